@@ -1,0 +1,17 @@
+"""The faults that a user can put right. Each message gives the place, the cause and the fix."""
+
+
+class InputError(Exception):
+    """The input or an option cannot be used."""
+
+
+class ReadError(InputError):
+    """A file is missing, damaged, over a limit, or holds no usable jobs."""
+
+
+class AmbiguousInputError(InputError):
+    """The input can be read in two ways that give different answers; an option settles it."""
+
+
+class OptionError(InputError):
+    """An option has a value that cannot be used, or does not fit this input."""

@@ -1,0 +1,1 @@
+"""Trace → observed quantities. Nothing here knows of files or formulas."""

@@ -1,0 +1,95 @@
+"""Jobs with their own arrivals and completions, for the measures that need them paired."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optrace.arrays import ABSENT, Floats, Ints, is_sorted
+from optrace.measure.events import Cut, Events
+from optrace.units import SECOND
+
+
+@dataclass(frozen=True)
+class Response:
+    """Response times, in seconds, of the jobs that complete in the window."""
+
+    mean: float
+    p50: float
+    p90: float
+    p95: float
+    p99: float
+    max: float
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """In order of arrival. ABSENT stands for a time that the log does not have."""
+
+    arrival: Ints
+    completion: Ints
+    start: Ints | None = None
+
+    @classmethod
+    def in_arrival_order(cls, arrival: Ints, completion: Ints, start: Ints | None = None) -> "Jobs":
+        """Jobs that arrive together are ordered by their other times, never by their rows."""
+        jobs = cls(arrival, completion, start)
+        if not is_sorted(arrival):
+            # Logs come in order of completion, which a stable sort finds nearly done.
+            jobs = jobs.take(np.argsort(arrival, kind="stable" if is_sorted(completion) else None))
+        tied = np.flatnonzero(jobs.arrival[1:] == jobs.arrival[:-1])
+        if not len(tied):
+            return jobs
+        # Less one, ABSENT wraps round to the largest number, so that absent times sort last.
+        keys = [times for times in (jobs.completion, jobs.start) if times is not None]
+        if all((times[tied] - 1 <= times[tied + 1] - 1).all() for times in keys):
+            return jobs
+        order, members = np.arange(len(arrival)), np.union1d(tied, tied + 1)
+        columns = [*(times[members] - 1 for times in keys), jobs.arrival[members]]
+        order[members] = members[np.lexsort(columns)]
+        return jobs.take(order)
+
+    def __len__(self) -> int:
+        return len(self.arrival)
+
+    def take(self, rows: Ints | slice) -> "Jobs":
+        start = None if self.start is None else self.start[rows]
+        return Jobs(self.arrival[rows], self.completion[rows], start)
+
+    def whole(self) -> "Jobs":
+        """Those that both arrive and complete in the log."""
+        if not len(self) or (self.arrival[0] != ABSENT and self.completion.min() != ABSENT):
+            return self
+        return self.take(np.flatnonzero((self.arrival != ABSENT) & (self.completion != ABSENT)))
+
+    def completed_between(self, events: Events, start: Cut, end: Cut) -> "Jobs":
+        """The whole jobs among those that complete between two cuts."""
+        if end.completions - start.completions == len(events.completions):
+            return self.whole()
+        unfinished = len(self) - len(events.completions)
+        rows = self._by_completion[unfinished + start.completions : unfinished + end.completions]
+        return self.take(np.sort(rows)).whole()
+
+    @cached_property
+    def _by_completion(self) -> Ints:
+        return np.argsort(self.completion, kind="stable")
+
+
+def response_of(jobs: Jobs) -> Response | None:
+    if not len(jobs):
+        return None
+    responses = jobs.completion - jobs.arrival
+    mean = float(responses.mean()) / SECOND
+    return Response(mean, *(percentiles(responses, (0.5, 0.9, 0.95, 0.99, 1)) / SECOND).tolist())
+
+
+def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
+    """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
+    # The upper half is all that the usual shares need.
+    positions = np.array(shares) * (len(values) - 1)
+    below = positions.astype(np.int64)
+    values.partition(below[0])
+    values[below[0] :].sort()
+    low, high = values[below], values[np.minimum(below + 1, len(values) - 1)]
+    result: Floats = low + (high - low) * (positions - below)
+    return result

@@ -1,0 +1,150 @@
+"""Every option of a command that reads logs, declared once for the library and the command line."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+from optrace.errors import OptionError
+from optrace.units import UNITS, unit_named
+from optrace.wording import listing
+
+STAMP_ROLES = ("arrival", "start", "completion")
+DURATION_ROLES = ("response", "wait", "service")
+COLUMN_ROLES = (*STAMP_ROLES, *DURATION_ROLES, "date", "time", "event", "id")
+
+_UNITS = ", ".join(UNITS)
+
+
+def _option(group: str, metavar: str, text: str, default: Any = None, **more: Any) -> Any:
+    reading = group in ("Columns", "Time", "Running")
+    metadata = {"group": group, "metavar": metavar, "help": text, "type": str, "reading": reading}
+    return field(default=default, metadata=metadata | more)
+
+
+def _column(text: str) -> Any:
+    return _option("Columns", "COLUMN", text)
+
+
+def _switch(group: str, text: str) -> Any:
+    return _option(group, "", text, False, type=bool)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Each field is a flag: `time_unit="ms"` is `--time-unit ms`."""
+
+    format: str | None = _option(
+        "Columns",
+        "FORMAT",
+        "A name from `optrace formats`, an nginx log_format, an Apache LogFormat, "
+        "or a regular expression with named groups.",
+    )
+    arrival: str | int | None = _column("When the job arrived. A name, or a number from 1.")
+    start: str | int | None = _column("When its service began.")
+    completion: str | int | None = _column("When it left.")
+    response: str | int | None = _column("Time from arrival to completion.")
+    wait: str | int | None = _column("Time from arrival to the start of service.")
+    service: str | int | None = _column("Time from the start of service to completion.")
+    date: str | int | None = _column("The date, where the other columns hold only clock times.")
+    time: str | int | None = _column("With one row per event: its time.")
+    event: str | int | None = _column("With one row per event: its kind.")
+    id: str | int | None = _column("With one row per event: the job that it belongs to.")
+    sheet: str | int | None = _option("Columns", "SHEET", "The sheet of a workbook.")
+    spans: str | None = _option(
+        "Columns",
+        "KIND",
+        "Which spans are jobs: server, root or all.",
+        choices=("server", "root", "all"),
+    )
+
+    time_unit: str | None = _option("Time", "UNIT", f"Of times that are bare numbers: {_UNITS}.")
+    duration_unit: str | None = _option("Time", "UNIT", "Of durations that are bare numbers.")
+    tz: str | None = _option("Time", "ZONE", "The zone of local times, such as Europe/Berlin.")
+    day_first: bool = _switch("Time", "03/04/2026 is 3 April.")
+    month_first: bool = _switch("Time", "03/04/2026 is March 4.")
+    decimal: str | None = _option(
+        "Time",
+        "MARK",
+        "The decimal mark, comma or point, where 1,234 could be either.",
+        choices=("comma", "point"),
+    )
+    no_dither: bool = _switch("Time", "Take coarse stamps as written; do not spread them.")
+    ties: str = _option(
+        "Time",
+        "ORDER",
+        "At equal times: completions-first or arrivals-first.",
+        default="completions-first",
+        choices=("completions-first", "arrivals-first"),
+        reading=False,
+    )
+
+    since: str | float | datetime | None = _option(
+        "Selection", "TIME", "Open the window here. Write it as the log writes its times."
+    )
+    until: str | float | datetime | None = _option("Selection", "TIME", "Close the window here.")
+
+    initial: int | None = _option(
+        "System",
+        "N",
+        "With one row per event: the jobs present at the start.",
+        type=int,
+        reading=True,
+    )
+    tolerance: float | str = _option(
+        "System", "SHARE", "The cost up to which a departure is harmless: 0.05 or 5%.", 0.05
+    )
+
+    strict: bool = _switch("Running", "Stop at an unusable row instead of skipping it.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, choices = getattr(self, option.name), option.metadata.get("choices")
+            if choices and value is not None and value not in choices:
+                raise OptionError(
+                    f"{flag(option.name)} {value!r} is unknown. Use {listing(choices, 'or')}."
+                )
+        for name in ("time_unit", "duration_unit"):
+            if getattr(self, name) is not None:
+                self.__dict__[name] = unit_named(str(getattr(self, name)), flag(name))
+        if self.day_first and self.month_first:
+            raise OptionError("--day-first and --month-first contradict each other. Give one.")
+        if self.initial is not None:
+            require_whole(self.initial, "--initial", 0, 10_000_000)
+        self.__dict__["tolerance"] = share(self.tolerance, "--tolerance")
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns that were named, by role."""
+        given = {role: getattr(self, role) for role in COLUMN_ROLES}
+        return {role: str(name) for role, name in given.items() if name is not None}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def share(value: float | str, name: str, most: float = 1) -> float:
+    """A share written as 0.05 or as 5%, above 0 and below `most`."""
+    text = str(value).strip()
+    try:
+        number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < most:
+        limit = f" and below {most:g}" if math.isfinite(most) else ""
+        raise OptionError(f"{name} {value!r} must be a share above 0{limit}, such as 0.05 or 5%.")
+    return number
+
+
+def require_whole(value: object, name: str, least: int, most: int) -> int:
+    whole = isinstance(value, Integral | Real) and not isinstance(value, bool)
+    if not (whole and least <= float(str(value)) <= most and float(str(value)).is_integer()):
+        raise OptionError(f"{name} {value!r} must be a whole number from {least} to {most:,}.")
+    return int(float(str(value)))
+
+
+def as_list(value: str | Sequence[str] | None) -> list[str]:
+    return [] if value is None else [value] if isinstance(value, str) else list(value)

@@ -1,0 +1,1 @@
+"""Numbers → numbers: assumptions, estimators and error budgets. No input or output."""

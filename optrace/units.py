@@ -1,0 +1,83 @@
+"""Units of time, and the exact step from numbers to int64 nanoseconds."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optrace.errors import OptionError
+
+SECOND = 10**9
+DAY = 86_400 * SECOND
+
+UNITS = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": SECOND,
+    "min": 60 * SECOND,
+    "h": 3_600 * SECOND,
+    "d": DAY,
+}
+
+UNIT_NAMES = {
+    "ns": "nanoseconds",
+    "us": "microseconds",
+    "ms": "milliseconds",
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+}
+
+_SPELLINGS = {
+    "ns": "nsec nsecs nano nanos nanosecond",
+    "us": "µs μs usec usecs µsec micro micros microsecond",
+    "ms": "msec msecs milli millis millisecond",
+    "s": "sec secs second",
+    "min": "m mins minute",
+    "h": "hr hrs hour",
+    "d": "day",
+}
+UNIT_WORDS = {
+    word: unit
+    for unit, words in _SPELLINGS.items()
+    for word in (unit, UNIT_NAMES[unit], *words.split())
+}
+
+TIME_LIMIT = 2**62
+"""Times stay within this many nanoseconds of zero (146 years), so differences fit in int64."""
+
+_PIECE = 1 << 15  # values converted at a time, so that the temporaries stay in the cache
+
+
+def unit_named(word: str, flag: str) -> str:
+    """The short name of a unit, from any usual spelling."""
+    unit = UNIT_WORDS.get(word.strip().lower())
+    if unit is None:
+        raise OptionError(f"{flag} {word!r} is not a unit. Use one of {', '.join(UNITS)}.")
+    return unit
+
+
+def to_nanoseconds(values: NDArray[Any], scale: int) -> NDArray[np.int64]:
+    """Numbers in a unit of `scale` nanoseconds, each finite and within TIME_LIMIT."""
+    if values.dtype.kind != "f":
+        return values.astype(np.int64, copy=False) * scale
+    result = np.empty(len(values), np.int64)
+    for at in range(0, len(values), _PIECE):
+        piece = values[at : at + _PIECE].astype(np.float64, copy=False)
+        result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
+    return result
+
+
+def _floats_to_nanoseconds(values: NDArray[np.float64], scale: int) -> NDArray[np.int64]:
+    if np.abs(values).max() * scale < 2**50:
+        return np.rint(values * scale).astype(np.int64)
+    units = np.floor(values)
+    fraction = (values - units) * scale
+    if scale > 1000:
+        # A float this large cannot hold nanoseconds. Where a whole number of microseconds gives
+        # the same float, that is what was written: 1710000000.1 is not 1710000000.099999905.
+        microseconds = np.rint(fraction / 1000) * 1000
+        fraction = np.where(units + microseconds / scale == values, microseconds, fraction)
+    return units.astype(np.int64) * scale + np.rint(fraction).astype(np.int64)
