@@ -1,0 +1,239 @@
+"""Decides from its content what a file is: how to split it into columns, and its format."""
+
+import io
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import IO
+
+import pyarrow.compute as pc
+
+from optrace.errors import AmbiguousInputError, OptionError, ReadError
+from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
+from optrace.read.columns import argument, find_column, flagged_fields, table_format
+from optrace.read.decoding import decoded
+from optrace.read.files import Stream, unpacked
+from optrace.read.formats import TABLE_KINDS, formats_for
+from optrace.read.formats.spans import span_records
+from optrace.read.layout import Format, Records
+from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
+from optrace.read.recipes import plan
+from optrace.read.rows import EmptyError, NoJobsError, Origin
+from optrace.read.tables.columnar import arrow_records, parquet_records
+from optrace.read.tables.delimited import DelimitedRecords
+from optrace.read.tables.dialect import or_aligned, sniff
+from optrace.read.tables.json_records import json_records, unwrap_container_lines
+from optrace.read.tables.lines import PairRecords
+from optrace.read.text import Text
+from optrace.wording import listing, printable, quoted
+
+
+def identify(stream: Stream, options: Options, stack: ExitStack) -> tuple[Records, Format]:
+    """`stack` closes what has to stay open until the records are read."""
+    if stream.kind == "text":
+        encoding, chunks = decoded(stream)
+        records, form = _identify_text(Text(stream.name, chunks), options)
+        if not encoding.startswith("utf"):
+            form = replace(form, notes=(*form.notes, f"The text was decoded as {encoding}."))
+        return records, form
+    source = stack.enter_context(stream.seekable_file())
+    if stream.kind in ("zip", "xls"):
+        file = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source  # noqa: SIM115
+        return _identify_archive(file, stream, options, stack)
+    if stream.kind == "parquet":
+        records = parquet_records(stream.name, source)
+    else:
+        records = arrow_records(stream.name, source, streamed=stream.kind == "arrow-stream")
+    return records, format_of(records, options)
+
+
+def format_of(records: Records, options: Options) -> Format:
+    """The format of records that are already split into named columns."""
+    return (
+        _fitted(known, records, options)
+        if (known := _known(records, options))
+        else _as_table(records, options)
+    )
+
+
+def _as_table(records: Records, options: Options) -> Format:
+    if options.format not in (None, *TABLE_KINDS):
+        raise ReadError(
+            f"{records.origin.name}: read as {records.title}, it does not have the columns of "
+            f"--format {quoted(options.format)}.\nLeave out --format to have it recognized."
+        )
+    return table_format(records, options)
+
+
+def _known(records: Records, options: Options) -> Format | None:
+    for form in formats_for(options.format):
+        present = [role for role, field in form.times.items() if field.among(records.names)]
+        fits = records.kind in form.kinds and set(form.columns) <= set(records.names)
+        if (
+            fits
+            and (form.tailor or plan(present))
+            and (not form.confirm or form.confirm(records) or (options.format and plan(present)))
+        ):
+            return form
+    return None
+
+
+def _fitted(form: Format, records: Records, options: Options) -> Format:
+    """A known format as this file and the flags have it."""
+    if form.tailor:
+        form = form.tailor(form, records, options)
+    if form.generic:
+        return form
+    flagged = flagged_fields(records, options)
+    if strangers := flagged.keys() - {*STAMP_ROLES, *DURATION_ROLES}:
+        raise OptionError(
+            f"{records.origin.name}: --{min(strangers)} does not apply to {form.title}. "
+            "To read a table by your own columns, add --format csv."
+        )
+    times = dict(form.times)
+    stamps = [role for role in times if role in STAMP_ROLES]
+    default_unit = next((times[role].unit for role in DURATION_ROLES if role in times), None)
+    for role, field in flagged.items():
+        same = [f for f in form.times.values() if field.names[0] in f.names]
+        unit = field.unit or (default_unit if role in DURATION_ROLES else None)
+        times = {r: f for r, f in times.items() if field.names[0] not in f.names}
+        if role in STAMP_ROLES and len(stamps) == 1 and stamps[0] not in flagged:
+            times.pop(stamps[0], None)
+        times[role] = replace(same[0], names=field.names) if same else replace(field, unit=unit)
+    if "response" in flagged and "completion" not in flagged and "arrival" in times:
+        times.pop("completion", None)
+    return replace(form, times=times)
+
+
+def _identify_text(text: Text, options: Options) -> tuple[Records, Format]:
+    unwrap_container_lines(text)
+    try:
+        return _identify_lines(text, options)
+    except NoJobsError as unrecognized:
+        prefixed = matches(text.head, f"^{PREFIX}")
+        if isinstance(unrecognized, EmptyError) or prefixed.sum() <= len(prefixed) / 2:
+            raise
+        text.rewrite_lines(lambda lines: pc.replace_substring_regex(lines, f"^{PREFIX}", ""))
+        try:
+            return _identify_lines(text, options)
+        except NoJobsError:
+            raise unrecognized from None
+
+
+def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
+    candidates, flagged = formats_for(options.format), options.columns.values()
+    any_table = options.format in (None, *TABLE_KINDS)
+    may_have_columns = any_table or any(form.kinds for form in candidates)
+    if may_have_columns and (records := json_records(text)):
+        records = span_records(records) or records
+        return records, format_of(records, options)
+    dialect = sniff(text.head, flagged)
+    clear = dialect is not None and dialect.clear
+    numbered = any_table and any(name.isdigit() for name in flagged)
+    surely_a_table = numbered or (clear and may_have_columns)
+    if not surely_a_table and (form := _by_signature(text, candidates)) and form.records:
+        records = form.records(text)
+        return records, _fitted(form, records, options)
+    text.check_line_length(text.opening, 1)
+    if not clear and (pairs := PairRecords.sniff(text)):
+        return pairs, format_of(pairs, options)
+    # A prefix would become part of a table's first column.
+    prefixed = matches(text.head, f"^{CERTAIN_PREFIX}")
+    if not prefixed.all() and (dialect := or_aligned(dialect, text.head, flagged)):
+        table = DelimitedRecords(text, dialect)
+        if _known(table, options) or (any_table and (dialect.score or dialect.fit > 0.6)):
+            form = format_of(table, options)
+            if not form.quoted and dialect.delimiter == "|":
+                table.dialect = replace(dialect, quoted=False)
+            return table, form
+    raise _unrecognized(text, options)
+
+
+def _by_signature(text: Text, candidates: tuple[Format, ...]) -> Format | None:
+    """The format that most of the first lines have. Of nearly equal ones, the first listed."""
+    counts = [
+        (int(matches(text.head, capturing(form.signature, ())).sum()), form)
+        for form in candidates
+        if form.signature
+    ]
+    most = max((count for count, _ in counts), default=0)
+    return next((form for count, form in counts if count and count >= most / 4), None)
+
+
+def _unrecognized(text: Text, options: Options) -> NoJobsError:
+    number, line = next(
+        ((i, t) for i, t in enumerate(text.head.to_pylist(), 1) if t.strip()), (1, "")
+    )
+    if options.format:
+        return NoJobsError(
+            f"{text.name}, line {number}: {quoted(line, 160)} does not match --format, nor does "
+            "any line near it.\nCheck the format against the log, or leave it out."
+        )
+    return NoJobsError(
+        f"{text.name}, line {number}: {quoted(line, 160)} is in no known log format, and the file "
+        "has no usable columns.\nGive a table with columns such as arrival,completion, or describe "
+        "the lines with --format; `optrace formats` shows how."
+    )
+
+
+def _identify_archive(
+    file: IO[bytes], stream: Stream, options: Options, stack: ExitStack
+) -> tuple[Records, Format]:
+    import zipfile
+
+    from optrace.read.tables import workbooks
+
+    kind: str | None = "xls"
+    if stream.kind == "zip":
+        try:
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            kind = workbooks.workbook_kind(archive)
+            members = [m for m in archive.infolist() if not re.match(r"__MACOSX/|.*/$", m.filename)]
+            if kind:
+                workbooks.check_size(archive, kind, stream.name)
+            elif len(members) == 1:
+                member = unpacked(Stream(archive.open(members[0]), stream.name, "zip"))
+        except ReadError:
+            raise
+        except Exception as fault:  # zipfile and its decompressors have many error types
+            raise ReadError(
+                f"{stream.name}: the archive is damaged or protected ({printable(str(fault))}). "
+                "Copy or save it again."
+            ) from None
+        if kind is None and len(members) == 1 and member.kind != "zip":
+            return identify(member, options, stack)
+    if kind is None:
+        raise NoJobsError(
+            f"{stream.name}: this zip archive is not one log, nor an xlsx or ods workbook. "
+            "Unpack it and name the folder."
+        )
+    file.seek(0)
+    return _identify_sheet(
+        workbooks.sheets_as_csv(io.BytesIO(file.read()), stream.name), kind, stream.name, options
+    )
+
+
+def _identify_sheet(
+    sheets: dict[str, bytes], kind: str, name: str, options: Options
+) -> tuple[Records, Format]:
+    if not sheets:
+        raise EmptyError(f"{name}: the workbook is empty. Give one that holds some jobs.")
+    texts = {title: Text(name, iter([data])) for title, data in sheets.items()}
+    dialects = {
+        title: sniff(text.head, options.columns.values(), ",") for title, text in texts.items()
+    }
+    if options.sheet is not None:
+        chosen = [find_column(str(options.sheet), list(sheets), "--sheet", name)]
+    else:
+        scores = {title: dialect.score if dialect else -1 for title, dialect in dialects.items()}
+        chosen = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(chosen) > 1:
+        flags = listing((f"--sheet {argument(title)}" for title in chosen), "or")
+        raise AmbiguousInputError(f"{name}: several sheets could hold the jobs.\nAdd {flags}.")
+    dialect = dialects[chosen[0]]
+    if dialect is None:
+        raise _unrecognized(texts[chosen[0]], options)
+    records = DelimitedRecords(texts[chosen[0]], dialect)
+    records.kind, records.title = kind, f"the sheet {quoted(chosen[0])}"
+    records.origin = Origin(name, "row")
+    return records, format_of(records, options)

@@ -1,0 +1,54 @@
+"""The register of log formats. Where two match the same lines, the earlier one is taken."""
+
+from functools import lru_cache
+
+from optrace.errors import OptionError
+from optrace.read.formats import (
+    access,
+    custom,
+    databases,
+    iis,
+    jmeter,
+    load_tests,
+    proxies,
+    schedulers,
+    spans,
+    storage,
+)
+from optrace.read.layout import Format
+from optrace.wording import quoted
+
+FORMATS: tuple[Format, ...] = (
+    *proxies.FORMATS,
+    *access.FORMATS,
+    *iis.FORMATS,
+    *jmeter.FORMATS,
+    *load_tests.FORMATS,
+    *schedulers.FORMATS,
+    *storage.FORMATS,
+    *databases.FORMATS,
+    *spans.FORMATS,
+)
+
+TABLE_KINDS = ("table", "csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "ods")
+"""As --format, each of these means: an ordinary table, whatever else it looks like."""
+
+
+@lru_cache(maxsize=16)
+def formats_for(wanted: str | None) -> tuple[Format, ...]:
+    """The formats that a value of --format allows. "haproxy" stands for "haproxy-http" too."""
+    if wanted is None:
+        return FORMATS
+    if wanted in TABLE_KINDS:
+        return ()
+    named = tuple(f for f in FORMATS if f"{f.name}-".startswith(f"{wanted.lower()}-"))
+    if named:
+        return named
+    if form := custom.described_by(wanted):
+        return (form,)
+    names = ", ".join(dict.fromkeys(form.name for form in FORMATS))
+    raise OptionError(
+        f"--format {quoted(wanted)} is unknown. Use one of {names} or csv; or give an nginx "
+        "log_format, an Apache LogFormat, or a regular expression with named groups. "
+        "Put it in single quotes, so that the shell leaves each $ alone."
+    )

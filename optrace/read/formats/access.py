@@ -1,0 +1,248 @@
+"""nginx and Apache httpd. What follows the stock fields of a line tells the two apart."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from optrace.arrays import ABSENT, Ints
+from optrace.errors import AmbiguousInputError
+from optrace.options import Options
+from optrace.read.formats import web
+from optrace.read.layout import Field, Format, Records, col
+from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, as_text, matches, pair_pattern
+from optrace.read.rows import NoJobsError, Rows
+from optrace.read.tables.lines import Lines
+from optrace.read.times.cells import Cells
+from optrace.read.times.conventions import Conventions
+from optrace.read.times.stamps import read_stamps
+from optrace.units import SECOND
+from optrace.wording import quoted
+
+_STOCK = (
+    rf'\[(?P<time>{web.CLF_TIME}|\d{{4}}-\d\d-\d\dT[\d:.+Z-]+|\d{{10}}\.\d{{3}})\] (?:[^\s"]+ )?'
+    rf'"(?P<request>{QUOTED_TEXT})" (?P<status>\d{{3}}|-) (?P<bytes>\d+|-)(?: {QUOTED} {QUOTED})?'
+)
+_LINES = Lines(
+    rf"{_STOCK}(?P<extras>(?:\s.*)?)$",
+    notice=rf"^{PREFIX}|^\d{{4}}/\d\d/\d\d \S+ \[\w+\] |^\[\w{{3}} \w{{3}} "
+    r"|^/docker-entrypoint|^AH\d+",
+    damaged=r" \[\d\d/[A-Za-z]{3}/",
+)
+
+_WORD = rf'(?:[^\s"]|{QUOTED})+'
+_SECONDS = r'"?\d{1,6}\.\d{3}"?'
+_FIRST_SECONDS = rf"^(?:\s+{_WORD})*?\s+(?P<v>{_SECONDS})(?:,?\s|$)"
+_LAST_SECONDS = rf"^(?:\s+{_WORD})*\s+(?P<v>{_SECONDS})(?:\s|$)"
+_NAMED_SECONDS = pair_pattern("rt|request_time|req_time|reqtime|request-time", _SECONDS)
+_MSEC = rf'^(?:\s+{_WORD})*?\s+(?:\w+=)?"?(?P<v>\d{{10}}\.\d{{3}})"?(?:\s|$)'
+
+_NOT_A_COUNT = rf'(?:\d*(?:[^\s\d"]|{QUOTED})(?:{_WORD})?|\d{{13,}})'
+_ONLY_COUNT = rf"^(?:\s+{_NOT_A_COUNT})*\s+(?:\d+/)?(?P<v>\d{{1,12}})(?:\s+{_NOT_A_COUNT})*\s*$"
+_AFTER_SECONDS = r"\s\d+\s(?P<v>\d{1,12})\s*$"  # %T %D
+_NAMED_COUNT = pair_pattern("D|us|usec|time_us|duration_us|response_us|microseconds", r"\d+")
+_EPOCH = rf"^(?:\s+{_WORD})*?\s+(?:\w+=)?(?P<v>\d{{13}}|\d{{16}})(?:\s|$)"
+
+
+def _extra(pattern: str, title: str, unit: str | None = None) -> Field:
+    return Field(("extras",), unit, pattern, title=title)
+
+
+def _sampled(field: Field, records: Records) -> Cells:
+    return Cells("", field.cells({name: records.sample(name) for name in field.names})[0])
+
+
+def _numbers(field: Field, records: Records) -> Ints:
+    """The field's first values in billionths, or as they are if they are epoch stamps."""
+    return _sampled(field, records).numbers("point").nanoseconds(SECOND if field.unit else 1)
+
+
+def _mostly(field: Field, records: Records) -> bool:
+    cells = _sampled(field, records)
+    return bool(len(cells) and (~cells.blank()).mean() >= 0.25)
+
+
+def _tailor_nginx(form: Format, records: Records, _: Options) -> Format:
+    response = _extra(_NAMED_SECONDS, "$request_time", "s")
+    notes: tuple[str, ...] = ()
+    if not _mostly(response, records):
+        response, last = (
+            replace(response, pattern=_FIRST_SECONDS),
+            replace(response, pattern=_LAST_SECONDS),
+        )
+        first_values, last_values = _numbers(response, records), _numbers(last, records)
+        later = (last_values > first_values).sum() > (first_values > last_values).sum()
+        response = last if later else response
+        which = "the larger of the" if (first_values != last_values).any() else "the"
+        plural = "s" if which != "the" else ""
+        notes = (
+            f"Taken as nginx, with {which} three-decimal number{plural} after the stock fields as "
+            "$request_time. If that is wrong, give your log_format to --format.",
+        )
+    msec = _extra(_MSEC, "$msec", "s")
+    stamp = msec if _mostly(msec, records) else col("time", title="$time_local")
+    times = {"completion": stamp, "response": response}
+    wait = _extra(pair_pattern("uqt|upstream_queue_time", _SECONDS), "$upstream_queue_time", "s")
+    upstream = _extra(pair_pattern("ua|upstream|upstream_addr", _WORD), "upstream")
+    return replace(
+        form,
+        times=times | ({"wait": wait} if _mostly(wait, records) else {}),
+        labels=form.labels | ({"upstream": upstream} if _mostly(upstream, records) else {}),
+        notes=notes,
+    )
+
+
+def _tailor_apache(form: Format, records: Records, options: Options) -> Format:
+    response = _apache_duration(records, options)
+    lengths = _numbers(replace(response, unit=None), records)
+    known = lengths[lengths != ABSENT]
+    if options.duration_unit is None and np.sort(known)[len(known) // 2] < 100:
+        raise AmbiguousInputError(
+            f"{records.origin.name}: the number that ends each line (such as {known[0]}) is too "
+            "small to be Apache's %D, in microseconds.\nAdd --duration-unit s if it is %T, "
+            "--duration-unit ms if it is %{ms}T, or --duration-unit us if it is %D after all."
+        )
+    times = {"arrival": col("time", title="%t"), "response": response}
+    epoch = _extra(_EPOCH, "%{usec}t")
+    if _mostly(epoch, records):
+        coarse, fine = (
+            read_stamps(_sampled(f, records), None, Conventions(), str).values
+            for f in (times.pop("arrival"), epoch)
+        )
+        # %t is the start, so a stamp that is ever in a later second marks the end.
+        at_end = ((fine - coarse >= SECOND) & (fine != ABSENT) & (coarse != ABSENT)).any()
+        times = {"completion" if at_end else "arrival": epoch, **times}
+    note = (
+        "Taken as Apache, with the whole number after the stock fields as the duration. "
+        "If that is wrong, give your LogFormat to --format."
+    )
+    return replace(form, times=times, notes=(note,))
+
+
+def _apache_duration(records: Records, options: Options) -> Field:
+    for pattern in (_NAMED_COUNT, _ONLY_COUNT):
+        field = _extra(pattern, "%D" if options.duration_unit in (None, "us") else "%T", "us")
+        if _mostly(field, records) and not _follows_the_size(field, records):
+            return field
+    tails = records.sample("extras").to_pylist()
+    pairs = [
+        tail.split()[-2:] for tail in tails if re.search(r"\s\d+\s\d{1,12}\s*$", tail, re.ASCII)
+    ]
+    if pairs and all(int(seconds[:20]) == int(micro) // 10**6 for seconds, micro in pairs):
+        return _extra(_AFTER_SECONDS, "%D", "us")
+    raise AmbiguousInputError(
+        f"{records.origin.name}: the lines end in numbers ({quoted(tails[0].strip())}) that could "
+        "be sizes in bytes as well as a duration.\nGive the server's LogFormat to --format, as in\n"
+        '--format \'%h %l %u %t "%r" %>s %b "%{Referer}i" "%{User-Agent}i" %I %O %D\''
+    )
+
+
+def _follows_the_size(field: Field, records: Records) -> bool:
+    """Whether a number is the body's size plus headers, as %O is."""
+    sizes, values = _numbers(col("bytes"), records), _numbers(replace(field, unit=None), records)
+    known = (sizes != ABSENT) & (values != ABSENT)
+    headers = values[known] - sizes[known]
+    return bool(
+        known.any() and np.ptp(sizes[known]) > 2000 and 0 < headers.min() <= headers.max() < 1000
+    )
+
+
+def _without_torn_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+    """Two writers can leave two records on one line; its duration would be the second one's."""
+    extras = rows.columns["extras"]
+    return form, rows.skipping(
+        matches(extras, r' \[\d\d/\w{3}/[^\]]*\] "'), "two records on one line", extras
+    )
+
+
+def _no_durations(form: Format, records: Records, _: Options) -> Format:
+    raise NoJobsError(
+        f"{records.origin.name}: this is an nginx or Apache access log with no durations, so it "
+        "says when requests came but not how long they stayed.\n"
+        f"For nginx, add this, and `access_log logs/timed.log timed;`:\n{web.NGINX_LINE}\n"
+        f"For Apache, add this, and `CustomLog logs/timed.log timed`:\n{web.APACHE_LINE}\n"
+        "If the lines do hold a duration, give your log_format or LogFormat to --format."
+    )
+
+
+_REQUEST_TIME = ("request_time", "rt", "reqtime", "req_time", "requestTime", "request-time")
+_OTHER_TIME = ("response_time", "apptime", "duration", "request_duration")
+_WEB_KEYS = {"request", "request_uri", "uri", "req", "remote_addr", "body_bytes_sent"}
+
+
+def _is_nginx(records: Records) -> bool:
+    """Its keys are the operator's choice, so also ask for nginx's way of writing seconds."""
+    for name in (name for name in (*_REQUEST_TIME, *_OTHER_TIME) if name in records.names):
+        sample = as_text(records.sample(name))
+        written = matches(sample, r"^\d{1,2}\.\d{3}$" if name in _OTHER_TIME else r"^\d{1,4}\.\d+$")
+        keys = _WEB_KEYS | ({"status", "msec"} if name in _REQUEST_TIME else set())
+        if written.sum() > matches(sample, r"\d").sum() / 2 and not keys.isdisjoint(records.names):
+            return True
+    return False
+
+
+_NGINX = Format(
+    name="nginx",
+    title="an nginx log",
+    stamp="end",
+    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:[\w-]+=)?{_SECONDS}(?:[\s,;]|$)",
+    records=_LINES,
+    times={},
+    labels=web.REQUEST_LABELS,
+    tailor=_tailor_nginx,
+    refine=_without_torn_lines,
+    finer_stamps=web.NGINX_FINER,
+)
+_APACHE = replace(
+    _NGINX,
+    name="apache",
+    title="an Apache log",
+    stamp="start",
+    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:(?:D|\w*us|usec)=|\d+/)?\d{{1,12}}(?:\s|$)",
+    tailor=_tailor_apache,
+    finer_stamps=web.APACHE_FINER,
+)
+_NGINX_JSON = Format(
+    name="nginx-json",
+    title="an nginx JSON log",
+    stamp="end",
+    kinds=("jsonl", "json"),
+    confirm=_is_nginx,
+    times={
+        "completion": col(
+            "msec",
+            "time_msec",
+            "time_epoch",
+            "time_iso8601",
+            "time_local",
+            "time",
+            "timestamp",
+            "@timestamp",
+            "ts",
+        ),
+        "response": col(*_REQUEST_TIME, *_OTHER_TIME, unit="s", combine="fallback"),
+        "wait": col("upstream_queue_time", unit="s"),
+    },
+    labels={
+        "status": col("status"),
+        "method": web.method("method", "request_method", "request", "req"),
+        "path": web.path("uri", "request_uri", "path", "request", "req"),
+        "host": col("server_name", "vhost", "http_host", "host"),
+        "upstream": col("upstream_addr", "upstream"),
+    },
+    finer_stamps='For finer stamps, add this to the log_format:\n"msec":$msec',
+)
+
+FORMATS = (
+    _NGINX,
+    _APACHE,
+    *(replace(form, signature=_STOCK, tailor=_no_durations) for form in (_NGINX, _APACHE)),
+    _NGINX_JSON,
+    replace(
+        _NGINX_JSON,
+        name="nginx-kv",
+        title="an nginx key-value log",
+        kinds=("pairs",),
+        finer_stamps="For finer stamps, add this to the log_format:\nmsec=$msec",
+    ),
+)

@@ -1,0 +1,208 @@
+"""Formats that the user describes: an nginx log_format, an Apache LogFormat, or a pattern."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pyarrow as pa
+
+from optrace.arrays import from_texts
+from optrace.errors import OptionError
+from optrace.options import Options
+from optrace.read.columns import table_format
+from optrace.read.formats import web
+from optrace.read.layout import Field, Format, Records, col
+from optrace.read.patterns import PREFIX, QUOTED_TEXT, capturing, group_names, literal, matches
+from optrace.read.tables.lines import Lines
+from optrace.wording import printable
+
+_NGINX_VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)", re.ASCII)
+_APACHE_DIRECTIVE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^..|[a-zA-Z%])")
+_NUMBER = r"-|\d+(?:\.\d+)?"
+_LIST = r'[^\s",]*(?:(?:, | : )[^\s",]+)*'  # one value for each upstream tried
+_NGINX_PATTERNS = {
+    "time_local": web.CLF_TIME,
+    "time_iso8601": r"\d{4}-\d\d-\d\dT[\d:.+Z-]+",
+    "msec": r"\d+\.\d{3}",
+    "request_time": r"\d+\.\d{3}",
+    "status": r"\d{3}",
+    "request": r"[A-Z]+ .*? HTTP/[\d.]+|\S*",
+    "http_x_forwarded_for": _LIST,
+}
+_APACHE_NAMES = {
+    "r": "request",
+    "s": "status",
+    "m": "method",
+    "U": "path",
+    "v": "host",
+    "h": "client",
+}
+_APACHE_UNITS = {"sec": "s", "msec": "ms", "usec": "us"}
+
+Part = tuple[str, str | None]  # a column and its pattern, if known; or "" and literal text
+
+
+def described_by(text: str) -> Format | None:
+    if re.search(r"\(\?P?<\w+>", text):
+        return _regex(text)
+    if _NGINX_VARIABLE.search(text):
+        return _nginx(text)
+    return _apache(text) if _APACHE_DIRECTIVE.search(text) else None
+
+
+def _regex(text: str) -> Format:
+    names = group_names(text)
+    try:
+        matches(from_texts(["x"]), capturing(text, names))
+        if len(set(names)) < len(names):
+            raise pa.ArrowInvalid("a group name is used twice")
+    except pa.ArrowInvalid as fault:
+        raise OptionError(
+            f"--format is not a usable regular expression ({printable(str(fault))}). "
+            "The syntax is RE2's: no look-ahead, look-behind or back-references."
+        ) from None
+
+    def by_names(_: Format, records: Records, options: Options) -> Format:
+        return table_format(records, options)
+
+    return Format(
+        name="regex", title="", signature=text, records=Lines(text), times={}, tailor=by_names
+    )
+
+
+def _line_pattern(parts: list[Part]) -> str:
+    pieces, seen, in_quotes = [], set(), False
+    for index, (name, pattern) in enumerate(parts):
+        if not name:
+            pieces.append(literal(pattern or ""))
+            in_quotes ^= (pattern or "").count('"') % 2 == 1
+            continue
+        following = next(
+            ((text or " ")[0] for n, text in parts[index + 1 :] if not n and text), " "
+        )
+        if in_quotes and following == '"':
+            pattern = pattern if pattern and name != "request" else QUOTED_TEXT
+        free = r"\S*" if following == " " else f"[^{literal(following)}]*"
+        pieces.append(
+            f"(?:{pattern or free})" if name in seen else f"(?P<{name}>{pattern or free})"
+        )
+        seen.add(name)
+    return rf"^{PREFIX}?{''.join(pieces)}\s*$"
+
+
+def _described(name: str, parts: list[Part], times: dict[str, Field], finer: str) -> Format:
+    pattern = _line_pattern(parts)
+    columns = [column for column, _ in parts if column]
+    timed = {column for field in times.values() for column in field.names}
+    labels = {column: col(column) for column in columns if column not in timed}
+    return Format(
+        name=name,
+        title=f"an {'Apache' if name == 'apache' else name} log in the given format",
+        signature=pattern,
+        records=Lines(pattern),
+        times=times,
+        labels={"path": web.path("request", "request_uri", "uri"), "method": web.method("request")}
+        | labels,
+        finer_stamps=finer,
+    )
+
+
+def _require(found: Iterable[object], what: str, example: str) -> None:
+    if not any(found):
+        raise OptionError(f"--format has no {what}, so no job can be timed. Log {example} as well.")
+
+
+def _nginx(text: str) -> Format:
+    if directive := re.fullmatch(
+        r"\s*log_format\s+\S+\s+(?:escape=\w+\s+)?(.*?);?\s*", text, re.DOTALL
+    ):
+        strings = re.findall(r"'([^']*)'|\"((?:[^\"\\]|\\.)*)\"", directive[1])
+        text = "".join(single or double for single, double in strings) or directive[1]
+    parts: list[Part] = []
+    pieces = _NGINX_VARIABLE.split(text.replace(r"\t", "\t").replace(r"\"", '"'))
+    for before, braced, bare in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=False):
+        name = braced or bare
+        pattern = _NGINX_PATTERNS.get(name, _LIST if name.startswith("upstream_") else None)
+        parts += [("", before), (name, pattern)]
+    parts.append(("", pieces[-1]))
+    names = {name for name, _ in parts}
+    stamps = [name for name in ("msec", "time_iso8601", "time_local") if name in names]
+    lengths = [
+        name for name in ("request_time", "session_time", "upstream_response_time") if name in names
+    ]
+    _require(stamps, "$msec, $time_iso8601 or $time_local", "$msec")
+    _require(lengths, "$request_time", "$request_time")
+    times = {
+        "completion": col(stamps[0], title=f"${stamps[0]}"),
+        "response": col(lengths[0], unit="s", title=f"${lengths[0]}"),
+    }
+    if "upstream_queue_time" in names:
+        times["wait"] = col("upstream_queue_time", unit="s", title="$upstream_queue_time")
+    return _described("nginx", parts, times, web.NGINX_FINER)
+
+
+def _apache(text: str) -> Format:
+    if directive := re.fullmatch(r'\s*LogFormat\s+"(.*)"(?:\s+\S+)?\s*', text):
+        text = directive[1]
+    text = text.replace(r"\"", '"').replace(r"\t", "\t")
+    parts: list[Part] = []
+    stamps: list[tuple[int, str, Field]] = []  # the higher the number, the finer the stamp
+    lengths: dict[str, Field] = {}
+    at = 0
+    for found in _APACHE_DIRECTIVE.finditer(text):
+        if found.start() < at:
+            continue
+        parts.append(("", text[at : found.start()]))
+        at, argument, letter = found.end(), found[1] or "", found[2]
+        if letter == "t":
+            name, side = (
+                f"time{len(stamps) + 1}",
+                "completion" if argument.startswith("end") else "arrival",
+            )
+            argument = re.sub(r"^(begin|end):?", "", argument)
+            # A stamp may be written in pieces: %{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t
+            more = re.match(r"(\.%\{(?:\w+:)?[mu]sec_frac\}t)?( ?%\{(?:\w+:)?%z\}t)?", text[at:])
+            assert more
+            at += more.end()
+            pattern = (
+                _stamp_pattern(argument)
+                + (r"\.\d+" if more[1] else "")
+                + (r" ?[+-]\d{4}" if more[2] else "")
+            )
+            fineness = 3 if argument == "usec" else 2 if argument == "msec" or more[1] else 1
+            field = col(name, unit=_APACHE_UNITS.get(argument), title=found[0] + more[0])
+            stamps.append((fineness, side, field))
+            parts.append((name, pattern))
+        elif letter in ("D", "T"):
+            unit = "us" if letter == "D" else argument or "s"
+            if unit not in ("s", "ms", "us"):
+                raise OptionError(f"--format: {printable(found[0])} needs the unit s, ms or us.")
+            lengths[unit] = col(f"duration_{unit}", unit=unit, title=found[0])
+            parts.append((f"duration_{unit}", _NUMBER))
+        elif letter == "%":
+            parts.append(("", "%"))
+        else:
+            name = (
+                _APACHE_NAMES.get(letter)
+                or re.sub(r"\W", "_", argument or letter, flags=re.ASCII).lower()
+            )
+            parts.append((name, _NGINX_PATTERNS.get(name)))
+    parts.append(("", text[at:]))
+    _require(stamps, "%t", "%{usec}t")
+    _require(lengths, "%D or %T", "%D")
+    _, side, stamp = max(stamps, key=lambda entry: entry[0])
+    response = next(lengths[unit] for unit in ("us", "ms", "s") if unit in lengths)
+    form = _described("apache", parts, {side: stamp, "response": response}, web.APACHE_FINER)
+    return replace(
+        form, labels={n: f for n, f in form.labels.items() if not re.match(r"time\d|duration_", n)}
+    )
+
+
+def _stamp_pattern(argument: str) -> str:
+    if not argument:
+        return rf"\[{web.CLF_TIME}\]"
+    if argument in _APACHE_UNITS:
+        return r"\d+"
+    known = {"T": r"\d\d:\d\d:\d\d", "F": r"\d{4}-\d\d-\d\d", "z": r"[+-]\d{4}", "e": r" ?\d+"}
+    pieces = re.split(r"%(.)", argument)
+    return "".join(known.get(p, r"\w+") if i % 2 else literal(p) for i, p in enumerate(pieces))

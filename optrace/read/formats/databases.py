@@ -1,0 +1,129 @@
+"""PostgreSQL's statement log and MySQL's slow log."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optrace.arrays import Column, from_numpy, to_mask, whole
+from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.patterns import PREFIX, extract, matches
+from optrace.read.rows import Ledger, Origin, joined
+from optrace.read.tables.columnar import TableRecords
+from optrace.read.tables.delimited import headerless
+from optrace.read.tables.lines import Lines
+from optrace.read.text import Text
+
+_POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"
+_MESSAGE = col("message", "record.message")
+_POSTGRES_COLUMNS = (
+    "log_time user_name database_name process_id connection_from session_id session_line_num "
+    "command_tag session_start_time virtual_transaction_id transaction_id error_severity "
+    "sql_state_code message detail hint internal_query internal_query_pos context query "
+    "query_pos location application_name"
+)
+
+_POSTGRES = Format(
+    name="postgres",
+    title="a PostgreSQL log",
+    stamp="end",
+    signature=rf"{_POSTGRES_TIME}.*\b(?:LOG|ERROR|FATAL|STATEMENT|DETAIL):  ",
+    records=Lines(
+        rf"^(?:\S.*?)??(?P<log_time>{_POSTGRES_TIME})(?P<prefix>.*?)LOG:  (?:\w{{5}}: )?"
+        r"(?P<message>duration: \S+ ms *\w*)",
+        notice="",  # other messages, and the further lines of a statement
+        damaged=r"^\S.*LOG:  duration:",
+    ),
+    times={
+        "completion": col("log_time", "record.log_time", "timestamp"),
+        "response": replace(
+            _MESSAGE, unit="ms", pattern=r"^duration: (?P<v>\S+) ms", title="duration"
+        ),
+    },
+    not_jobs=(
+        NotJobs("notices and other lines", _MESSAGE, "^duration: ", unless=True),
+        NotJobs("parse, bind and plan lines", _MESSAGE, r"^duration: \S+ ms +(parse|bind|plan)"),
+    ),
+    labels={
+        "user": col("prefix", pattern=r"(?:user=|\] )(?P<v>[\w.-]+)[@, ]"),
+        "database": col("prefix", pattern=r"(?:db=|\w@)(?P<v>[\w.-]+)"),
+        "application": col("prefix", pattern=r"app=(?P<v>[^,]*)"),
+    },
+    notes=(
+        "PostgreSQL logs only statements over a threshold, so this is all of the load only with "
+        "log_min_duration_statement = 0.",
+    ),
+    finer_stamps="For finer stamps, use %m in place of %t:\nlog_line_prefix = '%m [%p] '",
+)
+_POSTGRES_LABELS = {
+    "user": col("user_name", "user", "record.user_name"),
+    "database": col("database_name", "dbname", "record.database_name"),
+    "application": col("application_name", "record.application_name"),
+    "command": col("command_tag", "ps", "record.command_tag"),
+}
+
+_ENTRY = "# Query_time: "
+
+
+def _mysql_records(text: Text) -> Records:
+    """One row for each entry, which spans several lines."""
+    comments = [block.rows() for block in text.blocks()]
+    comments = [r.keep(matches(r.columns["line"], f"^{PREFIX}?(# |use )")) for r in comments]
+    rows = joined(comments, ["line"])
+    lines = whole(pc.replace_substring_regex(rows.columns["line"], f"^{PREFIX}", ""))
+    entries = matches(lines, f"^{_ENTRY}")
+
+    def latest(pattern: str) -> Column:
+        """What the last line that matches says, as of each entry."""
+        found = whole(extract(lines, pattern))
+        row = np.maximum.accumulate(np.where(to_mask(found.is_valid()), np.arange(len(lines)), -1))
+        return found.take(from_numpy(row[entries], row[entries] >= 0))
+
+    own = lines.filter(from_numpy(entries))
+    # Older servers write "071218  9:48:27", and only when the second changes.
+    time = pc.replace_substring_regex(latest(r"^# Time: (?P<v>.*\d\S*)"), r"^(\d{6}) ", r"20\1 ")
+    columns = {
+        "Time": pc.coalesce(extract(own, r" End: (?P<v>\S+)"), time),
+        "Query_time": extract(own, rf"^{_ENTRY}(?P<v>\S+) "),
+        "user": latest(r"^# User@Host: (?P<v>[^\[\s]*)"),
+        "host": latest(r"^# User@Host: .*? @ +\[?(?P<v>[^\s\]]*)"),
+        "schema": latest(r"^# .*Schema: (?P<v>\S*)"),
+    }
+    ledger, places = Ledger(int(entries.sum())), rows.places[entries]
+    table = pa.table(columns)
+    return TableRecords(Origin(text.name), "mysql", "", table, places=places, ledger=ledger)
+
+
+FORMATS = (
+    _POSTGRES,
+    replace(
+        _POSTGRES,
+        name="postgres-csv",
+        signature=rf"^{_POSTGRES_TIME},.*,(?:LOG|ERROR|FATAL|WARNING),[0-9A-Z]{{5}},",
+        records=headerless(_POSTGRES_COLUMNS.split()),
+        labels=_POSTGRES_LABELS,
+    ),
+    replace(
+        _POSTGRES,
+        name="postgres-json",
+        signature=None,
+        kinds=("jsonl", "json"),
+        confirm=lambda r: not {"error_severity", "record.error_severity"}.isdisjoint(r.names),
+        labels=_POSTGRES_LABELS,
+    ),
+    Format(
+        name="mysql-slow",
+        title="a MySQL slow log",
+        stamp="end",
+        signature=f"^{PREFIX}?{_ENTRY}",
+        records=_mysql_records,
+        times={"completion": col("Time"), "response": col("Query_time", unit="s")},
+        labels={name: col(name) for name in ("user", "host", "schema")},
+        notes=(
+            "MySQL logs only statements over a threshold, so this is all of the load only with "
+            "long_query_time = 0.",
+        ),
+        finer_stamps="MySQL 5.7 and later stamp each entry to the microsecond.",
+    ),
+)

@@ -1,0 +1,113 @@
+"""IIS and other W3C extended logs. A #Fields line may change the columns anywhere."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optrace.arrays import Column, to_numpy
+from optrace.options import Options
+from optrace.read.layout import Format, Records, col
+from optrace.read.patterns import PREFIX, matches
+from optrace.read.rows import Ledger, NoJobsError, Origin, Rows, joined
+from optrace.read.text import Block, Text, to_bytes
+
+_FIELDS = rf"^\x{{feff}}?{PREFIX}?#Fields:"
+
+
+class _W3CRecords(Records):
+    kind, title = "w3c", "a W3C log"
+    text: Text
+
+    def __init__(self, text: Text) -> None:
+        self.text, self.origin = text, Origin(text.name)
+        if matches(text.head, f"^{PREFIX}#Fields:").any():
+            text.rewrite_lines(lambda lines: pc.replace_substring_regex(lines, f"^{PREFIX}", ""))
+        headers = text.head.filter(pc.match_substring_regex(text.head, _FIELDS)).to_pylist()
+        self.names = list(dict.fromkeys(name for line in headers for name in line.split()[1:]))
+
+    @cached_property
+    def _sample(self) -> Rows:
+        return self._parse([Block(to_bytes(self.text.head), 1)], self.names)
+
+    def sample(self, name: str) -> Column:
+        return self._sample.columns[name]
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        return self._parse(self.text.blocks(), wanted)
+
+    def _parse(self, blocks: Iterable[Block], wanted: Sequence[str]) -> Rows:
+        parts, fields = [], list[str]()
+        for block in blocks:
+            rows = block.rows()
+            lines = rows.columns["line"]
+            directives = matches(lines, r"^\x{feff}?#")
+            rows.ledger.ignore("header lines", rows.places[directives])
+            parts.append(Rows({}, rows.places[:0], rows.ledger))
+            start = 0
+            for end in [*np.flatnonzero(matches(lines, _FIELDS)).tolist(), len(rows)]:
+                declared = lines[end].as_py().split()[1:] if end < len(rows) else None
+                if declared != fields:
+                    run = Rows({"line": lines[start:end]}, rows.places[start:end], Ledger())
+                    parts.append(_split(run.keep(~directives[start:end]), fields, wanted))
+                    start, fields = end, declared or fields
+        return joined(parts, wanted)
+
+
+def _split(rows: Rows, fields: list[str], wanted: Sequence[str]) -> Rows:
+    rows = rows.adding(
+        cells=pc.ascii_split_whitespace(pc.ascii_trim_whitespace(rows.columns["line"]))
+    )
+    wrong = to_numpy(pc.list_value_length(rows.columns["cells"])) != len(fields)
+    rows = rows.skipping(wrong, "not the fields that #Fields lists", rows.columns["line"])
+    cells = rows.columns["cells"]
+    columns = {
+        name: pc.list_slice(cells, fields.index(name), fields.index(name) + 1).flatten()
+        if name in fields
+        else pa.nulls(len(rows), pa.string())
+        for name in wanted
+    }
+    return replace(rows, columns=columns)
+
+
+def _tailor(form: Format, records: Records, _: Options) -> Format:
+    if not {"time", "time-taken"} <= set(records.names):
+        raise NoJobsError(
+            f"{records.origin.name}: this W3C log has no time-taken field, so it does not say how "
+            "long requests stayed.\nTick Date, Time and Time Taken under Logging > Select Fields "
+            "in IIS Manager, or run:\nappcmd set config -section:sites "
+            '-siteDefaults.logFile.logExtFileFlags:"Date,Time,Method,UriStem,HttpStatus,TimeTaken"'
+        )
+    stamp = col("time", date="date" if "date" in records.names else None)
+    # Other programs write the same format with seconds.
+    assert records.text
+    microsoft = matches(records.text.head, "#Software: Microsoft").any() or (
+        not matches(records.text.head, "#Software:").any()
+        and not matches(records.sample("time-taken"), r"\.").any()
+    )
+    response = col("time-taken", unit="ms" if microsoft else None)
+    return replace(form, times={"completion": stamp, "response": response})
+
+
+FORMATS = (
+    Format(
+        name="iis",
+        title="an IIS log",
+        stamp="end",
+        signature=_FIELDS,
+        records=_W3CRecords,
+        tailor=_tailor,
+        times={},
+        labels={
+            "status": col("sc-status"),
+            "method": col("cs-method"),
+            "path": col("cs-uri-stem"),
+            "site": col("s-sitename"),
+        },
+        zone="UTC",
+        finer_stamps="IIS cannot log finer stamps; use the log of a proxy in front of it.",
+    ),
+)

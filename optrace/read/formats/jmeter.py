@@ -1,0 +1,204 @@
+"""JMeter results, as CSV or XML."""
+
+import re
+from dataclasses import replace
+from xml.parsers import expat
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optrace.arrays import ABSENT, Column, Ints, Mask, from_texts, text_scalar, to_numpy, whole
+from optrace.errors import ReadError
+from optrace.options import Options
+from optrace.read import limits
+from optrace.read.layout import Format, Records, col
+from optrace.read.patterns import as_text, extract, matches
+from optrace.read.roles import read_roles
+from optrace.read.rows import Ledger, Origin, Rows
+from optrace.read.tables.columnar import TableRecords
+from optrace.read.tables.delimited import headerless
+from optrace.read.tables.json_values import too_deep
+from optrace.read.text import Text
+from optrace.units import UNITS
+
+_ATTRIBUTES = {
+    "ts": "timeStamp",
+    "t": "elapsed",
+    "lb": "label",
+    "rc": "responseCode",
+    "tn": "threadName",
+    "s": "success",
+    "lt": "Latency",
+}
+_DEFAULT_COLUMNS = (
+    "timeStamp elapsed label responseCode responseMessage threadName dataType success"
+)
+_ROUNDING = UNITS["ms"]
+_FORBIDDEN = re.compile(rb"&#(?:x0*1?[0-9a-fA-F]|0*[12]?[0-9]|0*3[01]);")
+
+
+def _xml_records(text: Text) -> Records:
+    """The children of the root; samples nested in them are parts of them."""
+    parser, ledger = expat.ParserCreate("utf-8"), Ledger()
+    samples: list[list[str | None]] = []
+    lines: list[int] = []
+    nested: list[int] = []
+    depth = 0
+
+    def opens(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > limits.NESTING:
+            raise too_deep(f"{text.name}, line {parser.CurrentLineNumber}", "XML")
+        if tag in ("httpSample", "sample"):
+            (lines if depth == 2 else nested).append(parser.CurrentLineNumber)
+            if depth == 2:
+                samples.append([attributes.get(key) for key in _ATTRIBUTES])
+
+    def closes(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise ReadError(
+            f"{text.name}, line {parser.CurrentLineNumber}: the XML declares an entity, and "
+            "entities are not expanded. JMeter writes none; remove the DOCTYPE."
+        )
+
+    parser.StartElementHandler, parser.EndElementHandler = opens, closes
+    parser.EntityDeclHandler = refuse_entity
+    fed = 0
+    try:
+        for chunk in text.chunks():
+            # JMeter writes control characters in response bodies, which XML 1.0 forbids.
+            cleaned = _FORBIDDEN.sub(b" ", chunk)
+            parser.Parse(cleaned)
+            fed += len(cleaned)
+            if fed - parser.CurrentByteIndex > 2 * limits.LINE_BYTES:
+                raise ReadError(
+                    f"{text.name}, line {parser.CurrentLineNumber}: one XML tag is longer than "
+                    f"the limit of {limits.LINE_BYTES // limits.MIB} MiB. Save the results as CSV."
+                )
+    except expat.ExpatError as fault:
+        raise ReadError(
+            f"{text.name}, line {fault.lineno}: the XML is damaged "
+            f"({expat.ErrorString(fault.code)}). Copy it again, or save the results as CSV."
+        ) from None
+    if depth:
+        ledger.note("The XML stops before its closing tag, as when a test is still running.")
+    ledger.rows = len(lines) + len(nested)
+    ledger.ignore("sub-samples", np.array(nested, np.int64))
+    names = enumerate(_ATTRIBUTES.values())
+    table = pa.table({name: from_texts([sample[i] for sample in samples]) for i, name in names})
+    return TableRecords(
+        Origin(text.name), "xml", "JMeter XML", table, places=np.array(lines), ledger=ledger
+    )
+
+
+def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+    if "responseMessage" in rows.columns:
+        sums = matches(
+            as_text(rows.columns["responseMessage"]), "^Number of samples in transaction"
+        )
+        # With "generate parent sample" the transactions can be all that was saved.
+        if not sums.all():
+            rows = rows.ignoring(sums, "transaction summaries")
+    if not {"label", "threadName"} & rows.columns.keys():
+        return form, rows
+    usual = replace(form, times=_JMETER.times)
+    readings, _ = read_roles(usual, replace(rows, ledger=Ledger()), options, [])
+    stamps, lengths = (readings[role].times.values for role in ("arrival", "response"))
+    timed = (stamps != ABSENT) & (lengths != ABSENT)
+    stamps, lengths = stamps * timed, lengths * timed
+    threads = np.zeros(len(rows), np.int64)
+    if "threadName" in rows.columns:
+        threads = _codes(rows.columns["threadName"]) * (int(rows.files.max()) + 1) + rows.files
+    if "label" in rows.columns and form.name != "jmeter-xml":
+        parts = _sub_samples(as_text(rows.columns["label"]), stamps, lengths) & timed
+        timed &= ~parts
+        rows = rows.ignoring(parts, "sub-samples")
+    if options.arrival is not None or options.completion is not None:
+        return form, rows
+
+    # JMeter can stamp either end and does not record which. One thread's samples cannot overlap.
+    as_start, as_end = (
+        _overlaps(threads[timed], stamps[timed] - shift, lengths[timed])
+        for shift in (0, lengths[timed])
+    )
+    told = "threadName" in rows.columns and abs(as_end - as_start) > 0.2 * max(as_end, as_start)
+    at_end = told and as_end < as_start
+    end, other = ("end", "--arrival") if at_end else ("start", "--completion")
+    reason = (
+        f"read that way {min(as_start, as_end):,} samples overlap others of their thread, "
+        f"against {max(as_start, as_end):,}"
+        if told
+        else "that is JMeter's default, and the threads show nothing else"
+    )
+    rows.ledger.note(f"timeStamp was taken as the {end}: {reason}. If not, add {other} timeStamp.")
+    times = {("completion" if at_end and r == "arrival" else r): f for r, f in form.times.items()}
+    return replace(form, times=times), rows
+
+
+def _codes(column: Column) -> Ints:
+    encoded = whole(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
+    return to_numpy(encoded.indices).astype(np.int64)
+
+
+def _sub_samples(labels: Column, stamps: Ints, lengths: Ints) -> Mask:
+    """Rows labelled "page-0" that lie within the last "page" before them."""
+    size = len(labels)
+    parents = extract(labels, r"^(?P<v>.*)-\d+$")
+    if parents.null_count == size:
+        return np.zeros(size, bool)
+    codes = _codes(pa.chunked_array([whole(labels), whole(parents)]))
+    keys = np.sort(codes[:size] * size + np.arange(size))
+    found = keys[np.maximum(keys.searchsorted(codes[size:] * size + np.arange(size)) - 1, 0)]
+    parent = found % size
+    named = (found // size == codes[size:]) & (parent < np.arange(size)) & matches(parents, ".")
+    lead, spare = stamps - stamps[parent], lengths[parent] - lengths
+    parts: Mask = named & (np.abs(lead) <= spare + _ROUNDING) & (lengths[parent] > 0)
+    return parts
+
+
+def _overlaps(threads: Ints, starts: Ints, lengths: Ints) -> int:
+    order = np.lexsort((starts, threads))
+    threads, starts, ends = threads[order], starts[order], (starts + lengths)[order]
+    return int(((threads[1:] == threads[:-1]) & (starts[1:] < ends[:-1] - _ROUNDING)).sum())
+
+
+_JMETER = Format(
+    name="jmeter-csv",
+    title="JMeter results",
+    stamp="start or end",
+    kinds=("csv", "tsv", "xlsx", "ods", "xls", "dataframe", "parquet"),
+    columns=("timeStamp", "elapsed"),
+    confirm=lambda records: not {"label", "threadName", "responseCode"}.isdisjoint(records.names),
+    times={"arrival": col("timeStamp"), "response": col("elapsed", unit="ms")},
+    labels={
+        "label": col("label"),
+        "status": col("responseCode"),
+        "success": col("success"),
+        "thread": col("threadName"),
+    },
+    refine=_refine,
+    uses=("timeStamp", "elapsed", "label", "threadName", "responseMessage"),
+    finer_stamps="For finer stamps, set:\njmeter.save.saveservice.timestamp_format=ms",
+)
+
+FORMATS = (
+    _JMETER,
+    replace(
+        _JMETER,
+        kinds=(),
+        signature=r'^\d{13},\d+,(?:(?:"[^"]*"|[^,]*),){4}(?:text|bin)?,(?:true|false),',
+        records=headerless(_DEFAULT_COLUMNS.split()),
+    ),
+    replace(
+        _JMETER,
+        name="jmeter-xml",
+        kinds=(),
+        signature=r"^\s*(?:<\?xml[^>]*>\s*)?(?:<!DOCTYPE.*)?<testResults\b",
+        records=_xml_records,
+    ),
+)

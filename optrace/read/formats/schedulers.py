@@ -1,0 +1,75 @@
+"""Batch schedulers: Slurm's sacct and the Standard Workload Format."""
+
+import re
+
+from optrace.options import Options
+from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.rows import NoJobsError
+from optrace.read.tables.lines import Lines
+from optrace.read.text import Text
+
+_SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
+
+
+def _is_sacct(records: Records) -> bool:
+    names = set(records.names)
+    return bool(names & {"JobID", "JobIDRaw"} and names & {"Submit", "End", "Elapsed", "ExitCode"})
+
+
+def _tailor_sacct(form: Format, records: Records, options: Options) -> Format:
+    names = set(records.names)
+    if not options.columns and not (names & {"Submit", "Start"} and "End" in names):
+        raise NoJobsError(
+            f"{records.origin.name}: this sacct output lacks the Submit or End column. "
+            f"Run it again as:\n{_SACCT_COMMAND}"
+        )
+    return form
+
+
+_SWF_FIELDS = (
+    "job submit wait run processors cpu memory requested_processors requested_time "
+    "requested_memory status user group executable queue partition preceding think"
+)
+_SWF_PATTERN = r"^\s*" + r"\s+".join(rf"(?P<{name}>-?\d[\d.e+]*)" for name in _SWF_FIELDS.split())
+
+
+def _swf_records(text: Text) -> Records:
+    """Derived files add columns; a row must have as many as the others."""
+    widths = sorted(
+        len(line.split()) for line in text.head.to_pylist() if re.match(r"\s*-?\d", line)
+    )
+    extra = min(max(widths[len(widths) // 2] - len(_SWF_FIELDS.split()), 0), 500)
+    return Lines(rf"{_SWF_PATTERN}(?:\s+\S+){{{extra}}}\s*$", notice=r"^\s*;")(text)
+
+
+FORMATS = (
+    Format(
+        name="sacct",
+        title="Slurm sacct output",
+        stamp="submit, start and end",
+        kinds=("csv", "tsv", "xlsx", "ods", "dataframe", "parquet"),
+        confirm=_is_sacct,
+        tailor=_tailor_sacct,
+        times={"arrival": col("Submit"), "start": col("Start"), "completion": col("End")},
+        not_jobs=(NotJobs("job steps", col("JobID", "JobIDRaw"), r"\."),),
+        labels={
+            **{name.lower(): col(name) for name in ("Partition", "QOS", "Account", "User")},
+            "state": col("State", pattern=r"^\s*(?P<v>[A-Z_]*)"),  # not "CANCELLED by 1234"
+        },
+        quoted=False,
+    ),
+    Format(
+        name="swf",
+        title="a Standard Workload Format file",
+        stamp="start",
+        signature=_SWF_PATTERN,
+        records=_swf_records,
+        times={
+            "arrival": col("submit", unit="s", unknown="-1"),
+            "wait": col("wait", unit="s", unknown="-1"),
+            "service": col("run", unit="s", unknown="-1"),
+        },
+        not_jobs=(NotJobs("parts of a job that was run in pieces", col("status"), "^[234]$"),),
+        labels={name: col(name) for name in ("status", "user", "group", "queue", "partition")},
+    ),
+)

@@ -1,0 +1,229 @@
+"""Rows → jobs. Every row that does not become one goes into the ledger."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from optrace.arrays import ABSENT, Column, Ints, Mask, from_numpy
+from optrace.errors import OptionError, ReadError
+from optrace.options import STAMP_ROLES, Options
+from optrace.read import dither
+from optrace.read.events import OTHER, START, at_rows, event_kinds, pair_events
+from optrace.read.layout import Format
+from optrace.read.patterns import as_text, matches
+from optrace.read.recipes import Recipe, plan, roles_used
+from optrace.read.roles import Reading, read_roles
+from optrace.read.rows import Rows
+from optrace.trace import Clock, CoarseClock
+from optrace.units import DAY, TIME_LIMIT, UNITS
+from optrace.wording import count, quoted
+
+BACKWARDS = "completion before arrival"
+
+_HAND_WRITTEN_ROWS = 50
+
+
+@dataclass
+class Jobs:
+    times: dict[str, Ints]  # arrival, perhaps start, completion
+    labels: dict[str, Column]
+    clock: Clock
+    columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    paired: bool = True
+    coarse: CoarseClock | None = None
+
+
+class _Sieve:
+    """Marks rows as skipped, each for the first reason that applies."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.kept = rows, np.ones(len(rows), bool)
+
+    def skip(self, mask: Mask, reason: str, *shown: Reading) -> None:
+        mask = mask & self.kept
+        if mask.any():
+            texts = [reading.cells[0].text(int(mask.argmax())) for reading in shown]
+            self.rows.ledger.skip(reason, self.rows.places[mask], ", ".join(texts) or None)
+            self.kept &= ~mask
+
+    def require(self, role: str, reading: Reading, *, may_be_blank: bool = False) -> None:
+        absent = reading.times.values == ABSENT
+        noun = role if role == "time" else f"{role} time"
+        if absent.any():
+            blank = reading.blank()
+            self.skip(absent & ~blank, f"unreadable {noun}", reading)
+            if not may_be_blank:
+                self.skip(absent, f"no {noun}")
+        if role not in (*STAMP_ROLES, "time"):
+            self.skip((reading.times.values < 0) & ~absent, f"negative {noun}", reading)
+
+
+def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
+    if "event" in form.times:
+        return _from_events(form, rows, options)
+    if options.initial is not None:
+        raise OptionError(
+            "--initial is for logs with one row per event. Here a row is a job, so the jobs "
+            "present at --since are counted from the log itself."
+        )
+    recipes = plan(form.times) or {}
+    needed = roles_used(recipes, form.times, "arrival", "completion")
+    # With a start and a completion, a response time may only repeat what they say.
+    doubtful = form.generic and {"start", "completion", "response"} == form.times.keys()
+    optional = [r for r in form.times if r not in needed or (doubtful and r == "response")]
+    readings, clock = read_roles(form, rows, options, optional)
+    if doubtful and options.response is None and not _response_adds_a_wait(readings):
+        readings.pop("response", None)
+    recipes = plan(readings) or {}
+    if recipes["arrival"] == {"start": 1}:
+        rows.ledger.note("With no arrival column, the start was taken as the arrival.")
+
+    sieve = _Sieve(rows)
+    for role in roles_used(recipes, readings, "arrival"):
+        sieve.require(role, readings[role])
+    for role in roles_used(recipes, readings, "completion"):
+        sieve.require(role, readings[role], may_be_blank=form.generic or role == "completion")
+    values = {role: reading.times.values for role, reading in readings.items()}
+    for target, recipe in recipes.items():
+        values[target] = _follow(recipe, values)
+    arrival, completion = values["arrival"], values["completion"]
+    ends = [readings[role] for role in roles_used(recipes, readings, "arrival", "completion")]
+    sieve.skip((completion < arrival) & (completion != ABSENT), BACKWARDS, *ends)
+    sieve.skip((arrival <= -TIME_LIMIT) | (completion >= TIME_LIMIT), "time out of range", *ends)
+    if "start" in recipes:
+        values["start"] = _checked_starts(values, readings, sieve, options)
+
+    everything = sieve.kept.all()
+    times = {
+        t: values[t] if everything else values[t][sieve.kept] for t in STAMP_ROLES if t in recipes
+    }
+    kept = rows.keep(sieve.kept)
+    jobs = Jobs(times, _labels(form, kept), clock)
+    _describe(jobs, {role: readings[role] for role in roles_used(recipes, readings)})
+    stamps = [role for role in readings if role in STAMP_ROLES]
+    if len(stamps) == 1 and len(kept):
+        stamp = stamps[0] if stamps[0] in times else "arrival"
+        _spread(jobs, stamp, readings[stamps[0]].times.tick, form, kept, options)
+    return jobs
+
+
+def _response_adds_a_wait(readings: dict[str, Reading]) -> bool:
+    if "response" not in readings:
+        return False
+    start, end, response = (readings[r].times for r in ("start", "completion", "response"))
+    known = (start.values != ABSENT) & (end.values != ABSENT) & (response.values != ABSENT)
+    waits = response.values[known] - (end.values[known] - start.values[known])
+    rounding = 2 * max(start.tick, end.tick, response.tick, UNITS["us"])
+    return bool(known.any() and waits.min() >= -rounding and waits.max() > rounding / 2)
+
+
+def _follow(recipe: Recipe, values: dict[str, Ints]) -> Ints:
+    if len(recipe) == 1:
+        return values[next(iter(recipe))]
+    total = sum(values[role] if sign > 0 else -values[role] for role, sign in recipe.items())
+    absent = np.logical_or.reduce([values[role] == ABSENT for role in recipe])
+    return np.where(absent, ABSENT, total)
+
+
+def _checked_starts(
+    values: dict[str, Ints], readings: dict[str, Reading], sieve: _Sieve, options: Options
+) -> Ints:
+    """A job with an impossible start is still a job; it loses only its split."""
+    arrival, start, completion = (values[role] for role in STAMP_ROLES)
+    wrong = (start != ABSENT) & (
+        (start < arrival) | ((start > completion) & (completion != ABSENT))
+    )
+    source = next(readings[role] for role in ("start", "wait", "service") if role in readings)
+    if (absent := source.times.values == ABSENT).any():
+        wrong |= absent & ~source.blank()
+    wrong &= sieve.kept
+    if not wrong.any():
+        return start
+    where = sieve.rows.where(int(wrong.argmax()))
+    fault = "a start of service that is unreadable, or not between arrival and completion"
+    if options.strict:
+        raise ReadError(f"{where}: {fault}.\nCorrect the row, or leave out --strict.")
+    sieve.rows.ledger.note(
+        f"{count(int(wrong.sum()), 'job')} had {fault} (first: {where}). "
+        "Such a job counts in full, but not in the split of waiting from service."
+    )
+    return np.where(wrong, ABSENT, start)
+
+
+def _spread(jobs: Jobs, stamp: str, tick: int, form: Format, rows: Rows, options: Options) -> None:
+    stamps, arrival, completion = (jobs.times[role] for role in (stamp, "arrival", "completion"))
+    clock = jobs.clock
+    if form.generic and len(rows) < _HAND_WRITTEN_ROWS and not (clock.dated or clock.time_of_day):
+        return  # in a textbook example, 3 means exactly 3
+    if not tick and clock.dated and len(rows) >= _HAND_WRITTEN_ROWS:
+        tick = _tick_of_values(stamps)
+    finished = completion != ABSENT
+    durations = np.where(finished, completion - arrival, ABSENT)
+    spread = not options.no_dither
+    jobs.coarse = dither.coarse_clock(stamps, durations, tick, form.finer_stamps, spread=spread)
+    if jobs.coarse and spread:
+        shift = dither.shifts(stamps, np.where(finished, completion - stamps, 0), rows.files, tick)
+        jobs.times = {t: np.where(v == ABSENT, ABSENT, v + shift) for t, v in jobs.times.items()}
+
+
+def _tick_of_values(stamps: Ints) -> int:
+    """For typed columns, which have no written digits."""
+    ticks = (DAY, UNITS["min"], UNITS["s"], UNITS["ms"])
+    return next((t for t in ticks if not (stamps[:1000] % t).any() and not (stamps % t).any()), 0)
+
+
+def _labels(form: Format, rows: Rows) -> dict[str, Column]:
+    return {name: label.cells(rows.columns)[0] for name, label in form.labels.items()}
+
+
+def _describe(jobs: Jobs, readings: dict[str, Reading]) -> None:
+    for role, reading in readings.items():
+        date = reading.field.date
+        jobs.columns[role] = f"{date} + {reading.field.shown}" if date else reading.field.shown
+        jobs.units[role] = reading.times.how
+
+
+def _from_events(form: Format, rows: Rows, options: Options) -> Jobs:
+    readings, clock = read_roles(form, rows, options, [])
+    sieve = _Sieve(rows)
+    words = form.times["event"].cells(rows.columns)[0]
+    kinds = event_kinds(words)
+    if (unknown := kinds == OTHER).any():
+        example = as_text(words.slice(int(unknown.argmax()), 1))[0].as_py()
+        rows.ledger.skip("neither an arrival nor a completion", rows.places[unknown], example)
+        sieve.kept &= ~unknown
+    sieve.require("time", readings["time"])
+    ids = form.times["id"].cells(rows.columns)[0] if "id" in form.times else None
+    if ids is None:
+        starts = sieve.kept & (kinds == START)
+        rows.ledger.ignore("starts of service with no job id", rows.places[starts])
+        sieve.kept &= ~starts
+    else:
+        sieve.skip(~matches(as_text(ids), r"\S"), "no job id")
+        ids = ids.filter(from_numpy(sieve.kept))
+    times, rows = readings["time"].times.values[sieve.kept], rows.keep(sieve.kept)
+    jobs = Jobs({"arrival": times, "completion": times}, {}, clock, paired=ids is not None)
+    _describe(jobs, readings)
+    jobs.columns |= {role: form.times[role].shown for role in ("event", "id") if role in form.times}
+    if not len(rows):
+        return jobs
+    paired = pair_events(times, kinds[sieve.kept], ids, options.initial)
+    jobs.times = {role: at_rows(times, getattr(paired, role)) for role in STAMP_ROLES}
+    if (paired.start < 0).all():
+        del jobs.times["start"]
+    if ids is not None:
+        source = np.where(paired.arrival < 0, paired.completion, paired.arrival)
+        labels = _labels(form, rows) | {form.times["id"].shown: ids}
+        jobs.labels = {n: c.take(from_numpy(source, source >= 0)) for n, c in labels.items()}
+    if paired.needed and options.initial is None:
+        why = (
+            "the fewest that keep n from going below zero"
+            if ids is None
+            else f"those whose {quoted(form.times['id'].shown)} completes without having arrived"
+        )
+        rows.ledger.note(
+            f"The log starts mid-queue. It was taken to open with {count(paired.needed, 'job')} "
+            f"present, {why}. If there were more, set the number with --initial."
+        )
+    return jobs

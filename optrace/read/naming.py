@@ -1,0 +1,116 @@
+"""What a column's name says: its role, and perhaps its unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from optrace.read.recipes import plan
+from optrace.units import UNIT_WORDS
+
+# "duration" is a length of time that does not say which: the whole stay, or the service alone.
+_CORES = {
+    "arrival": "arriv(?:al|e|ed|ing)|arr|submi(?:t|tted|ssion)|enqueued?|queued|creat(?:e|ed|ion)"
+    "|received?|opened|entry|enter(?:ed)?|check(?:ed)?in|timein|intime|tin|offered|requested"
+    "|admi(?:t|tted|ssion)|joined|queue(?:entry|start)",
+    "start": "(?:service|svc|processing)?(?:start(?:ed)?|beg[iau]n|beginning)(?:(?:of)?service)?"
+    "|dispatch(?:ed)?|dequeued?|answer(?:ed)?|pickedup",
+    "completion": "(?:service|svc|processing)?(?:end(?:ed)?|finish(?:ed)?|complet(?:e|ed|ion))"
+    "(?:(?:of)?service)?|done|depart(?:ure|ed)?|dep|exit(?:ed)?|closed|resolved|stop(?:ped)?"
+    "|check(?:ed)?out|timeout|outtime|tout|leave|left|discharged?|hangup",
+    "response": "(?:total)?(?:resp(?:onse)?|latency)|sojourn|turnaround|rt|insystem|systemtime"
+    "|total(?:time|duration)|residence|flowtime|leadtime|req(?:uest)?time|lengthofstay",
+    "duration": "duration|dur|elapsed|took|taken",
+    "wait": "(?:queue)?(?:wait(?:ing|ed)?|delay)(?:inqueue)?|queue(?:time|duration)|queue?ing"
+    "|inqueue",
+    "service": "service|svc|runtime|runduration|processing|handl(?:e|ing)|talk|exec(?:ution)?"
+    "|inservice",
+    "time": "time|timestamp|ts|t|datetime|eventtime|logtime|logged|when|clock|epoch",
+    "date": "date|day",
+    "event": "event|eventtype|eventname|type|kind|action|state|status|delta|change|direction|op",
+    "id": "id|job|jobno|jobnumber|task|customer|ticket(?:id)?|request|uuid|key",
+}
+_FILLER = (
+    "(?:time|timestamp|stamp|ts|at|on|date|datetime|dt|utc|local|epoch|unix|job|task|request|req"
+    "|call|customer|patient|ticket|order|t|of|actual)*"
+)
+_CLOCK_HINTS = {"hhmm": "h", "hmm": "h", "mmss": "min", "hhmmss": None, "hmmss": None}
+_GLUED_UNIT = re.compile(r"(.{3,}?)(ms|us|ns|msec|usec|secs?|seconds|millis|mins|minutes)")
+
+
+class Meaning(NamedTuple):
+    role: str | None
+    unit: str | None = None
+
+
+def squeezed(name: str) -> str:
+    """A name without case, spacing or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(name: str) -> Meaning:
+    if len(name) > 80 or name.strip().lower().startswith("timeout"):
+        return Meaning(None)
+    name = re.sub(r" \[\d+\]$", "", name)  # added to a repeated name
+    unit = None
+    if hint := re.fullmatch(r"(.+?)\W*\b([hms]+(?::[ms]+)+)\W*", name, re.IGNORECASE):
+        name, unit = hint[1], _CLOCK_HINTS.get(squeezed(hint[2]))
+    # A nested key may mean something only by its last parts.
+    parts = name.split(".")
+    for text in dict.fromkeys((name, ".".join(parts[-2:]), parts[-1])):
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("µ", "u").replace("μ", "u")
+        words = re.findall(r"[^\W_]+", spaced.lower())
+        at = next((i for i in range(len(words) - 1, 0, -1) if words[i] in UNIT_WORDS), None)
+        if at is not None:
+            unit = UNIT_WORDS[words[at]]
+            words = words[: at - (at > 1 and words[at - 1] == "in")] + words[at + 1 :]
+        stem = "".join(words)
+        if role := _role(stem) or (
+            _role(stem + "time") if unit and stem in ("total", "queue") else None
+        ):
+            return Meaning(role, unit)
+        if (glued := _GLUED_UNIT.fullmatch(stem)) and (role := _role(glued[1])):
+            return Meaning(role, UNIT_WORDS[glued[2]])
+    return Meaning(None, unit)
+
+
+def _role(stem: str) -> str | None:
+    for role, core in _CORES.items():
+        if role in ("date", "event"):
+            pattern = core
+        elif role == "id":
+            pattern = f"(?:job|task|request|req|call|customer|patient|order)?(?:{core})"
+        elif role == "time":
+            pattern = f"(?:unix|epoch|utc|event)?(?:{core})(?:stamp|utc|local|epoch|unix|at)*"
+        else:
+            pattern = f"{_FILLER}(?:{core})s?(?:duration|length)?{_FILLER}"
+        if re.fullmatch(pattern, stem):
+            return role
+    return None
+
+
+def header_score(names: Iterable[str]) -> int:
+    """2 if these names could fix a job, 1 if some name is that of a time, else 0."""
+    roles = {meaning_of(name).role for name in names}
+    roles |= {"response"} if "duration" in roles else set()
+    if "time" in roles and "event" in roles:
+        return 2
+    times = {role for role in roles if role and role not in ("event", "id", "date")}
+    if plan(times) or (
+        "time" in times and any(plan({*times, r}) for r in ("arrival", "completion"))
+    ):
+        return 2
+    return 1 if times else 0
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Column names made unique; a column without a name is called by its number."""
+    seen: dict[str, None] = {}
+    for number, given in enumerate(names, 1):
+        name = given.strip() or str(number)
+        while name in seen:
+            name = f"{name} [{number}]"
+        seen[name] = None
+    return list(seen)

@@ -1,0 +1,117 @@
+"""One file → its raw rows; files of one layout → their jobs."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from optrace.errors import ReadError
+from optrace.options import Options
+from optrace.read.columns import find_column
+from optrace.read.jobs import Jobs, jobs_of
+from optrace.read.layout import Field, Format, Records, col
+from optrace.read.patterns import as_text, matches
+from optrace.read.recipes import plan
+from optrace.read.rows import Origin, Rows, joined
+from optrace.wording import listing, quoted
+
+_COMPARED_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of one file."""
+
+    origin: Origin
+    form: Format
+    rows: Rows
+
+    @property
+    def layout(self) -> object:
+        """Equal for files that can be read as one."""
+        types = {name: column.type for name, column in self.rows.columns.items()}
+        return self.form.name, self.form.times, self.form.labels, types
+
+
+def read_part(records: Records, form: Format, labels: dict[str, str] | None) -> Part:
+    """Read only the columns in use. `labels` maps each wanted one to its flag; None takes all."""
+    form = replace(form, labels=_labels(records, form, labels))
+    fields = [*form.times.values(), *form.labels.values(), *(rule.column for rule in form.not_jobs)]
+    present = [found for field in fields if (found := field.among(records.names))]
+    names = [name for field in present for name in (*field.names, field.date)] + list(form.uses)
+    wanted = [name for name in dict.fromkeys(names) if name is not None and name in records.names]
+    if not wanted:
+        raise _incomplete(form, records.origin.name)
+    rows = records.read(wanted)
+    if records.unterminated is not None:
+        rows = _without_cut_line(rows, form, *records.unterminated)
+    for note in form.notes:
+        rows.ledger.note(note)
+    return Part(records.origin, form, rows)
+
+
+def _labels(records: Records, form: Format, wanted: dict[str, str] | None) -> dict[str, Field]:
+    own = {name: f for name, field in form.labels.items() if (f := field.among(records.names))}
+    if wanted is None:
+        return own
+    choices = {name: col(name) for name in records.names if form.kinds or form.generic} | own
+    names = (
+        [*own, *(name for name in choices if name not in own)]
+        if not form.generic
+        else list(choices)
+    )
+    file = records.origin.name
+    return {label: choices[find_column(label, names, flag, file)] for label, flag in wanted.items()}
+
+
+def _without_cut_line(rows: Rows, form: Format, number: int, line: str) -> Rows:
+    """A last line with no line end may stop inside a time, and still look whole."""
+    if not len(rows) or rows.places[-1] != number:
+        return rows
+    tail = {name: column[-_COMPARED_ROWS:] for name, column in rows.columns.items()}
+    for field in filter(None, (field.among(list(tail)) for field in form.times.values())):
+        *earlier, last = as_text(field.cells(tail)[-1]).to_pylist()
+        if last and line.endswith(last) and _is_cut(last, [text for text in earlier if text]):
+            return rows.skipping(rows.places == number, "the last line is cut off")
+    return rows
+
+
+def _is_cut(last: str, earlier: list[str]) -> bool:
+    shape, *shapes = (re.sub(r"[0-9]", "0", text.strip()) for text in (last, *earlier))
+    endings = {text.lstrip("-0") for text in shapes}
+    if endings == {""}:  # whole numbers: shorter than every one of many
+        return len(shapes) >= 50 and len(shape) < min(map(len, shapes))
+    if len(endings) != 1:
+        return False
+    ending, mine = endings.pop(), shape.lstrip("-0")
+    enough = len(shapes) >= (3 if len(ending) > 5 else 10) and len(ending) > 2
+    return enough and mine != ending and ending.startswith(mine)
+
+
+def jobs_from(
+    parts: dict[int, Part], origins: Sequence[Origin], options: Options
+) -> tuple[Jobs | None, Rows]:
+    """The jobs of files with one layout, keyed by their index; and rows that carry their ledger."""
+    form, first = next((part.form, part.rows) for part in parts.values())
+    rows = joined([part.rows for part in parts.values()], list(first.columns), list(parts))
+    rows.origins = origins
+    for rule in form.not_jobs:
+        if field := rule.column.among(list(rows.columns)):
+            hit = matches(as_text(field.cells(rows.columns)[0]), rule.pattern)
+            rows = rows.ignoring(~hit if rule.unless else hit, rule.reason)
+    if form.refine and len(rows):
+        form, rows = form.refine(form, rows, options)
+    if not len(rows):
+        return None, rows
+    names = list(rows.columns)
+    times = {role: found for role, field in form.times.items() if (found := field.among(names))}
+    if "event" not in times and plan(times) is None:
+        raise _incomplete(form, origins[next(iter(parts))].name)
+    return jobs_of(replace(form, times=times), rows, options), rows
+
+
+def _incomplete(form: Format, file: str) -> ReadError:
+    roles = listing(f"the {role} from {quoted(field.shown)}" for role, field in form.times.items())
+    return ReadError(
+        f"{file}: read as {form.title}, it would take {roles}, and what it has of these does not "
+        "fix a job.\nName an arrival and a completion, or one of them and a response time."
+    )

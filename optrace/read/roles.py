@@ -1,0 +1,128 @@
+"""Reads the column of each role into nanoseconds, settling units on the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optrace.arrays import ABSENT, Mask
+from optrace.errors import AmbiguousInputError, ReadError
+from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
+from optrace.read.layout import Field, Format
+from optrace.read.rows import Rows
+from optrace.read.times.cells import Cells, Times
+from optrace.read.times.conventions import Conventions, settle
+from optrace.read.times.durations import first_bare_number, read_durations
+from optrace.read.times.stamps import read_stamps
+from optrace.read.times.timeline import on_one_line
+from optrace.trace import Clock
+from optrace.wording import quoted
+
+LONGEST = 2**60  # nanoseconds, 36 years: a stamp and three such durations still fit in int64
+
+_PLAUSIBLE_JOBS = 30
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A role's cells and their values."""
+
+    field: Field
+    cells: list[Cells]
+    times: Times
+
+    def blank(self) -> Mask:
+        blank: Mask = np.logical_or.reduce([cells.blank() for cells in self.cells])
+        return blank
+
+
+def read_roles(
+    form: Format, rows: Rows, options: Options, optional: list[str]
+) -> tuple[dict[str, Reading], Clock]:
+    """An `optional` duration whose unit cannot be known is left out, with a note."""
+    fields = {r: f for r, f in form.times.items() if r in (*STAMP_ROLES, "time", *DURATION_ROLES)}
+    cells = {r: [Cells(f.shown, c) for c in f.cells(rows.columns)] for r, f in fields.items()}
+    date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
+    conventions = settle(
+        [*(c for group in cells.values() for c in group), *date_cells.values()],
+        options if form.generic else replace(options, decimal=options.decimal or "point"),
+        rows.where,
+        semicolons=form.semicolons,
+    )
+    stamps = {
+        role: read_stamps(
+            cells[role][0], options.time_unit or fields[role].unit, conventions, rows.where
+        )
+        for role in (*STAMP_ROLES, "time")
+        if role in fields
+    }
+    days = {name: _dates(column, conventions, rows) for name, column in date_cells.items()}
+    dates = {role: days[date] for role in stamps if (date := fields[role].date)}
+    stamps, zone = on_one_line(stamps, dates, form.zone or options.tz, rows)
+    lead = next((t for t in stamps.values() if t.kind != "blank"), next(iter(stamps.values())))
+    readings = {role: Reading(fields[role], cells[role], t) for role, t in stamps.items()}
+
+    for role in (role for role in DURATION_ROLES if role in fields):
+        unit = options.duration_unit or fields[role].unit
+        bare = None if unit else first_bare_number(cells[role][0], conventions)
+        if bare is not None:
+            unit = _unit_by_the_stamps(cells[role][0], lead, options, conventions)
+            if unit is None and role in optional:
+                rows.ledger.note(
+                    f"{quoted(fields[role].shown)} has no unit and was not used. "
+                    "To split waiting from service, add --duration-unit."
+                )
+                continue
+            if unit is None:
+                raise _no_unit(cells[role][0], bare, rows)
+            if lead.dated:
+                rows.ledger.note(
+                    f"{quoted(fields[role].shown)} names no unit, so it was given that of the "
+                    "stamps. If that is wrong, add --duration-unit."
+                )
+        terms = [read_durations(column, unit, conventions) for column in cells[role]]
+        readings[role] = Reading(fields[role], cells[role], _total(terms))
+    clock = Clock(lead.dated, lead.kind == "clock", lead.unit, zone, conventions.day_first)
+    return readings, clock
+
+
+def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
+    times = read_stamps(cells, "d" if cells.kind == "number" else None, conventions, rows.where)
+    if times.kind != "date":
+        raise ReadError(
+            f"{rows.where(0)}: {quoted(cells.text(0))} in {quoted(cells.name)} is not a date.\n"
+            "Name the column of dates with --date."
+        )
+    return times
+
+
+def _total(terms: list[Times]) -> Times:
+    values = terms[0].values
+    if len(terms) == 1 and (not len(values) or -LONGEST < values.min() <= values.max() < LONGEST):
+        return terms[0]
+    usable = np.logical_and.reduce([(t.values > -LONGEST) & (t.values < LONGEST) for t in terms])
+    total = np.sum([term.values * usable for term in terms], axis=0)
+    return replace(terms[0], values=np.where(usable & (np.abs(total) < LONGEST), total, ABSENT))
+
+
+def _unit_by_the_stamps(
+    cells: Cells, stamps: Times, options: Options, conventions: Conventions
+) -> str | None:
+    """The unit of bare durations, where the stamps are bare numbers too and suggest it."""
+    if stamps.kind == "plain" or (stamps.kind == "epoch" and options.time_unit):
+        return stamps.unit
+    if stamps.kind != "epoch" or stamps.unit != "s":
+        return None
+    # Epoch seconds beside milliseconds are common, so seconds must also look right.
+    numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]
+    if not numbers.has_fractions() and (present % 10**9).any():
+        return None
+    total = float(numbers.whole[numbers.present].sum(dtype=float))
+    return "s" if total <= _PLAUSIBLE_JOBS * float(np.ptp(present)) / 1e9 else None
+
+
+def _no_unit(cells: Cells, row: int, rows: Rows) -> AmbiguousInputError:
+    return AmbiguousInputError(
+        f"{rows.where(row)}: the duration {quoted(cells.text(row))} in {quoted(cells.name)} has no "
+        "unit, and the stamps do not suggest one.\n"
+        "Add --duration-unit ms, or ns, us, s, min, h or d."
+    )

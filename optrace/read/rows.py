@@ -1,0 +1,179 @@
+"""Raw rows on their way to becoming jobs, and the ledger that accounts for each one."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from optrace.arrays import Column, Ints, Mask, chunks_of, from_numpy
+from optrace.errors import ReadError
+from optrace.trace import RowCount
+from optrace.wording import printable
+
+_FILE_SHIFT = 40
+_LINES_KEPT = 5
+_THREADS = min(os.cpu_count() or 1, 8)
+
+In = TypeVar("In")
+Out = TypeVar("Out")
+
+
+class NoJobsError(ReadError):
+    """The file is sound, but is no log of jobs. Among the files of a folder it is passed over."""
+
+
+class EmptyError(NoJobsError):
+    """The file has no rows, as a log has just after it is rotated."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, and how places in it are counted."""
+
+    name: str
+    counted_in: str = "line"
+
+
+@dataclass
+class _Entry:
+    count: int
+    places: list[int]
+    example: str | None
+
+
+@dataclass
+class Ledger:
+    """Counts the rows that do not become jobs, by reason, and keeps the notes for the report."""
+
+    rows: int = 0
+    ignored: dict[str, _Entry] = field(default_factory=dict)
+    skipped: dict[str, _Entry] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def ignore(self, reason: str, places: Ints) -> None:
+        """`reason` names the rows, in the plural: "job steps"."""
+        _enter(self.ignored, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), None))
+
+    def skip(self, reason: str, places: Ints, example: object = None) -> None:
+        """`reason` says what is wrong with each: "no arrival time"."""
+        text = None if example is None else printable(str(example).rstrip("\n")[:120])
+        _enter(self.skipped, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), text))
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def absorb(self, other: "Ledger", file: int = 0) -> None:
+        self.rows += other.rows
+        for mine, theirs in ((self.ignored, other.ignored), (self.skipped, other.skipped)):
+            for reason, entry in theirs.items():
+                places = [place + (file << _FILE_SHIFT) for place in entry.places]
+                _enter(mine, reason, replace(entry, places=places))
+        for sentence in other.notes:
+            self.note(sentence)
+
+
+def _enter(entries: dict[str, _Entry], reason: str, new: _Entry) -> None:
+    if new.count:
+        old = entries.get(reason, _Entry(0, [], None))
+        earlier = old if old.places and old.places[0] <= new.places[0] else new
+        places = sorted(old.places + new.places)[:_LINES_KEPT]
+        entries[reason] = _Entry(old.count + new.count, places, earlier.example)
+
+
+def row_counts(entries: dict[str, _Entry], origins: Sequence[Origin]) -> tuple[RowCount, ...]:
+    """A ledger's entries, in the order of their first rows."""
+    counts = []
+    for reason, entry in sorted(entries.items(), key=lambda item: item[1].places[0]):
+        places = [divmod(place, 1 << _FILE_SHIFT) for place in entry.places]
+        file, line = places[0]
+        lines = tuple(number for index, number in places if index == file)
+        name, counted_in = origins[file].name, origins[file].counted_in
+        counts.append(RowCount(reason, entry.count, name, line, entry.example, lines, counted_in))
+    return tuple(counts)
+
+
+@dataclass
+class Rows:
+    """Columns of cells as the file has them. A place is a line number, plus its file's index."""
+
+    columns: dict[str, Column]
+    places: Ints
+    ledger: Ledger
+    origins: Sequence[Origin] = ()
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def keep(self, mask: Mask) -> "Rows":
+        if mask.all():
+            return self
+        selection = from_numpy(mask)
+        columns = {name: column.filter(selection) for name, column in self.columns.items()}
+        return replace(self, columns=columns, places=self.places[mask])
+
+    def ignoring(self, mask: Mask, reason: str) -> "Rows":
+        self.ledger.ignore(reason, self.places[mask])
+        return self.keep(~mask)
+
+    def skipping(self, mask: Mask, reason: str, shown: Column | None = None) -> "Rows":
+        if mask.any():
+            example = None if shown is None else shown[int(mask.argmax())].as_py()
+            self.ledger.skip(reason, self.places[mask], example)
+        return self.keep(~mask)
+
+    def adding(self, **columns: Column) -> "Rows":
+        return replace(self, columns=self.columns | columns)
+
+    @property
+    def files(self) -> Ints:
+        """The index of each row's file."""
+        return self.places >> _FILE_SHIFT
+
+    def where(self, row: int) -> str:
+        """The file and line of a row, for a message."""
+        file, line = divmod(int(self.places[row]), 1 << _FILE_SHIFT)
+        return f"{self.origins[file].name}, {self.origins[file].counted_in} {line}"
+
+
+def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = ()) -> Rows:
+    """The blocks of one file, or with `files` the files of one trace, end to end."""
+    ledger = Ledger()
+    places = []
+    for part, file in zip(parts, files or [0] * len(parts), strict=True):
+        ledger.absorb(part.ledger, file)
+        places.append(part.places + (file << _FILE_SHIFT) if file else part.places)
+    columns = {name: stacked([p.columns[name] for p in parts if len(p)]) for name in names}
+    every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *places])
+    return Rows(columns, every, ledger)
+
+
+def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
+    """Columns end to end; as text where their types differ."""
+    chunks = [chunk for column in columns for chunk in chunks_of(column)]
+    if len({chunk.type for chunk in chunks}) > 1:
+        chunks = [chunk.cast(pa.string()) for chunk in chunks]
+    return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
+
+
+def in_parallel(function: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
+    """`map` on a few threads, in order, never far ahead of the consumer."""
+    source = iter(items)
+    first = list(islice(source, 2))
+    if len(first) < 2:
+        yield from map(function, first)
+        return
+    pending: deque[Future[Out]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for item in chain(first, source):
+            pending.append(pool.submit(function, item))
+            if len(pending) > _THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

@@ -1,0 +1,1 @@
+"""Files → Records: named columns of raw cells. Nothing here knows what the columns mean."""

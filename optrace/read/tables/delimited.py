@@ -1,0 +1,209 @@
+"""CSV and its relatives. Arrow splits the fields; a row with the wrong number is never read."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from optrace.arrays import Column, from_numpy, from_texts, to_numpy
+from optrace.errors import ReadError
+from optrace.read import limits
+from optrace.read.layout import Records
+from optrace.read.naming import distinct
+from optrace.read.patterns import literal, matches
+from optrace.read.rows import EmptyError, Origin, Rows, in_parallel, joined
+from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
+from optrace.read.text import Block, Text, to_bytes
+from optrace.wording import count
+
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale)\b[ \w]{0,12}:?",
+    re.IGNORECASE,
+)
+_FOOTER_ROWS = 5
+_MOST_LINES_IN_A_CELL = 1000
+
+
+class DelimitedRecords(Records):
+    text: Text
+
+    def __init__(self, text: Text, dialect: Dialect) -> None:
+        if len(dialect.names) > limits.COLUMNS:
+            raise ReadError(
+                f"{text.name}: more than {limits.COLUMNS:,} columns. Check that it is a table."
+            )
+        self.text, self.dialect, self.origin = text, dialect, Origin(text.name)
+        self.names = distinct(dialect.names)
+        self.units = {self.names[i]: u for i, u in dialect.units.items() if i < len(self.names)}
+        self.semicolons = dialect.delimiter == ";"
+        self.kind = "tsv" if dialect.delimiter == "\t" and not dialect.rewrite else "csv"
+        separator = "space" if dialect.rewrite else DELIMITERS[dialect.delimiter]
+        self.title = "CSV" if separator == "comma" else f"a table with {separator}s"
+        self._head = dialect.rewrite(text.head) if dialect.rewrite else text.head
+        self._above = self._head[: dialect.first_row].to_pylist()
+
+    @cached_property
+    def _sample(self) -> Rows:
+        return self._parse(Block(to_bytes(self._head), 1), self.names)
+
+    def sample(self, name: str) -> Column:
+        return self._sample.columns[name]
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        if self.dialect.rewrite:
+            self.text.rewrite_lines(self.dialect.rewrite)
+        blocks = self.text.blocks(quoted=self.dialect.quoted)
+        rows = joined(list(in_parallel(lambda block: self._parse(block, wanted), blocks)), wanted)
+        if not rows.ledger.rows:
+            raise EmptyError(
+                f"{self.text.name}: there is a header but no rows. Give a file with some jobs."
+            )
+        title = sum(bool(line.strip()) for line in self._above[: self.dialect.header])
+        if title:
+            rows.ledger.note(f"{count(title, 'line')} above the table did not count as rows.")
+        return rows
+
+    def _parse(self, block: Block, wanted: Sequence[str]) -> Rows:
+        rows = block.rows()
+        untouched = len(rows)
+        if block.first_line <= self.dialect.first_row:
+            rows = rows.keep(rows.places > self.dialect.first_row)
+            rows.ledger.rows = len(rows)
+        if self.dialect.quoted and b'"' in block.data:
+            rows = self._join_quoted_lines(rows)
+        rows = self._without_furniture(rows, block.last)
+        same = len(rows) == untouched
+        table = self._fields(block.data if same else to_bytes(rows.columns["line"]), wanted)
+        if table is None or table.num_rows != len(rows):
+            rows = self._well_formed(rows)
+            table = self._fields(to_bytes(rows.columns["line"]), wanted)
+        if table is None or table.num_rows != len(rows):
+            raise ReadError(
+                f"{self.text.name}, from line {block.first_line}: the quotes do not pair up. "
+                "Export the table again."
+            )
+        return replace(rows, columns={name: table[name] for name in wanted})
+
+    def _fields(self, data: bytes, wanted: Sequence[str]) -> pa.Table | None:
+        if not data:
+            return pa.table({name: from_texts([]) for name in wanted})
+        try:
+            return csv.read_csv(
+                pa.py_buffer(data),
+                csv.ReadOptions(
+                    column_names=self.names, use_threads=False, block_size=len(data) + 1
+                ),
+                csv.ParseOptions(
+                    delimiter=self.dialect.delimiter,
+                    quote_char='"' if self.dialect.quoted else False,
+                ),
+                csv.ConvertOptions(
+                    check_utf8=False,
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+
+    def _without_furniture(self, rows: Rows, last: bool) -> Rows:
+        """Leave out what surrounds the data: rulers, empty rows, repeated headers, totals."""
+        d = literal(self.dialect.delimiter)
+        kinds = {"empty rows and rulers": rf'[\s"{d}]*|{RULER}|```\w*|\(\d+ rows?\)'}
+        if headers := [
+            literal(line.strip()) for line in self._above if 0 < len(line.strip()) < 9000
+        ]:
+            kinds["repeated headers"] = rf"\x{{feff}}?\s*(?:{'|'.join(headers)})\s*"
+        names = [literal(name) for name in self.dialect.names[:100] if 0 < len(name) < 100]
+        title = f' *"?(?i:{"|".join(names)})"? *'
+        any_header = rf"\x{{feff}}?{title}(?:{d}{title})+{d}?" if len(names) > 1 else None
+        anything = "|".join([*kinds.values(), *([any_header] if any_header else [])])
+        if matches(rows.columns["line"], f"^(?:{anything})$").any():
+            for reason, pattern in kinds.items():
+                rows = rows.ignoring(matches(rows.columns["line"], f"^(?:{pattern})$"), reason)
+            if any_header:
+                rows = self._without_other_headers(rows, f"^{any_header}$")
+        return self._without_totals(rows) if last and self.dialect.header is not None else rows
+
+    def _without_other_headers(self, rows: Rows, pattern: str) -> Rows:
+        found = matches(rows.columns["line"], pattern)
+        mine = [name.lower() for name in self.dialect.names if name]
+        for row in np.flatnonzero(found)[:1000].tolist():
+            line = rows.columns["line"][row].as_py().lstrip("\ufeff").lower()
+            if [name for name in split(line, self.dialect.delimiter) if name] != mine:
+                raise ReadError(
+                    f"{self.text.name}, line {rows.places[row]}: a new header puts the columns in "
+                    "another order.\nSplit the file there, and name both parts."
+                )
+        return rows.ignoring(found, "repeated headers")
+
+    def _without_totals(self, rows: Rows) -> Rows:
+        def first_cell(line: str) -> str:
+            return next(filter(None, split(line[:500], self.dialect.delimiter)), "")
+
+        cells = [first_cell(line) for line in rows.columns["line"][-200:].to_pylist()]
+        footer = 0
+        while footer < min(_FOOTER_ROWS, len(cells)) and _TOTAL.fullmatch(cells[-1 - footer]):
+            footer += 1
+        # "sum" further up as well is the name of a kind of job.
+        if not footer or set(cells[-footer:]) & set(cells[:-footer]):
+            return rows
+        return rows.ignoring(np.arange(len(rows)) >= len(rows) - footer, "totals")
+
+    @cached_property
+    def _field(self) -> str:
+        d = literal(self.dialect.delimiter)
+        return f'(?:"(?:[^"]|"")*"(?:[^"{d}][^{d}]*)?|[^"{d}][^{d}]*|)'
+
+    def _well_formed(self, rows: Rows) -> Rows:
+        lines, d = rows.columns["line"], self.dialect.delimiter
+        if self.dialect.quoted:
+            lines = pc.replace_substring_regex(lines, f'(^|{literal(d)})"(?:[^"]|"")*"', r"\1")
+        fields = to_numpy(pc.count_substring(lines, d)) + 1
+        comments = (fields != len(self.names)) & matches(lines, "^(#|//)")
+        rows, fields = rows.ignoring(comments, "comments"), fields[~comments]
+        few, many = fields < len(self.names), fields > len(self.names)
+        rows = rows.skipping(few, "too few fields", rows.columns["line"])
+        return rows.skipping(many[~few], "too many fields", rows.columns["line"])
+
+    def _join_quoted_lines(self, rows: Rows) -> Rows:
+        """Make one row of the lines that a quoted cell spans. A stray quote costs only its line."""
+        lines, d = rows.columns["line"], self.dialect.delimiter
+        if f'{d} "' in "".join(self._head[: self.dialect.first_row + 3].to_pylist()):
+            lines = pc.replace_substring(lines, f'{d} "', f'{d}"')
+        unclosed = ~matches(lines, f"^{self._field}(?:{literal(d)}{self._field})*$")
+        if not unclosed.any():
+            return rows.adding(line=lines)
+        odd = np.flatnonzero(to_numpy(pc.count_substring(lines, '"')) % 2)
+        strict = f'(?:"(?:[^"]|"")*+"|[^"\n{re.escape(d)}]*+)'
+        record = re.compile(f"{strict}(?:{re.escape(d)}{strict}){{{len(self.names) - 1}}}")
+        opens, inner, texts = np.zeros(len(rows), bool), np.zeros(len(rows), bool), []
+        for first, last in zip(odd[:-1].tolist(), odd[1:].tolist(), strict=True):
+            if unclosed[first] and not inner[first] and last - first < _MOST_LINES_IN_A_CELL:
+                spanned = lines[first : last + 1].to_pylist()
+                if record.fullmatch("\n".join(spanned)):
+                    opens[first], inner[first + 1 : last + 1] = True, True
+                    texts.append(" ".join(spanned))
+        rows = rows.adding(line=pc.replace_with_mask(lines, from_numpy(opens), from_texts(texts)))
+        rows.ledger.rows -= int(inner.sum())
+        rows = rows.keep(~inner)
+        stray = (unclosed & ~opens)[~inner]
+        return rows.skipping(stray, "a quote that is never closed", rows.columns["line"])
+
+
+def headerless(names: Sequence[str]) -> Callable[[Text], Records]:
+    """For CSV whose first columns are known, and to which later versions may have added some."""
+
+    def records(text: Text) -> Records:
+        lines = "\n".join(text.head[:200].to_pylist())
+        unquoted = re.sub(r'"[^"]*"', "", lines).split("\n")
+        width = Counter(line.count(",") + 1 for line in unquoted if line).most_common(1)[0][0]
+        return DelimitedRecords(text, Dialect(",", [*names, *[""] * width][:width], 0))
+
+    return records

@@ -1,0 +1,241 @@
+"""JSON Lines, and JSON documents that hold a list of records."""
+
+import io
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optrace.arrays import Column, to_numpy
+from optrace.read import limits
+from optrace.read.layout import SAMPLE_ROWS, Records
+from optrace.read.patterns import PREFIX, matches
+from optrace.read.rows import EmptyError, Ledger, Origin, Rows
+from optrace.read.tables.json_values import (
+    DECODER,
+    Number,
+    Path,
+    as_column,
+    check_nesting,
+    documents,
+    leaves,
+    paths_of,
+    values_at,
+)
+from optrace.read.tables.lines import TextRecords
+from optrace.read.text import Block, Text, to_bytes
+
+_OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'
+_ARROW_FROM_BYTES = 1 << 19
+_WRAPPED_LINE = ("log", "MESSAGE")  # Docker's and journald's key for the line itself
+
+
+def json_records(text: Text) -> Records | None:
+    """The records of a JSON file; None if it is not JSON."""
+    lines = text.head.filter(pc.match_substring_regex(text.head, r"^\s*[^\s/`]"))
+    objects = matches(lines, _OBJECT_LINE)
+    first = [line[:1000] + line[1000:][-10:] for line in lines[:2].to_pylist()]
+    if not re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', "".join(first)):
+        return JsonLines(text) if objects.sum() > len(lines) / 4 else None
+    # In a document, the first line does not hold a whole record or is the only line.
+    opens = first[0].lstrip().startswith("[") or first[0].rstrip().endswith(("[", "{"))
+    more = len(lines) > 1 or b"\n{" in text.opening
+    flush_left = matches(lines, r"^\{") & objects
+    return JsonLines(text) if more and flush_left.any() and not opens else JsonDocument(text)
+
+
+def unwrap_container_lines(text: Text) -> None:
+    """If each line is a container runtime's JSON around the real line, show the real lines."""
+    wrapped = matches(text.head, r'^\{"log":".*"stream":"std|^\{.*"__REALTIME_TIMESTAMP"')
+    if wrapped.sum() > len(wrapped) / 2:
+        text.rewrite_lines(lambda lines: _unwrapped(lines, text.name))
+
+
+def _unwrapped(lines: pa.Array, name: str) -> pa.Array:
+    schema = pa.schema([(key, pa.string()) for key in _WRAPPED_LINE])
+    table = _read_with_arrow(lines, schema) if not len(_deep_lines(lines)) else None
+    if table is not None:
+        inner = pc.coalesce(*(table[key].combine_chunks() for key in _WRAPPED_LINE), lines)
+    else:
+        records = [parse_line(line, name, None) for line in lines.to_pylist()]
+        inner = pc.coalesce(*(as_column(values_at(records, (k,))) for k in _WRAPPED_LINE), lines)
+    return pc.replace_substring(pc.utf8_rtrim(inner, "\r\n"), "\n", " ")
+
+
+def parse_line(line: str, name: str, number: int | None) -> dict[str, Any] | None:
+    check_nesting(line.encode(), name, number)
+    try:
+        value = DECODER.decode(line.rstrip().removesuffix(","))
+    except json.JSONDecodeError:
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _deep_lines(lines: pa.Array) -> Any:
+    """The rows long enough to be nested past the limit, and with enough brackets."""
+    brackets = sum(to_numpy(pc.count_substring(lines, bracket)) for bracket in "[{")
+    return np.flatnonzero(brackets > limits.NESTING)
+
+
+def _read_with_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
+    """None if a line is malformed or a value has another type; Python then reads the block."""
+    from pyarrow import json as arrow_json
+
+    data = to_bytes(lines)
+    try:
+        table = arrow_json.read_json(
+            io.BytesIO(data),
+            arrow_json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+            arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+        )
+        table.validate(full=True)
+    except pa.ArrowException:
+        return None
+    return table if table.num_rows == len(lines) else None
+
+
+class JsonLines(TextRecords):
+    kind, title = "jsonl", "JSON Lines"
+
+    def __init__(self, text: Text) -> None:
+        super().__init__(text)
+        _, self.first_values = self.objects(Block(to_bytes(text.head), 1))
+        self._paths = paths_of(self.first_values)
+        self.names = list(self._paths)
+
+    def sample(self, name: str) -> Column:
+        return as_column(
+            [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
+        )
+
+    def objects(self, block: Block) -> tuple[Rows, list[dict[str, Any]]]:
+        """The rows of a block that hold an object, and those objects."""
+        return self._decoded(self._object_lines(block))
+
+    def _object_lines(self, block: Block) -> Rows:
+        rows = block.rows()
+        plain = matches(rows.columns["line"], r"^\{")
+        if plain.all():
+            return rows
+        prefixed = matches(rows.columns["line"], rf"^{PREFIX}|^\s*(#|//|```)")
+        lines = pc.replace_substring_regex(rows.columns["line"], rf"^\x{{feff}}?{PREFIX}*\s*", "")
+        others = prefixed & ~matches(lines, r"^\{")
+        return rows.adding(line=lines).ignoring(others, "notices and other lines")
+
+    def _decoded(self, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
+        numbered = zip(rows.columns["line"].to_pylist(), rows.places.tolist(), strict=True)
+        parsed = [parse_line(line, self.text.name, number) for line, number in numbered]
+        broken = np.array([record is None for record in parsed], bool)
+        rows = rows.skipping(broken, "not a JSON object", rows.columns["line"])
+        return rows, [record for record in parsed if record is not None]
+
+    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
+        rows = self._object_lines(block)
+        if len(block.data) >= _ARROW_FROM_BYTES:
+            cut_off = ~matches(rows.columns["line"], r"\},?\s*$")
+            rows = rows.skipping(cut_off, "not a JSON object", rows.columns["line"])
+            for row in _deep_lines(rows.columns["line"]).tolist():
+                line = rows.columns["line"][row].as_py()
+                check_nesting(line.encode(), self.text.name, rows.places[row])
+            if (columns := self._arrow_columns(rows.columns["line"], wanted)) is not None:
+                return replace(rows, columns=columns)
+        rows, records = self._decoded(rows)
+        columns = {name: as_column(values_at(records, self._paths[name])) for name in wanted}
+        return replace(rows, columns=columns)
+
+    def _arrow_columns(self, lines: pa.Array, wanted: Sequence[str]) -> dict[str, Column] | None:
+        types = {self._paths[name]: self._arrow_type(name) for name in wanted}
+        if any(kind is None for kind in types.values()):
+            return None
+        table = _read_with_arrow(lines, pa.schema(_nested(types)))
+        if table is None:
+            return None
+        columns = {}
+        for name in wanted:
+            first, *rest = self._paths[name]
+            column = pc.struct_field(table[first], rest) if rest else table[first]
+            columns[name] = column.cast(pa.string())
+        return columns
+
+    def _arrow_type(self, name: str) -> pa.DataType | None:
+        """A type that loses no digit of the column's first values."""
+        values = [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
+        kinds = set(map(type, values))
+        if kinds != {Number}:
+            return pa.bool_() if kinds == {bool} else pa.string() if kinds <= {str} else None
+        if all(value.lstrip("-").isdigit() for value in values):
+            return pa.int64()
+        return (
+            pa.float64()
+            if all(len(value.lstrip("-0.")) <= 18 or "e" in value for value in values)
+            else pa.decimal128(38, 18)
+        )
+
+
+def _nested(types: dict[Path, pa.DataType]) -> list[tuple[str, pa.DataType]]:
+    fields = []
+    for key in dict.fromkeys(path[0] for path in types):
+        below = {path[1:]: kind for path, kind in types.items() if path[0] == key}
+        fields.append((key, below[()] if () in below else pa.struct(_nested(below))))
+    return fields
+
+
+class JsonDocument(Records):
+    """An array of objects, such an array inside an object, or objects one after another."""
+
+    kind, title = "json", "JSON"
+
+    def __init__(self, text: Text) -> None:
+        self.origin = Origin(text.name, "record")
+        self.first_values = list(documents(text))
+        self._records = [record for document in self.first_values for record in _listed(document)]
+        if not self._records:
+            raise EmptyError(f"{text.name}: the JSON holds no records. Give a file with some jobs.")
+        objects = [record for record in self._records[:SAMPLE_ROWS] if isinstance(record, dict)]
+        self._paths = paths_of(objects)
+        self.names = list(self._paths)
+
+    def sample(self, name: str) -> Column:
+        values = values_at(self._records[:SAMPLE_ROWS], self._paths[name])
+        return as_column([value for value in values if value is not None])
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        columns = {name: as_column(values_at(self._records, self._paths[name])) for name in wanted}
+        return Rows(columns, np.arange(1, len(self._records) + 1), Ledger(len(self._records)))
+
+
+def _listed(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        return [_by_position(row) if isinstance(row, list) else row for row in document]
+    if not isinstance(document, dict):
+        return [document]
+    if {"columns", "data"} <= document.keys() and isinstance(document["columns"], list):
+        rows = document["data"] if isinstance(document["data"], list) else []
+        names = list(map(str, document["columns"]))
+        return [dict(zip(names, r, strict=False)) if isinstance(r, list) else r for r in rows]
+    if inner := _longest_list(document):
+        return inner
+    # Columns side by side, as lists or keyed by row, the way pandas writes them.
+    columns = {k: dict(enumerate(v)) if isinstance(v, list) else v for k, v in document.items()}
+    keyed = all(isinstance(v, dict) and str(next(iter(v), "")).isdigit() for v in columns.values())
+    if not (columns and keyed):
+        return [document] if any(leaves(document)) else []
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    return [{name: column.get(key) for name, column in columns.items()} for key in keys]
+
+
+def _by_position(row: list[Any]) -> dict[str, Any]:
+    return {str(number): value for number, value in enumerate(row, 1)}
+
+
+def _longest_list(document: dict[str, Any]) -> list[Any]:
+    lists = [
+        _longest_list(value) if isinstance(value, dict) else value for value in document.values()
+    ]
+    records = (v for v in lists if isinstance(v, list) and v and isinstance(v[0], dict))
+    return max(records, key=len, default=[])

@@ -1,0 +1,118 @@
+"""Logs whose lines are taken apart by a regular expression, or are lists of key=value pairs."""
+
+import re
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pyarrow.compute as pc
+
+from optrace.arrays import Column, to_mask
+from optrace.read.layout import Records
+from optrace.read.patterns import (
+    PREFIX,
+    QUOTED,
+    capturing,
+    extract,
+    group_names,
+    literal,
+    matches,
+    pair_pattern,
+)
+from optrace.read.rows import Origin, Rows, in_parallel, joined
+from optrace.read.text import Block, Text, to_bytes
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A line that does not match `pattern` is skipped, unless it is a notice."""
+
+    pattern: str
+    notice: str = f"^{PREFIX}"  # other programs share a syslog file
+    damaged: str | None = None  # begins as a job's line does, so it is no notice
+
+    def __call__(self, text: Text) -> Records:
+        return _LineRecords(text, self)
+
+
+class TextRecords(Records):
+    """Records with one line each, so that blocks of lines can be parsed side by side."""
+
+    text: Text
+
+    def __init__(self, text: Text) -> None:
+        self.text, self.origin = text, Origin(text.name)
+
+    @abstractmethod
+    def parse(self, block: Block, wanted: Sequence[str]) -> Rows: ...
+
+    @cached_property
+    def _sample(self) -> Rows:
+        return self.parse(Block(to_bytes(self.text.head), 1), self.names)
+
+    def sample(self, name: str) -> Column:
+        return self._sample.columns[name]
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        return joined(
+            list(in_parallel(lambda b: self.parse(b, wanted), self.text.blocks())), wanted
+        )
+
+
+class _LineRecords(TextRecords):
+    kind, title = "regex", "lines that match the pattern"
+
+    def __init__(self, text: Text, lines: Lines) -> None:
+        super().__init__(text)
+        self._lines, self.names = lines, group_names(lines.pattern)
+
+    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
+        rows = block.rows()
+        found = pc.extract_regex(rows.columns["line"], capturing(self._lines.pattern, wanted))
+        missed = to_mask(found.is_null())
+        if missed.any():
+            others = rows.keep(missed)
+            notice = matches(others.columns["line"], self._lines.notice)
+            if self._lines.damaged:
+                notice &= ~matches(others.columns["line"], self._lines.damaged)
+            others = others.ignoring(notice, "notices and other lines")
+            if len(others):
+                example = others.columns["line"][0].as_py()
+                rows.ledger.skip("does not match the format", others.places, example)
+        columns = {name: pc.struct_field(found, name) for name in wanted}
+        return replace(rows, columns=columns).keep(~missed)
+
+
+class PairRecords(TextRecords):
+    """key=value with spaces between (logfmt), or key:value with tabs (LTSV)."""
+
+    kind = "pairs"
+
+    _LTSV = re.compile(r"(?:^|\t|(?<=[:|] ))([A-Za-z_@][\w.-]*):(?!\s)[^\t]*")
+    _LOGFMT = re.compile(rf"(?:^|\s)([A-Za-z_@][\w.-]*)=(?:{QUOTED}|\[[^\]]*\]|\S*)")
+
+    def __init__(self, text: Text, names: list[str], tabs: bool) -> None:
+        super().__init__(text)
+        self.names, self._tabs = names, tabs
+        self.title = "key:value pairs" if tabs else "key=value pairs"
+
+    @classmethod
+    def sniff(cls, text: Text) -> "PairRecords | None":
+        lines = [line[:5000] for line in text.head.to_pylist() if line.strip()]
+        for tabs, pair in ((True, cls._LTSV), (False, cls._LOGFMT)):
+            if sum(len(pair.findall(line)) > 1 for line in lines[:40]) > len(lines[:40]) / 2:
+                keys = Counter(key for line in lines for key in pair.findall(line))
+                return cls(text, list(keys)[:200], tabs)
+        return None
+
+    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
+        rows = block.rows()
+        return replace(rows, columns={n: self._value(rows.columns["line"], n) for n in wanted})
+
+    def _value(self, lines: Column, key: str) -> Column:
+        if self._tabs:
+            return extract(lines, rf"(?:^{PREFIX}?|\t){literal(key)}:(?P<v>[^\t]*)")
+        value = rf"{QUOTED}|\[[^\]]*\]|\S*"
+        return pc.utf8_trim(extract(lines, pair_pattern(literal(key), value)), '"[]')

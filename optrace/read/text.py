@@ -1,0 +1,135 @@
+"""Decoded text as blocks of whole lines, each line with its number."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optrace.arrays import from_texts, text_buffers, text_scalar
+from optrace.errors import ReadError
+from optrace.read import limits
+from optrace.read.patterns import matches
+from optrace.read.rows import Ledger, Rows
+
+_HEAD_LINES = 1000
+_HEAD_BYTES = 1 << 18
+_OPEN_QUOTE_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Block:
+    data: bytes  # whole lines, each with its \n
+    first_line: int
+    last: bool = False
+
+    def lines(self) -> pa.Array:
+        """The lines, without their ends."""
+        ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+        offsets = np.zeros(len(ends) + 1, np.int32)
+        offsets[1:] = ends - np.arange(len(ends))
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self.data.replace(b"\n", b""))]
+        return pa.Array.from_buffers(pa.string(), len(ends), buffers)
+
+    def rows(self) -> Rows:
+        """The lines that are not blank, as the column "line"."""
+        lines = self.lines()
+        rows = Rows({"line": lines}, self.first_line + np.arange(len(lines)), Ledger())
+        rows = rows.keep(matches(lines, r"^\s*\S"))
+        rows.ledger.rows = len(rows)
+        return rows
+
+
+def to_bytes(lines: pa.Array) -> bytes:
+    """The inverse of `Block.lines`."""
+    ended = pc.binary_join_element_wise(lines, text_scalar("\n"), text_scalar(""))
+    return text_buffers(ended)[1].tobytes() if len(lines) else b""
+
+
+class Text:
+    """A text that can be read once, and whose first lines can be looked at beforehand."""
+
+    def __init__(self, name: str, chunks: Iterator[bytes]) -> None:
+        self.name = name
+        self.opening = b""  # holds the whole first line, unless that is over the limit
+        for chunk in chunks:
+            self.opening += chunk
+            if b"\n" in chunk or len(self.opening) > limits.LINE_BYTES:
+                break
+        # The number and text of a last line that has no line end; known once the blocks are read.
+        self.unterminated: tuple[int, str] | None = None
+        self._rest = chunks
+        self._rewrite: Callable[[pa.Array], pa.Array] | None = None
+
+    @cached_property
+    def head(self) -> pa.Array:
+        """The first lines, blank ones too."""
+        end = self.opening.find(b"\n", _HEAD_BYTES) + 1 or len(self.opening)
+        texts = self.opening[:end].decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        lines = from_texts(texts if texts[-1] else texts[:-1])
+        return self._rewrite(lines) if self._rewrite else lines
+
+    def rewrite_lines(self, function: Callable[[pa.Array], pa.Array]) -> None:
+        """From now on, show each line as `function` leaves it."""
+        before = self._rewrite
+        self._rewrite = (lambda lines: function(before(lines))) if before else function
+        self.__dict__.pop("head", None)
+
+    def chunks(self) -> Iterator[bytes]:
+        """The text in pieces that need not end with a line."""
+        if self._rewrite:
+            return (block.data for block in self.blocks())
+        return chain([self.opening], self._rest)
+
+    def blocks(self, *, quoted: bool = False) -> Iterator[Block]:
+        """With `quoted`, a block does not end inside a quoted field that spans lines."""
+        held: Block | None = None
+        for block in self._cut(quoted):
+            if held:
+                yield held
+            held = block
+            if self._rewrite:
+                held = replace(block, data=to_bytes(self._rewrite(block.lines())))
+        if held:
+            yield replace(held, last=True)
+
+    def check_line_length(self, data: bytes, line: int) -> None:
+        if len(data) > limits.LINE_BYTES and data.find(b"\n", 0, limits.LINE_BYTES) < 0:
+            raise ReadError(
+                f"{self.name}, line {line}: the line is longer than the limit of "
+                f"{limits.LINE_BYTES // limits.MIB} MiB. Check that the file is a log, "
+                "with one record on each line."
+            )
+
+    def _cut(self, quoted: bool) -> Iterator[Block]:
+        line, pending = 1, b""
+        for chunk in chain([self.opening], self._rest):
+            pending += chunk
+            self.check_line_length(pending, line)
+            end = pending.rfind(b"\n") + 1
+            if quoted and len(pending) < limits.LINE_BYTES // 2 + len(chunk):
+                end = _outside_quotes(pending, end)
+            if end:
+                yield Block(pending[:end], line)
+                line += pending.count(b"\n", 0, end)
+                pending = pending[end:]
+        if pending:
+            if not pending.endswith(b"\n"):
+                last = pending[pending.rfind(b"\n") + 1 :][-200:].decode(errors="ignore")
+                self.unterminated = line + pending.count(b"\n"), last
+            yield Block(pending.removesuffix(b"\n") + b"\n", line)
+
+
+def _outside_quotes(data: bytes, end: int) -> int:
+    """The last line end up to `end` with an even number of quotes before it, if one is near."""
+    quotes, cut = data.count(b'"', 0, end), end
+    for _ in range(_OPEN_QUOTE_LINES):
+        if quotes % 2 == 0:
+            return cut
+        start = data.rfind(b"\n", 0, cut - 1) + 1
+        quotes -= data.count(b'"', start, cut)
+        cut = start
+    return end

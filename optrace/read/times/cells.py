@@ -1,0 +1,127 @@
+"""One column of times, before and after it is read."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from optrace.arrays import ABSENT, Column, Ints, Mask, to_mask, to_numpy
+from optrace.read.patterns import as_text
+from optrace.read.times.dates import spelling_of
+from optrace.read.times.numbers import Numbers, numbers_of, readings
+from optrace.read.times.shapes import BLANKS, Group, groups_of
+from optrace.read.times.spans import terms_of
+from optrace.units import UNITS
+
+
+@dataclass(frozen=True)
+class Times:
+    """A column in nanoseconds."""
+
+    values: Ints  # ABSENT where a cell is blank or unreadable
+    kind: str  # "plain", "epoch", "date", "clock", or "blank" if it has no values
+    how: str  # how it was read, in words
+    tick: int = 0  # the step of the last written digit; 0 if unknown
+    unit: str = "s"  # of its bare numbers
+    local: Mask | None = None  # which values are wall-clock times of an unnamed zone
+    offset: int | None = None  # seconds east of UTC, where the cells name one
+    zone: str | None = None  # where the column's type names one
+
+    @property
+    def dated(self) -> bool:
+        return self.kind in ("epoch", "date")
+
+
+@lru_cache(maxsize=4096)
+def kind_of(shape: str) -> str:
+    """What a shape holds: "blank", "number", "date", "clock", "span" or "other"."""
+    if shape in BLANKS:
+        return "blank"
+    if readings(shape):
+        return "number"
+    if spelling := spelling_of(shape):
+        return "date" if spelling.dated else "clock"
+    return "span" if terms_of(shape) else "other"
+
+
+class Cells:
+    """A column as the file has it: text, or numbers or times with a type."""
+
+    def __init__(self, name: str, column: Column) -> None:
+        self.name = name
+        kind = column.type
+        if pa.types.is_dictionary(kind):
+            column, kind = column.cast(kind.value_type), kind.value_type
+        self.numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+        self.temporal = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
+        self.column = column if self.numeric or self.temporal else as_text(column)
+        self._given = column
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return [] if self.numeric or self.temporal else groups_of(self.column)
+
+    @cached_property
+    def kind(self) -> str:
+        """What most of the cells hold, leaving blanks aside."""
+        kind = self.column.type
+        if self.numeric:
+            return "number"
+        if self.temporal:
+            return (
+                "span"
+                if pa.types.is_duration(kind)
+                else "clock"
+                if pa.types.is_time(kind)
+                else "date"
+            )
+        counts: Counter[str] = Counter()
+        for group in self.groups:
+            counts[kind_of(group.shape)] += len(group)
+        other = len(self) - counts.total() + counts.pop("other", 0)
+        counts.pop("blank", None)
+        if not counts:
+            return "other" if other or self._given.null_count < self.column.null_count else "blank"
+        return counts.most_common(1)[0][0]
+
+    def blank(self) -> Mask:
+        blank = to_mask(self._given.is_null(nan_is_null=True))
+        if self._given.type == pa.string() or self.column.null_count < len(self):
+            for group in self.groups:
+                if group.shape in BLANKS:
+                    blank[group.rows] = True
+        return blank
+
+    def unreadable(self, times: Times) -> Mask:
+        absent: Mask = times.values == ABSENT
+        return absent & ~self.blank() if absent.any() else absent
+
+    def numbers(self, mark: str) -> Numbers:
+        if not self.numeric:
+            return numbers_of(self.groups, len(self), mark)
+        values = to_numpy(self.column, 0)
+        if values.dtype.kind == "f":
+            values = values.astype(np.float64, copy=False)
+        elif values.dtype != np.uint64:
+            values = values.astype(np.int64, copy=False)
+        present = np.isfinite(values)
+        if self.column.null_count:
+            present &= to_mask(self.column.is_valid())
+        return Numbers(values, None, present, None)
+
+    def typed_nanoseconds(self) -> Ints:
+        """The values of a timestamp, date, time or duration column."""
+        kind = self.column.type
+        unit = "d" if pa.types.is_date32(kind) else getattr(kind, "unit", "ms")
+        present = to_mask(self.column.is_valid()) if self.column.null_count else None
+        values = to_numpy(self.column, 0).astype(np.int64, copy=False)
+        everywhere = np.ones(len(self), bool) if present is None else present
+        return Numbers(values, None, everywhere, None).nanoseconds(UNITS[unit])
+
+    def text(self, row: int) -> str:
+        return str(as_text(self.column.slice(row, 1))[0].as_py())

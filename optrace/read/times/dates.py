@@ -1,0 +1,180 @@
+"""Dates and clock times in text: ISO 8601, day- and month-first, month names, AM/PM, offsets."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from optrace.arrays import ABSENT, Ints
+from optrace.read.times.shapes import Group
+from optrace.units import DAY, SECOND, TIME_LIMIT
+
+# English, then the German, French, Spanish, Italian and Dutch names that differ.
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio januari",
+    "february februar février febrero febbraio februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre",
+)
+
+# Hours east of UTC. A name with several meanings, such as IST, is left to --tz.
+_ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "ut", "wet"), 0),
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "msk": 3,
+    "sast": 2,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "hkt": 8,
+    "sgt": 8,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+}
+
+_NAME = r"(?P<month_name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>00?)(?:st|nd|rd|th)?"
+_TIME = (
+    r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?"
+    r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+)
+_PACKED_TIME = r"(?P<hour>00)(?P<minute>00)(?P<second>00)(?:[.,](?P<fraction>0+))?"
+_ZONE = (
+    r"(?: ?(?:utc|gmt)?(?P<east>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
+    r"(?: [a-z]{2,5}| ?\[[\w/+-]+\]| \([a-z ]+\))?| ?(?P<zone>z|[a-z]{2,5}))?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_THEN = r"(?:t|,? (?:at |- )?|[:_-])"
+_DATES = (
+    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
+    r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<next>00?)(?P=mark) ?(?P<year>0000|00)",
+    rf"{_DAY}(?:[-/ ]|\. ?)?{_NAME},?[-/ ]?(?P<year>0000|00)",
+    rf"{_NAME}[-/ ]{_DAY},?[-/ ](?P<year>0000)",
+    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
+)
+_PACKED_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
+_GRAMMARS = (
+    *(rf"{_WEEKDAY}{date}(?:{_THEN}{_TIME}{_ZONE})?" for date in _DATES),
+    rf"{_TIME}{_ZONE}",
+    rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?",  # ctime and syslog
+    rf"{_PACKED_DATE}[t _-]{_TIME}{_ZONE}",
+    rf"{_PACKED_DATE}[t _-]?{_PACKED_TIME}{_ZONE}",
+)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What one shape says about its cells."""
+
+    match: re.Match[str]
+    parts: dict[str, str]  # the groups that matched
+    month: int | None  # where it is named
+
+    @property
+    def dated(self) -> bool:
+        return "day" in self.parts or "first" in self.parts
+
+    @property
+    def zoned(self) -> bool:
+        return "east" in self.parts or self.parts.get("zone") in _ZONE_HOURS
+
+    @property
+    def tick(self) -> int:
+        if "second" in self.parts:
+            return max(1, SECOND // int(10 ** len(self.parts.get("fraction", ""))))
+        return 60 * SECOND if "hour" in self.parts else DAY
+
+
+@lru_cache(maxsize=4096)
+def spelling_of(shape: str) -> Spelling | None:
+    if "0" not in shape or (len(shape) < 6 and ":" not in shape):
+        return None
+    start, end = (1, len(shape) - 1) if shape[0] + shape[-1] == "[]" else (0, len(shape))
+    for grammar in _GRAMMARS:
+        if match := re.compile(grammar).fullmatch(shape, start, end):
+            parts = {name: text for name, text in match.groupdict().items() if text}
+            month = _month_named(parts["month_name"]) if "month_name" in parts else None
+            if month or "month_name" not in parts:
+                return Spelling(match, parts, month)
+    return None
+
+
+def _month_named(word: str) -> int | None:
+    months = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def read_dates(group: Group, spelling: Spelling, day_first: bool, year: int) -> tuple[Ints, Ints]:
+    """Each cell's wall-clock time in nanoseconds (ABSENT if impossible), and its offset in seconds.
+
+    A cell without a date counts from midnight; one without a year takes `year`.
+    """
+
+    def field(name: str) -> Ints:
+        if name not in spelling.parts:
+            return np.zeros(1, np.int64)
+        return group.field(spelling.match, name)
+
+    parts = spelling.parts
+    hour, minute, second = field("hour"), field("minute"), field("second")
+    valid = np.ones(len(group), bool) & (minute < 60) & (second <= 60)
+    if "half" in parts:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
+    seconds = (hour * 60 + minute) * 60 + second
+    if spelling.dated:
+        valid &= seconds <= 86_400
+        years = field("year") if "year" in parts else np.full(1, year)
+        if len(parts.get("year", "")) == 2:
+            years = years + np.where(years < 69, 2000, 1900)
+        if "first" in parts:
+            day, month = (field("first"), field("next"))[:: 1 if day_first else -1]
+        else:
+            day, month = field("day"), field("month") + (spelling.month or 0)
+        months = (years - 1970) * 12 + month - 1
+        first_day, next_first_day = _first_days(months)
+        valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= next_first_day - first_day)
+        seconds = seconds + (first_day + day - 1) * 86_400
+        valid &= np.abs(seconds) < TIME_LIMIT // SECOND - 86_400 * 5
+    wall = seconds * valid * SECOND
+    if "fraction" in parts:
+        decimals = group.positions(spelling.match, "fraction")[:9]
+        wall += group.whole(decimals) * 10 ** (9 - len(decimals))
+    offset = (field("zone_hour") * 60 + field("zone_minute")) * 60
+    offset = -offset if parts.get("east") == "-" else offset
+    valid &= np.abs(offset) < 86_400
+    return np.where(valid, wall, ABSENT), offset + _ZONE_HOURS.get(parts.get("zone", ""), 0) * 3600
+
+
+def _first_days(months: Ints) -> tuple[Ints, Ints]:
+    """The day on which each month, counted from 1970, and the month after it begin."""
+    first = int(months.min())
+    table = np.arange(first, months.max() + 2).astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return table[months - first], table[months - first + 1]

@@ -1,0 +1,124 @@
+"""Bare numbers, with either decimal mark, read without passing through a float."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optrace.arrays import ABSENT, Floats, Ints, Mask
+from optrace.read.times.shapes import Group
+from optrace.units import TIME_LIMIT, to_nanoseconds
+
+MARKS = {"point": ".", "comma": ","}
+
+_SAMPLE = 2001
+
+
+def _grammar(mark: str, separators: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"(?P<sign>[+-]?)(?=[{mark}]?0)(?P<whole>0*|0{{1,3}}(?:[{separators}]000)+)"
+        rf"(?:[{mark}](?P<fraction>0*))?(?:e(?P<exponent>[+-]?0{{1,3}}))?"
+    )
+
+
+_GRAMMARS = {"point": _grammar(".", ", '’_"), "comma": _grammar(",", ". '’")}
+
+
+@lru_cache(maxsize=4096)
+def readings(shape: str) -> dict[str, re.Match[str]]:
+    """How a shape reads as a number, under each decimal mark that it allows."""
+    found = {mark: grammar.fullmatch(shape) for mark, grammar in _GRAMMARS.items()}
+    return {mark: match for mark, match in found.items() if match}
+
+
+def mark_shown(group: Group) -> str | None:
+    """The decimal mark that a group proves; "either" where it reads both ways, as 1,234 does."""
+    found = readings(group.shape)
+    if len(found) == 1:
+        return next(iter(found))
+    used = next((mark for mark, sign in MARKS.items() if sign in group.shape), None)
+    if not found or used is None:
+        return None
+    # No one writes 123 as 0,123.
+    return used if (group.cells[:, group.digits[0]] == ord("0")).any() else "either"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Each value is whole + fraction. In a float column, `whole` holds all of it."""
+
+    whole: NDArray[Any]
+    fraction: Floats | None
+    present: Mask
+    decimals: int | None  # the most that any cell was written with; None in a typed column
+
+    def quartiles(self) -> tuple[float, float, float] | None:
+        step = max(1, len(self.whole) // _SAMPLE)
+        values = self.whole[::step][self.present[::step]]
+        values = np.sort(values if len(values) else self.whole[self.present])
+        if not len(values):
+            return None
+        quarter = min((len(values) + 1) // 4, (len(values) - 1) // 2)
+        return float(values[quarter]), float(values[len(values) // 2]), float(values[-1 - quarter])
+
+    def has_fractions(self) -> bool:
+        if self.fraction is not None:
+            return bool(self.fraction.any())
+        return self.whole.dtype.kind == "f" and bool((self.whole[self.present][: 10**5] % 1).any())
+
+    def tick(self, scale: int) -> int:
+        """The step of the last written digit, in nanoseconds; 0 if unknown."""
+        return 0 if self.decimals is None else max(1, scale // 10**self.decimals)
+
+    def nanoseconds(self, scale: int) -> Ints:
+        """The values, ABSENT where a cell has none or it is out of range."""
+        limit, whole = TIME_LIMIT // scale - 1, self.whole
+        usable = None
+        if not (len(whole) and self.present.all() and -limit < whole.min() <= whole.max() < limit):
+            usable = self.present & (whole > -limit) & (whole < limit)
+            whole = np.where(usable, whole, 0)
+        values = to_nanoseconds(whole, scale)
+        if self.fraction is not None:
+            values += np.rint(self.fraction * scale).astype(np.int64)
+        return values if usable is None else np.where(usable, values, ABSENT)
+
+
+def numbers_of(groups: list[Group], size: int, mark: str) -> Numbers:
+    """The cells that are bare numbers. `mark` decides only where a cell reads both ways."""
+    whole, fraction, present = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, bool)
+    decimals = 0
+    for group in groups:
+        found = readings(group.shape)
+        if not found:
+            continue
+        match = found.get(mark_shown(group) or "") or found.get(mark) or next(iter(found.values()))
+        sign = -1 if match["sign"] == "-" else 1
+        for part, digits, point in _by_exponent(group, match):
+            padding = max(0, point - len(digits))
+            units = part.whole(digits[: max(point, 0)])
+            if padding:
+                padding = min(padding, 18)
+                units = np.minimum(units, TIME_LIMIT // 10**padding + 1) * 10**padding
+            whole[part.rows] = sign * units
+            if point < len(digits):
+                scaled = part.fraction(digits[max(point, 0) :]) * 10.0 ** min(point, 0)
+                fraction[part.rows] = sign * scaled
+            present[part.rows] = True
+            decimals = max(decimals, len(digits) - point)
+    return Numbers(whole, fraction if decimals else None, present, decimals)
+
+
+def _by_exponent(group: Group, match: re.Match[str]) -> Iterator[tuple[Group, list[int], int]]:
+    """Parts of a group, with the positions of their digits and how many precede the point."""
+    before = group.positions(match, "whole")
+    digits = before + group.positions(match, "fraction")
+    if not match["exponent"]:
+        yield group, digits, len(before)
+        return
+    exponents = group.field(match, "exponent") * (-1 if "-" in match["exponent"] else 1)
+    for exponent in np.unique(exponents).tolist():
+        yield group.subset(exponents == exponent), digits, len(before) + exponent

@@ -1,0 +1,139 @@
+"""Reads a column of text by its shapes.
+
+A shape is a cell with every digit replaced by 0, such as "00/dec/0000:00:00:00 +0000". A column has
+few shapes however many rows it has. Each shape is parsed once, in Python, and says where its digits
+are; all cells of that shape are then read together, in integers.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from optrace.arrays import (
+    Column,
+    Floats,
+    Ints,
+    chunks_of,
+    from_numpy,
+    text_buffers,
+    text_scalar,
+    to_numpy,
+)
+from optrace.read.rows import in_parallel
+
+BLANKS = frozenset(
+    {"", "-", "--", "unknown", "none", "null", "nil", "nan", "nat", "na", "n/a", "\\n", "<na>"}
+)
+
+_ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
+_LONGEST = 100  # bytes; anything longer is no time
+_MOST_SHAPES = 2000  # per piece; past this the rarest ones count as unreadable
+_PIECE = 1 << 17
+
+
+@dataclass(frozen=True)
+class Group:
+    """The cells of one shape."""
+
+    shape: str  # trimmed, in lower case
+    rows: Ints | slice
+    cells: NDArray[np.uint8]  # a row of bytes for each cell
+    digits: list[int]  # the position in those bytes of each digit
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def first_row(self) -> int:
+        return self.row(0)
+
+    def row(self, index: int) -> int:
+        return int(self.rows.start + index if isinstance(self.rows, slice) else self.rows[index])
+
+    def text(self, index: int = 0) -> str:
+        return bytes(self.cells[index]).decode(errors="replace").strip()
+
+    def positions(self, match: re.Match[str], name: str | int) -> list[int]:
+        """Where the digits are that a group of a match on the shape covers."""
+        start, end = match.span(name)
+        first = self.shape.count("0", 0, max(start, 0))
+        return self.digits[first : first + self.shape.count("0", start, end)] if end > 0 else []
+
+    def whole(self, positions: list[int]) -> Ints:
+        """The number that these digits spell; the largest int64 where it is larger still."""
+        value = np.zeros(len(self), np.uint64)
+        for position in positions[-19:]:
+            value *= 10
+            value += self.cells[:, position] & 15
+        if len(positions) > 18:
+            largest = np.iinfo(np.int64).max
+            value[(value > largest) | (self.cells[:, positions[:-19]] & 15).any(axis=1)] = largest
+        return value.view(np.int64)
+
+    def fraction(self, positions: list[int]) -> Floats:
+        """The value of these digits after a decimal point. Fifteen reach nanoseconds of a day."""
+        result: Floats = self.whole(positions[:15]) / 10.0 ** len(positions[:15])
+        return result
+
+    def field(self, match: re.Match[str], name: str) -> Ints:
+        return self.whole(self.positions(match, name))
+
+    def subset(self, mask: NDArray[np.bool_]) -> "Group":
+        chosen = np.flatnonzero(mask)
+        rows = chosen + self.rows.start if isinstance(self.rows, slice) else self.rows[chosen]
+        return Group(self.shape, rows, self.cells[chosen], self.digits)
+
+
+def groups_of(column: Column) -> list[Group]:
+    """The cells of a string column by shape. A cell too long or too odd is in no group."""
+    return [group for piece in in_parallel(_grouped, _pieces(column)) for group in piece]
+
+
+def _pieces(column: Column) -> Iterator[tuple[int, pa.Array]]:
+    first = 0
+    for chunk in chunks_of(column):
+        for at in range(0, len(chunk), _PIECE):
+            yield first + at, chunk.slice(at, _PIECE)
+        first += len(chunk)
+
+
+def _grouped(piece: tuple[int, pa.Array]) -> list[Group]:
+    first, texts = piece
+    if texts.null_count:
+        texts = pc.coalesce(texts, text_scalar(""))
+    offsets, content = text_buffers(texts)
+    zeroed = content.tobytes().translate(_ZEROED)
+    width = int(offsets[1])
+    if width <= _LONGEST and zeroed == zeroed[:width] * len(texts) and _evenly_spaced(offsets):
+        return [_group(zeroed[:width], slice(first, first + len(texts)), content, len(texts))]
+
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(zeroed)]
+    encoded = pa.Array.from_buffers(pa.binary(), len(texts), buffers).dictionary_encode()
+    codes = to_numpy(encoded.indices)
+    counts = np.bincount(codes)
+    order = np.argsort(codes.astype(np.uint16) if len(counts) < 2**16 else codes, kind="stable")
+    offsets, content = text_buffers(texts.take(from_numpy(order)))
+    ends = np.cumsum(counts)
+    groups = []
+    for code in np.sort(np.argsort(-counts, kind="stable")[:_MOST_SHAPES]).tolist():
+        shape = encoded.dictionary[code].as_py()
+        start, end = ends[code] - counts[code], ends[code]
+        if len(shape) <= _LONGEST:
+            cells = content[offsets[start] : offsets[end]]
+            groups.append(_group(shape, order[start:end] + first, cells, end - start))
+    return groups
+
+
+def _evenly_spaced(offsets: NDArray[np.int32]) -> bool:
+    return bool((offsets[1:] - offsets[:-1] == offsets[1]).all())
+
+
+def _group(shape: bytes, rows: Ints | slice, content: NDArray[np.uint8], count: int) -> Group:
+    digits = [position for position, byte in enumerate(shape) if byte == ord("0")]
+    words = " ".join(shape.decode(errors="replace").lower().replace("−", "-").split())
+    return Group(words.strip("\"'\ufeff"), rows, content.reshape(count, len(shape)), digits)
