@@ -1,0 +1,43 @@
+"""optrace: rebuild the queue behind a log, and find out which queueing formula fits it and why."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from optrace.errors import AmbiguousInputError, InputError, OptionError, ReadError
+
+if TYPE_CHECKING:
+    from optrace.analysis.result import Analysis
+    from optrace.analysis.run import analyze, read_trace
+    from optrace.trace import Trace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AmbiguousInputError",
+    "Analysis",
+    "InputError",
+    "OptionError",
+    "ReadError",
+    "Trace",
+    "analyze",
+    "read_trace",
+]
+
+# Imported on first use, so that the command can set the process up before NumPy loads.
+_HOMES = {
+    "Analysis": "analysis.result",
+    "Trace": "trace",
+    "analyze": "analysis.run",
+    "read_trace": "analysis.run",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'optrace' has no attribute {name!r}")
+        return getattr(import_module(f"optrace.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from optrace.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Puts reading, measuring and theory together, and says in words what came out."""

@@ -1,0 +1,120 @@
+"""The Analysis: everything that optrace found, for programs and for people."""
+
+import html
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from optrace.analysis import tables
+from optrace.analysis.section import Measured, Queue, Section
+from optrace.errors import InputError
+from optrace.measure.periods import Periods
+from optrace.measure.quantities import states_table
+from optrace.trace import Input, Trace
+
+SCHEMA = 1
+TABLES = ("jobs", "events", "states", "periods", "arrivals", "joint", "lengths")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Analysis(Section):
+    """The result of `analyze`. Its tables are Arrow tables, built when first asked for."""
+
+    input: Input
+    tolerance: float
+    answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
+    _trace: Trace = field(compare=False)
+    _queue: Queue = field(compare=False)
+    _measured: Measured = field(compare=False)
+
+    @property
+    def findings(self) -> list[str]:
+        """The plain sentences of the report."""
+        return [sentence for sentences in self.answers.values() for sentence in sentences]
+
+    @cached_property
+    def states(self) -> pa.Table:
+        """Table 1 by state: n, A, C, T, p, pA, pC, S, Y."""
+        return states_table(self._measured.summary)
+
+    @cached_property
+    def jobs(self) -> pa.Table:
+        """The jobs present in the window: arrival, perhaps start, completion, response, labels."""
+        if not self._trace.paired:
+            raise InputError(
+                f"There is no table of jobs: {self.unavailable['response']}. "
+                "Name a column of job ids with --id, or use the table of events."
+            )
+        window = self._measured.summary
+        return tables.jobs_table(self._trace, window.start.time, window.end.time)
+
+    @cached_property
+    def events(self) -> pa.Table:
+        """n(t): the time and kind of each event in the window, and n just after it."""
+        return tables.events_table(self._queue.events, self._measured.summary, self._trace.clock)
+
+    @cached_property
+    def periods(self) -> pa.Table | None:
+        """The service periods of the aligned stretch: i, began, s, a, b, q, n."""
+        return self._periods and tables.periods_table(self._periods, self._trace.clock)
+
+    @cached_property
+    def arrivals(self) -> pa.Table | None:
+        """Its arrivals and their residuals: j, time, period, r, r_back."""
+        return self._periods and tables.arrivals_table(self._periods, self._trace.clock)
+
+    @cached_property
+    def joint(self) -> pa.Table | None:
+        """K(n,s) and p(n,s) where they are not zero, with the margins K_n, pC, K_s and p_s."""
+        return self._periods and tables.joint_table(self._periods)
+
+    @cached_property
+    def lengths(self) -> pa.Table | None:
+        """By period length: s, K, p, A, T."""
+        return self._periods and tables.lengths_table(self._periods)
+
+    @property
+    def _periods(self) -> Periods | None:
+        return self._measured.stretch.periods if self._measured.stretch else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "schema": SCHEMA,
+            "input": plain(self.input),
+            "tolerance": self.tolerance,
+            **section_dict(self),
+            "states": self.states.to_pylist(),
+            "findings": self.findings,
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            "\n  ".join((question, *sentences)) for question, sentences in self.answers.items()
+        )
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<h4>{html.escape(question)}</h4>"
+            + "".join(
+                f'<p class="tex2jax_ignore mathjax_ignore">{html.escape(s)}</p>' for s in sentences
+            )
+            for question, sentences in self.answers.items()
+        )
+
+
+def section_dict(section: Section) -> dict[str, Any]:
+    values = {part.name: plain(getattr(section, part.name)) for part in fields(Section)}
+    return values | {name: values[name] or None for name in ("assumptions", "estimators")}
+
+
+def plain(value: Any) -> Any:
+    """Results as the dicts and lists of JSON."""
+    if value is None or isinstance(value, float | int | str):
+        return value
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    items = vars(value) if is_dataclass(value) else value
+    return {key: plain(item) for key, item in items.items()}

@@ -1,0 +1,24 @@
+"""The command line: parse, call the library, print."""
+
+import gc
+import io
+import os
+import sys
+
+
+def main() -> None:
+    # Start-up is most of a small run. No linear algebra is done, and imports leave no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    from optrace.cli.commands import app
+
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # under an ASCII locale
+    try:
+        app(prog_name="optrace")
+    finally:
+        gc.freeze()  # spares a last collection of everything at exit

@@ -1,0 +1,1 @@
+"""Analysis → terminal, JSON and exported tables. Nothing here computes a result."""

@@ -1,0 +1,96 @@
+"""Writes a table as CSV or Parquet."""
+
+import re
+from collections.abc import Callable
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from optrace.analysis.result import SCHEMA, Analysis
+from optrace.arrays import Column, from_texts, text_scalar
+from optrace.errors import InputError, OptionError
+from optrace.read.patterns import as_text
+from optrace.wording import printable
+
+Writer = Callable[[pa.Table, IO[bytes]], None]
+
+_FORMULA = r"^(?:\s*[=+@\-＝＋＠－]|[\t\r\n])"
+_NUMBER = r"^[+-]?[0-9]+(?:\.[0-9]+)?$"
+_CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
+
+
+def table_of(result: Analysis, name: str) -> pa.Table:
+    table = getattr(result, name)
+    if table is None:
+        reason = result.unavailable.get("aligned") or result.unavailable["service"]
+        raise InputError(
+            f"There is no table of {name}: {reason}. The tables jobs, events and states do exist."
+        )
+    return table.replace_schema_metadata({"optrace.schema": str(SCHEMA), "optrace.table": name})
+
+
+def writer_for(path: str) -> Writer:
+    ending = re.search(r"\.(csv|tsv|csv\.gz|parquet|pq)$", path.lower())
+    if ending is None and path != "-" and not path.startswith("/dev/"):
+        raise OptionError(
+            f"{printable(path)}: the name does not say what to write. "
+            "End it in .csv, .csv.gz, .tsv or .parquet, or give - for CSV on standard output."
+        )
+    writers = {
+        "tsv": _write_tsv,
+        "csv.gz": _write_gzip,
+        "parquet": _write_parquet,
+        "pq": _write_parquet,
+    }
+    return writers.get(ending[1] if ending else "", _write_csv)
+
+
+def _write_parquet(table: pa.Table, file: IO[bytes]) -> None:
+    import pyarrow.parquet as pq
+
+    pq.write_table(table, file)
+
+
+def _write_gzip(table: pa.Table, file: IO[bytes]) -> None:
+    import gzip
+
+    with gzip.GzipFile("", "wb", 6, file) as packed:
+        _write_delimited(table, packed, ",")
+
+
+def _write_csv(table: pa.Table, file: IO[bytes]) -> None:
+    _write_delimited(table, file, ",")
+
+
+def _write_tsv(table: pa.Table, file: IO[bytes]) -> None:
+    _write_delimited(table, file, "\t")
+
+
+def _write_delimited(table: pa.Table, file: object, delimiter: str) -> None:
+    names = _inert(from_texts(table.column_names)).to_pylist()
+    plain = [n if re.fullmatch(r"\w+", n) else '"' + n.replace('"', '""') + '"' for n in names]
+    file.write((delimiter.join(plain) + "\n").encode())  # type: ignore[attr-defined]
+    cells = pa.table([_for_csv(column) for column in table.columns], names=names)
+    csv.write_csv(cells, file, csv.WriteOptions(include_header=False, delimiter=delimiter))
+
+
+def _for_csv(column: Column) -> Column:
+    kind = column.type
+    if kind == pa.timestamp("ns", "UTC"):  # as seconds, with every digit
+        digits = column.cast(pa.int64()).cast(pa.decimal128(19, 0))
+        return pa.chunked_array(
+            [c.view(pa.decimal128(19, 9)) for c in digits.chunks], pa.decimal128(19, 9)
+        )
+    if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
+        return column
+    return _inert(as_text(column))
+
+
+def _inert(texts: Column) -> Column:
+    """Text that a spreadsheet will not run as a formula, nor a terminal as a command."""
+    texts = pc.replace_substring_regex(texts, _CONTROL, "\ufffd")
+    formula = pc.and_not(*(pc.match_substring_regex(texts, p) for p in (_FORMULA, _NUMBER)))
+    marked = pc.binary_join_element_wise(text_scalar("'"), texts, text_scalar(""))
+    return pc.if_else(formula, marked, texts)

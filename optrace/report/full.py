@@ -1,0 +1,110 @@
+"""The tables that `--full` adds."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from optrace.analysis.result import Analysis
+from optrace.report.page import Page
+from optrace.wording import UNDEFINED, count, duration, number
+
+_MOST_STATES = 500
+_MOST_ROWS = 30
+_DIGITS = 5
+
+QUANTITIES = {
+    "N": "largest number of jobs",
+    "A": "arrivals",
+    "C": "completions",
+    "T": "length",
+    "B": "busy time",
+    "W": "area under n(t), job-seconds",
+    "n_mean": "mean number of jobs, W/T",
+    "R": "mean response time, W/C",
+    "s_mean": "busy time per completion, B/C",
+    "U": "share of time busy, B/T",
+    "X": "completions per second, C/T",
+    "Y0": "arrivals per second, A/T",
+    "Y": "the same while below the peak",
+    "nA_mean": "mean jobs that an arrival finds",
+    "nC_mean": "mean jobs that a completion leaves",
+}
+SERVICE = {
+    "C": "service periods",
+    "s_mean": "mean length",
+    "s2_mean": "mean squared length, in square seconds",
+    "CV2": "squared coefficient of variation of the length",
+    "a_mean": "mean arrivals during a period",
+    "a2_mean": "mean of their square",
+    "b_mean": "share of periods begun by an arrival to an empty system",
+    "b2_mean": "mean of b squared",
+    "r_mean": "mean time from an arrival to the end of its period",
+    "r_back_mean": "mean time from the start of its period to an arrival",
+}
+_DURATIONS = {"T", "B", "R", "s_mean", "r_mean", "r_back_mean"}
+_ROW_TABLES = {
+    "periods": "Service periods: length s, arrivals a and b, jobs q at the start and n after",
+    "arrivals": "Residuals of each arrival: forward r and backward r_back",
+    "joint": "K(n,s): periods of length s that follow a completion leaving n, and the margins",
+    "lengths": "By period length: K(s), p(s), A(s) and T(s)",
+}
+
+
+def full_tables(result: Analysis, page: Page) -> None:
+    columns = {"window": vars(result.quantities)}
+    if result.aligned:
+        columns["aligned stretch"] = vars(result.aligned.quantities)
+    _figures(page, "Table 1: the window", QUANTITIES, columns)
+    page.heading("Table 1 by number of jobs n (times in seconds)")
+    _rows(page, result.states, "states", _MOST_STATES)
+    if result.service is None:
+        return
+    _figures(page, "Table 2: the aligned stretch", SERVICE, {"value": vars(result.service)})
+    page.heading("The tests of the assumptions")
+    rows = (
+        [name, "yes" if found.exact else "no", number(found.departure), _p_value(found.p_value)]
+        for name, found in result.assumptions.items()
+    )
+    page.table(["", "exact", "departure", "p-value"], rows, "<<>>")
+    for name, title in _ROW_TABLES.items():
+        page.heading(title)
+        table = getattr(result, name)
+        _rows(
+            page,
+            table.select([c for c in table.column_names if c not in ("began", "time")]),
+            name,
+            _MOST_ROWS,
+        )
+
+
+def _p_value(value: float | None) -> str:
+    return "< 0.0001" if value is not None and value < 1e-4 else number(value, 2)
+
+
+def _figures(
+    page: Page, title: str, meanings: dict[str, str], columns: Mapping[str, Mapping[str, float]]
+) -> None:
+    page.heading(title)
+    rows = (
+        [
+            key,
+            *(
+                (duration if key in _DURATIONS else number)(c[key], _DIGITS)
+                for c in columns.values()
+            ),
+            text,
+        ]
+        for key, text in meanings.items()
+    )
+    page.table(["", *columns, ""], rows, "<" + ">" * len(columns) + "<")
+
+
+def _rows(page: Page, table: pa.Table, name: str, most: int) -> None:
+    rows = (
+        [UNDEFINED if value is None else number(value, 3) for value in row.values()]
+        for row in table.slice(0, most).to_pylist()
+    )
+    page.table(table.column_names, rows, ">" * table.num_columns)
+    if table.num_rows > most:
+        rest = count(table.num_rows - most, "more row")
+        page.sentence(f"{rest}: optrace export LOG --table {name} -o {name}.csv", "dim")

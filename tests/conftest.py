@@ -1,0 +1,49 @@
+import json
+import os
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from optrace.cli.commands import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes text or bytes to a file and returns its path."""
+
+    def write(content, name="log.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli():
+    """Runs the command in this process, on an 80-column pipe."""
+
+    def run(*arguments, stdin=None, code=0):
+        words = [os.fspath(a) if isinstance(a, os.PathLike) else str(a) for a in arguments]
+        result = CliRunner(env={"COLUMNS": "80"}).invoke(
+            app, words, input=stdin, catch_exceptions=False
+        )
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def cli_json(cli):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return lambda *arguments, **more: json.loads(
+        cli(*arguments, "--json", **more).stdout, parse_constant=refuse
+    )

@@ -1,0 +1,81 @@
+"""Paths, and queues simulated plainly, for the tests."""
+
+import heapq
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import optrace
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_traces"
+SHARED = ROOT.parent / "shared" / "traces"
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared traces are not here")
+
+
+def one_server(gaps, services):
+    """Arrivals and completions, first come first served, by Lindley's recursion unrolled."""
+    arrivals, work = np.cumsum(gaps), np.cumsum(services)
+    return arrivals, work + np.maximum.accumulate(arrivals - (work - services))
+
+
+def many_servers(gaps, services, servers):
+    """Arrivals, starts and completions."""
+    arrivals, free, starts = np.cumsum(gaps), [0.0] * servers, []
+    for arrival, service in zip(arrivals.tolist(), services.tolist(), strict=True):
+        starts.append(max(arrival, free[0]))
+        heapq.heapreplace(free, starts[-1] + service)
+    return arrivals, np.array(starts), np.array(starts) + services
+
+
+def shared_processor(gaps, work, cores=1):
+    """Arrivals and completions where all jobs present share the cores equally."""
+    arrivals = np.cumsum(gaps)
+    completions, present, now, served = np.zeros(len(gaps)), [], 0.0, 0.0
+    for job, arrival in enumerate([*arrivals.tolist(), np.inf]):
+        while present:
+            speed = min(1, cores / len(present))
+            finish = now + (present[0][0] - served) / speed
+            if finish > arrival:
+                served += (arrival - now) * speed
+                break
+            served, done = heapq.heappop(present)
+            now = completions[done] = finish
+        if job < len(arrivals):
+            now = arrival
+            heapq.heappush(present, (served + work[job], job))
+    return arrivals, completions
+
+
+def draw(rng, size, mean, cv):
+    """Constant, Erlang, exponential or balanced hyperexponential values, by their CV."""
+    if cv == 0:
+        return np.full(size, float(mean))
+    if cv <= 1:
+        phases = round(1 / cv**2)
+        return rng.gamma(phases, mean / phases, size)
+    p = (1 + np.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
+    return rng.exponential(np.where(rng.random(size) < p, mean / (2 * p), mean / (2 * (1 - p))))
+
+
+def simulated(seed, jobs, load=0.7, gap_cv=1, service_cv=1, servers=1):
+    """A trace of arrivals and completions alone, with a mean service time of 1."""
+    rng = np.random.default_rng(seed)
+    gaps, services = draw(rng, jobs, 1 / (load * servers), gap_cv), draw(rng, jobs, 1, service_cv)
+    if servers == 1:
+        return optrace.Trace(*one_server(gaps, services))
+    arrivals, _, completions = many_servers(gaps, services, servers)
+    return optrace.Trace(arrivals, completions)
+
+
+def spans(source, **options):
+    """The (arrival, completion) of each job as read, in seconds from the earliest arrival."""
+    table = optrace.read_trace(source, **options).table
+    arrivals, completions = table["arrival"].to_pylist(), table["completion"].to_pylist()
+    origin = min(time for time in arrivals if time is not None)
+    return [
+        tuple(None if time is None else (time - origin) / 1e9 for time in job)
+        for job in zip(arrivals, completions, strict=True)
+    ]
