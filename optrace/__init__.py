@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from optrace.errors import AmbiguousInputError, InputError, OptionError, ReadError
 
 if TYPE_CHECKING:
+    from optrace.analysis.gate import Check, check
     from optrace.analysis.result import Analysis
     from optrace.analysis.run import analyze, read_trace
+    from optrace.analysis.scenarios import WhatIf, whatif
     from optrace.trace import Trace
 
 __version__ = "0.1.0"
@@ -15,18 +17,26 @@ __version__ = "0.1.0"
 __all__ = [
     "AmbiguousInputError",
     "Analysis",
+    "Check",
     "InputError",
     "OptionError",
     "ReadError",
     "Trace",
+    "WhatIf",
     "analyze",
+    "check",
     "read_trace",
+    "whatif",
 ]
 
 # Imported on first use, so that the command can set the process up before NumPy loads.
 _HOMES = {
     "Analysis": "analysis.result",
+    "Check": "analysis.gate",
     "Trace": "trace",
+    "WhatIf": "analysis.scenarios",
+    "check": "analysis.gate",
+    "whatif": "analysis.scenarios",
     "analyze": "analysis.run",
     "read_trace": "analysis.run",
 }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +14,8 @@ from optrace.wording import listing
 STAMP_ROLES = ("arrival", "start", "completion")
 DURATION_ROLES = ("response", "wait", "service")
 COLUMN_ROLES = (*STAMP_ROLES, *DURATION_ROLES, "date", "time", "event", "id")
+
+MOST_SERVERS = 1_000_000
 
 _UNITS = ", ".join(UNITS)
 
@@ -85,7 +87,20 @@ class Options:
         "Selection", "TIME", "Open the window here. Write it as the log writes its times."
     )
     until: str | float | datetime | None = _option("Selection", "TIME", "Close the window here.")
+    where: str | Sequence[str] | None = _option(
+        "Selection",
+        "FILTER",
+        "Keep the jobs with such a label: status=200, status>=500, 'path~^/api'. May be repeated.",
+        multiple=True,
+    )
+    by: str | int | None = _option("Selection", "COLUMN", "Also take each value as its own queue.")
+    every: str | float | timedelta | None = _option(
+        "Selection", "LENGTH", "Also analyze each slice of this length: 5m, or 2000jobs."
+    )
 
+    servers: int | None = _option(
+        "System", "N", "The number of servers; with --by, of each group.", type=int
+    )
     initial: int | None = _option(
         "System",
         "N",
@@ -95,6 +110,10 @@ class Options:
     )
     tolerance: float | str = _option(
         "System", "SHARE", "The cost up to which a departure is harmless: 0.05 or 5%.", 0.05
+    )
+
+    overflow: float | str = _option(
+        "System", "SHARE", "Find the room that overflows less than this share of the time.", 0.01
     )
 
     strict: bool = _switch("Running", "Stop at an unusable row instead of skipping it.")
@@ -112,8 +131,11 @@ class Options:
         if self.day_first and self.month_first:
             raise OptionError("--day-first and --month-first contradict each other. Give one.")
         if self.initial is not None:
-            require_whole(self.initial, "--initial", 0, 10_000_000)
-        self.__dict__["tolerance"] = share(self.tolerance, "--tolerance")
+            self.__dict__["initial"] = require_whole(self.initial, "--initial", 0, 10_000_000)
+        if self.servers is not None:
+            self.__dict__["servers"] = require_whole(self.servers, "--servers", 1, MOST_SERVERS)
+        for name in ("tolerance", "overflow"):
+            self.__dict__[name] = share(getattr(self, name), flag(name))
 
     @property
     def columns(self) -> dict[str, str]:

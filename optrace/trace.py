@@ -78,6 +78,7 @@ class Input:
     unfinished: int = 0
     ignored: int = 0  # not jobs, by the format's own rules
     skipped: int = 0  # unusable
+    filtered: int = 0  # left out by `where`; counted among the ignored
     dithered: bool = False
     files: tuple[str, ...] = ()
     description: str = ""  # the format in words

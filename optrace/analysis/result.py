@@ -1,21 +1,41 @@
 """The Analysis: everything that optrace found, for programs and for people."""
 
 import html
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
 
 from optrace.analysis import tables
-from optrace.analysis.section import Measured, Queue, Section
-from optrace.errors import InputError
+from optrace.analysis.parts import Standing, worst_first
+from optrace.analysis.queue import Queue
+from optrace.analysis.section import Measured, Section
+from optrace.errors import InputError, OptionError
+from optrace.measure.contention import Contention
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
+from optrace.measure.shifts import LoadShift
+from optrace.theory.distribution import Room
 from optrace.trace import Input, Trace
+from optrace.wording import listing
 
 SCHEMA = 1
-TABLES = ("jobs", "events", "states", "periods", "arrivals", "joint", "lengths")
+TABLES = (
+    "jobs",
+    "events",
+    "states",
+    "periods",
+    "arrivals",
+    "joint",
+    "lengths",
+    "distribution",
+    "slices",
+    "groups",
+)
+
+_WORST_SLICES = 5
+_SIMPLE = frozenset({float, int, str, bool, type(None)})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -24,6 +44,12 @@ class Analysis(Section):
 
     input: Input
     tolerance: float
+    contention: Contention | None
+    load_shift: LoadShift | None  # None where one figure describes the window well
+    room: Room | None
+    slices: tuple[Section, ...] | None  # with `every`
+    leaderboard: dict[str, Standing] | None  # over the slices, the best first
+    groups: dict[str, Section] | None  # with `by`, the bottleneck first
     answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
     _trace: Trace = field(compare=False)
     _queue: Queue = field(compare=False)
@@ -33,6 +59,31 @@ class Analysis(Section):
     def findings(self) -> list[str]:
         """The plain sentences of the report."""
         return [sentence for sentences in self.answers.values() for sentence in sentences]
+
+    @cached_property
+    def worst_slices(self) -> list[int] | None:
+        """The indexes of the slices with the longest mean queues."""
+        return worst_first(self.slices)[:_WORST_SLICES] if self.slices else None
+
+    @cached_property
+    def distribution(self) -> pa.Table:
+        """By n: the observed p, pA and pC beside the predicted myers_vernon and geometric."""
+        return tables.distribution_table(self.states, self)
+
+    def table(self, name: str) -> pa.Table:
+        """Any table that `optrace export` writes; an InputError says why if it does not exist."""
+        if name not in TABLES:
+            raise OptionError(f"There is no table {name!r}. Use {listing(TABLES, 'or')}.")
+        found = getattr(self, name)
+        if found is None and name in ("slices", "groups"):
+            flag = "--every, as in --every 5m" if name == "slices" else "--by COLUMN"
+            raise OptionError(f"The table of {name} needs {flag}.")
+        if found is None:
+            reason = self.unavailable.get("service") or self.unavailable["aligned"]
+            raise InputError(
+                f"There is no table of {name}: {reason}. Those of jobs, events and states exist."
+            )
+        return tables.sections_table(found) if name in ("slices", "groups") else found
 
     @cached_property
     def states(self) -> pa.Table:
@@ -87,8 +138,20 @@ class Analysis(Section):
             "tolerance": self.tolerance,
             **section_dict(self),
             "states": self.states.to_pylist(),
+            "distribution": self.distribution.to_pylist(),
+            **{name: plain(getattr(self, name)) for name in ("room", "contention", "load_shift")},
+            **self._parts_dict(),
             "findings": self.findings,
         }
+
+    def _parts_dict(self) -> dict[str, Any]:
+        parts: dict[str, Any] = {}
+        if self.slices:
+            parts["slices"] = [section_dict(part) for part in self.slices]
+            parts |= {"worst_slices": self.worst_slices, "leaderboard": plain(self.leaderboard)}
+        if self.groups:
+            parts["groups"] = {label: section_dict(part) for label, part in self.groups.items()}
+        return parts
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -115,6 +178,6 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, float | int | str):
         return value
     if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    items = vars(value) if is_dataclass(value) else value
-    return {key: plain(item) for key, item in items.items()}
+        return [item if type(item) in _SIMPLE else plain(item) for item in value]
+    items = value if isinstance(value, dict) else vars(value)
+    return {key: item if type(item) in _SIMPLE else plain(item) for key, item in items.items()}

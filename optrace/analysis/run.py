@@ -1,18 +1,30 @@
 """The library's way in: `analyze` and `read_trace`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from typing import Any
 
-from optrace.analysis.findings import answers
+from optrace.analysis import findings
+from optrace.analysis.findings.formulas import which_formula, why_not_the_others
+from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
+from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
+from optrace.analysis.findings.reading import what_was_read
+from optrace.analysis.parts import groups_of, leaderboard, slices_of
+from optrace.analysis.queue import queue_of, times_of
 from optrace.analysis.result import Analysis
-from optrace.analysis.section import Queue, Section, measure_section
+from optrace.analysis.section import Measured, measure_section
+from optrace.analysis.selection import labels_wanted, select
+from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
+from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
+from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
 from optrace.options import Options, flag
 from optrace.read.edges import read_edge
 from optrace.read.reader import Labels, Progress, read
+from optrace.theory.distribution import Room, observed_room
 from optrace.trace import Trace
 
 _LARGE_INPUT_BYTES = 30_000_000
@@ -29,7 +41,7 @@ def analyze(source: Any, **options: Any) -> Analysis:
     1.5
     """
     settings = Options(**options)
-    return analyze_trace(load(source, settings, labels={}), settings)
+    return analyze_trace(load(source, settings, labels_wanted(settings)), settings)
 
 
 def read_trace(source: Any, **options: Any) -> Trace:
@@ -65,27 +77,63 @@ def _given(options: Options, *, reading: bool) -> list[str]:
 
 
 def analyze_trace(trace: Trace, options: Options) -> Analysis:
-    queue = queue_of(trace, options)
-    measured = measure_section(queue, *window_of(trace, queue.events, options))
+    trace = select(trace, options)
+    # With --by, the given number of servers is each group's.
+    servers = options.servers if options.by is None else None
+    queue = queue_of(trace, Jobs.in_arrival_order(*times_of(trace)), options, servers)
+    start, end = window_of(trace, queue.events, options)
+    with ThreadPoolExecutor(1) as pool:
+        # The whole is mostly compiled work, so it can run beside the many small parts.
+        whole = pool.submit(measure_section, queue, start, end)
+        slices = groups = None
+        if options.every is not None:
+            slices = slices_of(queue, start, end, options.every, trace.clock)
+        if options.by is not None:
+            groups = groups_of(trace, queue.events, start, end, options)
+        measured = whole.result()
+    section, window = measured.section, measured.summary
+    contention = None if queue.crowded else contention_of(window, queue.events, measured.finished)
+    shift, standings = load_shift(queue.events, window), slices and leaderboard(slices)
+    room = _room(measured, float(options.overflow))
+
+    answers = {
+        findings.READ: (
+            *what_was_read(trace, queue.events, window),
+            *on_filters(trace.input, options),
+        ),
+        findings.HAPPENED: (
+            *what_happened(section, queue),
+            *on_contention(contention, section),
+            *on_shift(None if slices else shift, trace.clock),
+        ),
+        findings.TRUST: which_formula(section, queue),
+        findings.WHY_NOT: why_not_the_others(section, queue),
+        findings.SLICES: on_slices(section, slices, standings or {}, trace.clock) if slices else (),
+        findings.GROUPS: on_groups(groups, str(options.by)) if groups else (),
+        findings.ROOM: on_room(room, section),
+    }
     return Analysis(
-        **{part.name: getattr(measured.section, part.name) for part in fields(Section)},
+        **vars(section),
         input=trace.input,
         tolerance=queue.tolerance,
-        answers=answers(trace, queue, measured),
+        contention=contention,
+        load_shift=shift,
+        room=room,
+        slices=slices,
+        leaderboard=standings or None,
+        groups=groups,
+        answers={q: said for q, sentences in answers.items() if (said := tuple(sentences))},
         _trace=trace,
         _queue=queue,
         _measured=measured,
     )
 
 
-def queue_of(trace: Trace, options: Options) -> Queue:
-    start = trace._times("start") if "start" in trace.table.column_names else None
-    jobs = Jobs.in_arrival_order(trace._times("arrival"), trace._times("completion"), start)
-    arrivals_first = options.ties == "arrivals-first"
-    events = Events.of(jobs.arrival, jobs.completion, arrivals_first=arrivals_first)
-    coarse = trace.input.coarse_clock
-    crowded = bool(coarse and coarse.spread and coarse.crowded)
-    return Queue(events, jobs if trace.paired else None, float(options.tolerance), crowded)
+def _room(measured: Measured, overflow: float) -> Room | None:
+    if not measured.summary.span:
+        return None
+    myers_vernon, geometric = (t.room(overflow) if t else None for t in tails_of(measured.section))
+    return Room(overflow, observed_room(measured.summary, overflow), myers_vernon, geometric)
 
 
 def window_of(trace: Trace, events: Events, options: Options) -> tuple[Cut, Cut]:

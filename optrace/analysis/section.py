@@ -1,20 +1,31 @@
 """The analysis of one queue over one window. The whole trace, a slice and a group each get one."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from optrace.measure.events import Cut, Events
+from optrace.analysis.queue import ONE_OF_MANY, SPREAD_STAMPS, UNPAIRED, Queue
+from optrace.measure.events import Cut
 from optrace.measure.jobs import Jobs, Response, response_of
 from optrace.measure.moments import Service, moments_of, service_of
-from optrace.measure.quantities import Quantities, quantities_of
+from optrace.measure.quantities import Quantities, quantities_of, ratio
+from optrace.measure.servers import FROM_OVERTAKING
 from optrace.measure.stretch import Stretch, aligned_stretch
 from optrace.measure.summary import Summary, summarize
+from optrace.measure.workload import Servers, busy_server_time, mean_and_cv2, served, work_variances
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict, examine
-from optrace.theory.estimators import ESTIMATORS, Estimate, ranked, recommend, score
+from optrace.theory.estimators import (
+    OPERATIONAL,
+    Estimate,
+    as_rough,
+    ranked,
+    recommend,
+    score,
+    score_waiting_formulas,
+)
+from optrace.theory.waiting import Workload
 from optrace.units import SECOND
-
-SPREAD_STAMPS = "the stamps are too coarse to give the order of events"
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Aligned:
-    """The stretch on which the formulas are scored: it starts and ends at the same n."""
+    """Where the operational formulas are scored: a stretch that starts and ends at one n."""
 
     since: float
     until: float
@@ -51,17 +62,8 @@ class Section:
     estimators: dict[str, Estimate] = field(default_factory=dict)  # best first
     recommended: str | None = None
     response: Response | None = None
+    servers: Servers
     unavailable: dict[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Queue:
-    """One queue's events, and how they are to be judged."""
-
-    events: Events
-    jobs: Jobs | None  # None where the log does not pair arrivals with completions
-    tolerance: float
-    crowded: bool  # its stamps were spread, and support Table 1 only
 
 
 @dataclass(frozen=True)
@@ -71,64 +73,113 @@ class Measured:
     section: Section
     summary: Summary
     stretch: Stretch | None
+    finished: Jobs | None  # the jobs that complete in the window
 
 
-def measure_section(queue: Queue, start: Cut, end: Cut) -> Measured:
+def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True) -> Measured:
+    """Without `formulas`, only Table 1, the response times and the servers."""
     events, unavailable = queue.events, {}
     finished = queue.jobs.completed_between(events, start, end) if queue.jobs else None
     response = response_of(finished) if finished else None
     if response is None:
-        unpaired = "the log does not say which completion belongs to which arrival"
-        unavailable["response"] = "no job both arrives and completes" if queue.jobs else unpaired
+        unavailable["response"] = "no job both arrives and completes" if queue.jobs else UNPAIRED
+    if queue.count.servers is None:
+        unavailable["servers"] = queue.count.how
     summary = summarize(events, start, end)
-    window = Window(start.time / SECOND, end.time / SECOND, events.n_at(start), events.n_at(end))
-    section = Section(
-        window=window, quantities=quantities_of(summary), response=response, unavailable=unavailable
-    )
-    stretch = aligned_stretch(events, summary)
+    quantities, timed = quantities_of(summary), served(finished) if finished else None
+    servers = _servers(queue, summary, quantities, timed)
+    parts: dict[str, Any] = {"assumptions": {}, "estimators": {}}
+
+    stretch = aligned_stretch(events, summary) if formulas else ONE_OF_MANY
     if isinstance(stretch, str):
         unavailable["aligned"] = stretch
-        return Measured(section, summary, None)
-    section = _with_formulas(section, stretch, queue)
+    else:
+        parts = _operational(stretch, quantities, queue.tolerance)
     if queue.crowded:
-        return Measured(_only_rough(section), summary, None)
-    estimators = ranked(section.estimators)
-    violated = {name for name, found in section.assumptions.items() if found.verdict == "violated"}
-    section = replace(section, estimators=estimators, recommended=recommend(estimators, violated))
-    return Measured(section, summary, stretch)
+        parts = _only_rough(parts)
+        unavailable["service"] = SPREAD_STAMPS
+    else:
+        workload = _workload(servers, quantities, summary, timed) if formulas else None
+        if workload:
+            parts["estimators"] |= score_waiting_formulas(workload, quantities.n_mean)
+        parts["estimators"] = ranked(parts["estimators"], servers.count)
+        violated = {name for name, v in parts["assumptions"].items() if v.verdict == "violated"}
+        parts["recommended"] = recommend(parts["estimators"], violated)
+    window = Window(start.time / SECOND, end.time / SECOND, events.n_at(start), events.n_at(end))
+    section = Section(
+        window=window,
+        quantities=quantities,
+        response=response,
+        servers=servers,
+        unavailable=unavailable,
+        **parts,
+    )
+    usable = None if isinstance(stretch, str) or queue.crowded else stretch
+    return Measured(section, summary, usable, finished)
 
 
-def _with_formulas(section: Section, stretch: Stretch, queue: Queue) -> Section:
+def _servers(queue: Queue, window: Summary, q: Quantities, timed: Jobs | None) -> Servers:
+    count, how = queue.count
+    figures: dict[str, Any] = {}
+    if count:
+        busy = busy_server_time(window, count)
+        figures = {"inferred": how == FROM_OVERTAKING, "method": how}
+        figures["utilization"] = ratio(busy, count * q.T)
+        if queue.jobs is None:  # the areas under n(t) still split the time
+            figures |= {"wait_mean": ratio(q.W - busy, q.C), "service_mean": ratio(busy, q.C)}
+    if timed and timed.start is not None:
+        figures["wait_mean"], _ = mean_and_cv2(timed.start, timed.arrival)
+        figures["waited"] = int(np.count_nonzero(timed.start > timed.arrival)) / len(timed)
+        figures["service_mean"], figures["service_CV2"] = mean_and_cv2(
+            timed.completion, timed.start
+        )
+    if q.A > 1 and not queue.crowded:
+        arrivals = queue.events.arrivals[window.start.arrivals : window.end.arrivals]
+        _, figures["arrival_CV2"] = mean_and_cv2(arrivals[1:], arrivals[:-1])
+    return Servers(count, **figures)
+
+
+def _workload(
+    servers: Servers, q: Quantities, window: Summary, timed: Jobs | None
+) -> Workload | None:
+    ca2, cs2 = servers.arrival_CV2, servers.service_CV2
+    if (
+        not (servers.count and servers.service_mean and q.Y0 and timed)
+        or ca2 is None
+        or cs2 is None
+    ):
+        return None
+    return Workload(
+        q.Y0, servers.service_mean, ca2, cs2, servers.count, lambda: work_variances(timed, window)
+    )
+
+
+def _operational(stretch: Stretch, window: Quantities, tolerance: float) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         m = moments_of(stretch.summary)
-        outcomes = {name: estimator.formula(m) for name, estimator in ESTIMATORS.items()}
-        estimates = {name: score(ESTIMATORS[name], outcomes[name], m) for name in ESTIMATORS}
+        outcomes = {name: estimator.formula(m) for name, estimator in OPERATIONAL.items()}
+        estimates = {name: score(OPERATIONAL[name], outcomes[name], m) for name in OPERATIONAL}
         verdicts = {}
         for name, assumption in ASSUMPTIONS.items():
             source, terms = estimates[assumption.costed_by], outcomes[assumption.costed_by][1]
-            costed = terms and source.budget and source.caveat is None
+            costed = source.budget and source.caveat is None
             effects = terms[name] / getattr(m, source.target) if terms and costed else None
-            verdicts[name] = examine(assumption, stretch, m, effects, queue.tolerance)
+            verdicts[name] = examine(assumption, stretch, m, effects, tolerance)
     summary = stretch.summary
     own = quantities_of(summary)
     since, until = summary.start.time / SECOND, summary.end.time / SECOND
-    aligned = Aligned(since, until, own.T, stretch.level, own.T / section.quantities.T, own)
-    service = service_of(m, stretch.C)
-    return replace(
-        section, aligned=aligned, service=service, assumptions=verdicts, estimators=estimates
-    )
-
-
-def _only_rough(section: Section) -> Section:
-    """Spreading restores Table 1, but it invents the fine structure that the rest depends on."""
-    estimators = {
-        name: replace(estimate, budget=None, caveat=estimate.caveat or f"rough: {SPREAD_STAMPS}")
-        for name, estimate in section.estimators.items()
+    return {
+        "aligned": Aligned(since, until, own.T, stretch.level, own.T / window.T, own),
+        "service": service_of(m, stretch.C),
+        "assumptions": verdicts,
+        "estimators": estimates,
     }
-    return replace(
-        section,
-        service=None,
-        assumptions=dict.fromkeys(ASSUMPTIONS, Verdict("undecided")),
-        estimators=estimators,
-        unavailable=section.unavailable | {"service": SPREAD_STAMPS},
-    )
+
+
+def _only_rough(parts: dict[str, Any]) -> dict[str, Any]:
+    """Spreading restores Table 1, but it invents the fine structure that the rest depends on."""
+    return parts | {
+        "service": None,
+        "assumptions": dict.fromkeys(parts["assumptions"], Verdict("undecided")),
+        "estimators": {name: as_rough(e, SPREAD_STAMPS) for name, e in parts["estimators"].items()},
+    }

@@ -1,12 +1,18 @@
 """The tables with a row for each job, event, period or arrival. Lengths of time are seconds."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pyarrow as pa
 
+from optrace.analysis.section import Section
 from optrace.arrays import ABSENT, Ints, from_numpy, from_texts, from_times
 from optrace.measure.events import Events
 from optrace.measure.periods import Periods, by_length, joint_counts
 from optrace.measure.summary import Summary
+from optrace.theory.assumptions import ASSUMPTIONS
+from optrace.theory.distribution import Tail
+from optrace.theory.estimators import ESTIMATORS
 from optrace.trace import TIME_COLUMNS, Clock, Trace
 from optrace.units import SECOND
 
@@ -72,3 +78,58 @@ def lengths_table(periods: Periods) -> pa.Table:
     s, K, A = by_length(periods)
     counts = {"K": from_numpy(K), "p": from_numpy(K / len(periods.s)), "A": from_numpy(A)}
     return pa.table({"s": _seconds(s), **counts, "T": _seconds(s * K)})
+
+
+def tails_of(section: Section) -> tuple[Tail | None, Tail | None]:
+    """Myers and Vernon's tail and the geometric one, from the aligned stretch."""
+    U = section.aligned.quantities.U if section.aligned else None
+    if section.service is None or U is None or U > 1 - 1e-12:
+        return None, None
+    myers_vernon = Tail.myers_vernon(U, section.service.CV2)
+    return myers_vernon if myers_vernon.z < 1 else None, Tail.geometric(U)
+
+
+def distribution_table(states: pa.Table, section: Section) -> pa.Table:
+    table, size = states.select(["n", "p", "pA", "pC"]), states.num_rows
+    for name, tail in zip(("myers_vernon", "geometric"), tails_of(section), strict=True):
+        column = from_numpy(tail.probabilities(size - 1)) if tail else pa.nulls(size, pa.float64())
+        table = table.append_column(name, column)
+    return table
+
+
+def sections_table(sections: Sequence[Section] | Mapping[str, Section]) -> pa.Table:
+    """A row for each slice or group: its figures, verdicts and the error of each estimator."""
+    labelled = sections.items() if isinstance(sections, Mapping) else (("", s) for s in sections)
+    rows = [
+        ({"label": label} if isinstance(sections, Mapping) else {})
+        | vars(part.window)
+        | vars(part.quantities)
+        | {f"R_{k}": part.response and getattr(part.response, k) for k in ("p50", "p95", "p99")}
+        | {"servers": part.servers.count}
+        | {k: getattr(part.servers, k) for k in ("utilization", "wait_mean", "service_mean")}
+        | {k: part.assumptions[k].verdict if part.assumptions else None for k in ASSUMPTIONS}
+        | {"recommended": part.recommended}
+        | {
+            f"error_{k}": e.relative_error if (e := part.estimators.get(k)) else None
+            for k in ESTIMATORS
+        }
+        for label, part in labelled
+    ]
+    table = pa.Table.from_pylist(rows)
+    texts = {*ASSUMPTIONS, "recommended"}
+    kinds = [
+        (
+            f.name,
+            (
+                pa.string()
+                if f.name in texts
+                else pa.int64()
+                if f.name == "servers"
+                else pa.float64()
+            )
+            if f.type == pa.null()
+            else f.type,
+        )
+        for f in table.schema
+    ]
+    return table.cast(pa.schema(kinds))

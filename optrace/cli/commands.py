@@ -2,13 +2,24 @@
 
 import sys
 from contextlib import nullcontext
+from typing import Any
 
 import click
 
 from optrace import __version__
-from optrace.analysis.result import TABLES
+from optrace.analysis.result import TABLES, Analysis
 from optrace.analysis.run import analyze_trace
-from optrace.cli.shared import Command, json_flag, loaded, note, note_cautions, reads_logs
+from optrace.analysis.selection import labels_wanted
+from optrace.cli.shared import (
+    Command,
+    closed_pipe_ignored,
+    json_flag,
+    loaded,
+    note,
+    note_cautions,
+    reads_logs,
+)
+from optrace.errors import OptionError
 from optrace.options import Options
 from optrace.read.files import find_files
 from optrace.report.export import table_of, writer_for
@@ -38,13 +49,73 @@ def analyze(logs: tuple[str, ...], options: Options, as_json: bool, full: bool) 
 
     LOG is a file, a glob, a folder, or - for standard input. Several are read as one trace.
     """
-    with loaded(logs, options, labels={}) as trace:
+    with loaded(logs, options, labels_wanted(options)) as trace:
         result = analyze_trace(trace, options)
     if as_json:
         note_cautions(trace)
         print(to_json(result.to_dict()))
     else:
         show_report(result, Page(), full=full)
+
+
+@app.command(cls=Command)
+@click.option(
+    "--require",
+    metavar="NAMES",
+    multiple=True,
+    help="Assumptions that must not be violated. With no condition at all: HQS,HA,HAS,HR,HAQ.",
+)
+@click.option("--certain", is_flag=True, help="Fail where an assumption is undecided.")
+@click.option("--estimator", metavar="NAME", help="The formula that must be close.")
+@click.option("--max-error", metavar="SHARE", help="How close: 0.1, the default, or 10%.")
+@json_flag
+@reads_logs
+def check(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) -> None:
+    """Gate a pipeline on the assumptions or on an estimator.
+
+    Exits 0 on a pass, 1 on a failure, and 2 if the trace cannot be tested.
+    """
+    from optrace.analysis.gate import Conditions, judge
+    from optrace.report.decisions import show_check
+
+    conditions = Conditions.of(**given)
+    outcome = judge(_analyzed(logs, options), conditions)
+    # A reader that closes the pipe must not turn a failure into a pass.
+    with closed_pipe_ignored():
+        if as_json:
+            print(to_json(outcome.to_dict()))
+        else:
+            show_check(outcome, Page())
+    sys.exit(0 if outcome.passed else 1)
+
+
+@app.command(cls=Command)
+@click.option("--try-servers", metavar="N,...", help="Numbers of servers.")
+@click.option("--try-load", metavar="X,...", help="Factors on the arrival rate.")
+@click.option("--try-speed", metavar="X,...", help="Factors on the speed of service.")
+@click.option(
+    "--target-p95", metavar="LENGTH", help="Find the fewest servers with p95 within this."
+)
+@json_flag
+@reads_logs
+def whatif(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) -> None:
+    """Replay the log with other servers, loads and speeds."""
+    from optrace.analysis.scenarios import Questions, explore
+    from optrace.report.decisions import show_whatif
+
+    questions = Questions.of(**given)
+    outcome = explore(_analyzed(logs, options), questions)
+    if as_json:
+        print(to_json(outcome.to_dict()))
+    else:
+        show_whatif(outcome, Page())
+
+
+def _analyzed(logs: tuple[str, ...], options: Options) -> Analysis:
+    with loaded(logs, options, labels_wanted(options)) as trace:
+        result = analyze_trace(trace, options)
+    note_cautions(trace)
+    return result
 
 
 @app.command(cls=Command)
@@ -59,10 +130,18 @@ def analyze(logs: tuple[str, ...], options: Options, as_json: bool, full: bool) 
 @reads_logs
 def export(logs: tuple[str, ...], options: Options, table: str, output: str) -> None:
     """Write one of the tables as CSV or Parquet."""
+    for name, given, its_table in (
+        ("--every", options.every, "slices"),
+        ("--by", options.by, "groups"),
+    ):
+        if given is not None and table != its_table:
+            raise OptionError(
+                f"{name} does not change the table of {table}. Add --table {its_table}."
+            )
     write = writer_for(output)
     inputs = [file.path for file in find_files(logs)]
     with nullcontext(sys.stdout.buffer) if output == "-" else replacing(output, inputs) as file:
-        with loaded(logs, options, labels=None if table == "jobs" else {}) as trace:
+        with loaded(logs, options, None if table == "jobs" else labels_wanted(options)) as trace:
             rows = table_of(analyze_trace(trace, options), table)
         note_cautions(trace)
         write(rows, file)

@@ -39,14 +39,12 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> None:
         try:
-            super().invoke(ctx)
-            sys.stdout.flush()
+            with closed_pipe_ignored():
+                super().invoke(ctx)
         except InputError as fault:
             _fail(ctx, str(fault))
         except MemoryError:
             _fail(ctx, "out of memory. Analyze fewer files at a time.")
-        except BrokenPipeError:  # the reader has seen enough
-            _silence_output()
         except OSError as fault:
             _silence_output()
             _fail(ctx, f"{fault.strerror or fault}. Check the disk, and where the output goes.")
@@ -62,6 +60,15 @@ class Command(click.Command):
         for title, entries in groups.items():
             with formatter.section(title):
                 formatter.write_dl(entries)
+
+
+@contextmanager
+def closed_pipe_ignored() -> Iterator[None]:
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough
+        _silence_output()
 
 
 def _fail(ctx: click.Context, message: str) -> None:

@@ -29,11 +29,14 @@ class Events:
 
     @classmethod
     def of(
-        cls, arrival: Ints, completion: Ints, *, arrivals_first: bool, compiled: bool = False
+        cls, arrival: Ints, completion: Ints, *, arrivals_first: bool, jobs_in_all: int = 0
     ) -> "Events":
-        """The events of jobs in any order; an absent time is no event."""
+        """The events of jobs in any order; an absent time is no event.
+
+        For one group among many, `jobs_in_all` is the size of the whole trace.
+        """
         arrivals, completions = _sorted_present(arrival), _sorted_present(completion)
-        compiled = compiled or len(arrival) >= COMPILE_FROM_JOBS
+        compiled = max(jobs_in_all, len(arrival)) >= COMPILE_FROM_JOBS
         return cls(arrivals, completions, len(arrival) - len(arrivals), arrivals_first, compiled)
 
     def n_at(self, cut: Cut) -> int:
@@ -48,11 +51,14 @@ class Events:
         time = max(self.arrivals[-1:].tolist() + self.completions[-1:].tolist())
         return Cut(len(self.arrivals), len(self.completions), time)
 
-    def edge(self, time: int) -> Cut:
-        """The cut after the completions at `time` that precede every arrival at `time`."""
+    def edge(self, time: int, among: "Events | None" = None) -> Cut:
+        """The cut after the completions at `time` that precede every arrival at `time`.
+
+        For a group, those are the arrivals `among` all groups, so that the groups add up.
+        """
         arrived = int(self.arrivals.searchsorted(time))
-        tied = arrived < len(self.arrivals) and self.arrivals[arrived] == time
-        if self.arrivals_first and tied:
+        every = (among or self).arrivals
+        if self.arrivals_first and every.searchsorted(time) < every.searchsorted(time, "right"):
             return Cut(arrived, int(self.completions.searchsorted(time)), time)
         completed = int(self.completions.searchsorted(time, "right"))
         return Cut(arrived, min(completed, self.initial + arrived), time)
@@ -80,5 +86,6 @@ class Events:
 
 
 def _sorted_present(times: Ints) -> Ints:
-    ordered = times if is_sorted(times) else np.sort(times)
+    # A log's times are nearly in order, which the stable sort makes use of.
+    ordered = times if is_sorted(times) else np.sort(times, kind="stable")
     return np.ascontiguousarray(ordered[ordered.searchsorted(ABSENT, "right") :])

@@ -9,6 +9,8 @@ from optrace.arrays import ABSENT, Floats, Ints, is_sorted
 from optrace.measure.events import Cut, Events
 from optrace.units import SECOND
 
+_SELECT_FROM = 2000
+
 
 @dataclass(frozen=True)
 class Response:
@@ -36,7 +38,7 @@ class Jobs:
         jobs = cls(arrival, completion, start)
         if not is_sorted(arrival):
             # Logs come in order of completion, which a stable sort finds nearly done.
-            jobs = jobs.take(np.argsort(arrival, kind="stable" if is_sorted(completion) else None))
+            jobs = jobs.take(np.argsort(arrival, kind="stable"))
         tied = np.flatnonzero(jobs.arrival[1:] == jobs.arrival[:-1])
         if not len(tied):
             return jobs
@@ -67,12 +69,14 @@ class Jobs:
         if end.completions - start.completions == len(events.completions):
             return self.whole()
         unfinished = len(self) - len(events.completions)
-        rows = self._by_completion[unfinished + start.completions : unfinished + end.completions]
-        return self.take(np.sort(rows)).whole()
+        span = slice(unfinished + start.completions, unfinished + end.completions)
+        order = self._by_completion
+        return self.take(span if order is None else np.sort(order[span], kind="stable")).whole()
 
     @cached_property
-    def _by_completion(self) -> Ints:
-        return np.argsort(self.completion, kind="stable")
+    def _by_completion(self) -> Ints | None:
+        """None if no job overtakes another."""
+        return None if is_sorted(self.completion) else np.argsort(self.completion, kind="stable")
 
 
 def response_of(jobs: Jobs) -> Response | None:
@@ -84,12 +88,22 @@ def response_of(jobs: Jobs) -> Response | None:
 
 
 def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
-    """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
-    # The upper half is all that the usual shares need.
+    """Interpolated between neighbours, as numpy's are by default; `shares` ascend.
+
+    Reorders `values`.
+    """
     positions = np.array(shares) * (len(values) - 1)
     below = positions.astype(np.int64)
-    values.partition(below[0])
-    values[below[0] :].sort()
-    low, high = values[below], values[np.minimum(below + 1, len(values) - 1)]
-    result: Floats = low + (high - low) * (positions - below)
+    above = np.minimum(below + 1, len(values) - 1)
+    if len(values) < _SELECT_FROM:
+        values.sort()
+    else:  # each selection leaves less for the next
+        settled = 0
+        for low, high in zip(below.tolist(), above.tolist(), strict=True):
+            if low >= settled:
+                values[settled:].partition(low - settled)
+            least = high + int(values[high:].argmin())
+            values[[high, least]] = values[[least, high]]
+            settled = high + 1
+    result: Floats = values[below] + (values[above] - values[below]) * (positions - below)
     return result

@@ -29,7 +29,7 @@ def coarse_clock(
         return None
     if 20 * tick <= int(sample[len(sample) // 2]) + int(sample[(len(sample) - 1) // 2]):
         return None
-    ordered = stamps if is_sorted(stamps) else np.sort(stamps)
+    ordered = stamps if is_sorted(stamps) else np.sort(stamps, kind="stable")
     per_tick = len(stamps) / (1 + int((ordered[1:] != ordered[:-1]).sum()))
     if per_tick == 1:
         return None
@@ -59,12 +59,12 @@ def _spread(stamps: Ints, to_completion: Ints, draws: Ints, tick: int) -> Ints:
     if not to_completion.any() or (by_start and late_lines.any()):
         # The lines are in the order of the stamps themselves.
         moved = np.empty_like(stamps)
-        moved[np.argsort(stamps, kind="stable")] = np.sort(stamps + draws)
+        moved[np.argsort(stamps, kind="stable")] = np.sort(stamps + draws, kind="stable")
         return moved - stamps
     if late_lines.mean() > 0.05:
         return draws  # the order of the lines says nothing
     # The stamps mark starts, but lines are written as jobs complete. A line that was written
     # late keeps its own draw, or it would displace every line after it.
     moved = completions + draws
-    moved[~late_lines] = np.sort(moved[~late_lines])
+    moved[~late_lines] = np.sort(moved[~late_lines], kind="stable")
     return np.clip(moved - completions, 0, tick - 1)

@@ -1,6 +1,6 @@
-"""Reads --since and --until the way the log writes its own times."""
+"""Reads the times and lengths of time in options, the way the log writes its own."""
 
-from datetime import UTC, date, time
+from datetime import UTC, date, time, timedelta
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from optrace.arrays import ABSENT, Ints, from_texts
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import Options
 from optrace.read.times.cells import Cells, Times
-from optrace.read.times.conventions import settle
+from optrace.read.times.conventions import Conventions, settle
+from optrace.read.times.durations import read_durations
 from optrace.read.times.stamps import epoch_unit, read_stamps
 from optrace.read.times.zones import to_utc
 from optrace.trace import Clock
@@ -58,3 +59,15 @@ def _parsed(cells: Cells, clock: Clock, flag: str) -> Times:
 def _in_zone(walls: Ints, clock: Clock) -> Ints:
     early, _ = to_utc(walls, np.ones(len(walls), bool), clock.zone or UTC)
     return early
+
+
+def read_length(value: object, flag: str, clock: Clock, examples: str) -> int:
+    """A positive length of time in nanoseconds. A bare number needs a log of bare numbers."""
+    text = f"{value.total_seconds():f}s" if isinstance(value, timedelta) else str(value)
+    cells = Cells(flag, from_texts([text]))
+    length = int(read_durations(cells, clock.unit, Conventions()).values[0])
+    if length <= 0 or (cells.kind == "number" and (clock.dated or clock.time_of_day)):
+        raise OptionError(
+            f"{flag} {quoted(text)} is not a length of time with its unit. Write it as {examples}."
+        )
+    return length

@@ -32,7 +32,8 @@ _PIECES = re.compile(
 
 
 def matches(column: Column, pattern: str) -> Mask:
-    return to_mask(pc.match_substring_regex(column, pattern))
+    found = in_parallel(lambda chunk: pc.match_substring_regex(chunk, pattern), chunks_of(column))
+    return to_mask(pa.chunked_array(list(found), pa.bool_()))
 
 
 def group_names(pattern: str) -> list[str]:

@@ -104,19 +104,27 @@ class Rows:
     """Columns of cells as the file has them. A place is a line number, plus its file's index."""
 
     columns: dict[str, Column]
-    places: Ints
+    numbers: (
+        Ints | range
+    )  # their places; a range spares a large table an array that it rarely needs
     ledger: Ledger
     origins: Sequence[Origin] = ()
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.numbers)
+
+    @property
+    def places(self) -> Ints:
+        if isinstance(self.numbers, range):
+            self.numbers = np.arange(self.numbers.start, self.numbers.stop)
+        return self.numbers
 
     def keep(self, mask: Mask) -> "Rows":
         if mask.all():
             return self
         selection = from_numpy(mask)
         columns = {name: column.filter(selection) for name, column in self.columns.items()}
-        return replace(self, columns=columns, places=self.places[mask])
+        return replace(self, columns=columns, numbers=self.places[mask])
 
     def ignoring(self, mask: Mask, reason: str) -> "Rows":
         self.ledger.ignore(reason, self.places[mask])
@@ -138,7 +146,7 @@ class Rows:
 
     def where(self, row: int) -> str:
         """The file and line of a row, for a message."""
-        file, line = divmod(int(self.places[row]), 1 << _FILE_SHIFT)
+        file, line = divmod(int(self.numbers[row]), 1 << _FILE_SHIFT)
         return f"{self.origins[file].name}, {self.origins[file].counted_in} {line}"
 
 
@@ -148,9 +156,10 @@ def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = (
     places = []
     for part, file in zip(parts, files or [0] * len(parts), strict=True):
         ledger.absorb(part.ledger, file)
-        places.append(part.places + (file << _FILE_SHIFT) if file else part.places)
+        places.append(part.places + (file << _FILE_SHIFT) if file else part.numbers)
     columns = {name: stacked([p.columns[name] for p in parts if len(p)]) for name in names}
-    every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *places])
+    arrays = (np.arange(p.start, p.stop) if isinstance(p, range) else p for p in places)
+    every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])
     return Rows(columns, every, ledger)
 
 

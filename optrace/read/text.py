@@ -37,8 +37,11 @@ class Block:
     def rows(self) -> Rows:
         """The lines that are not blank, as the column "line"."""
         lines = self.lines()
-        rows = Rows({"line": lines}, self.first_line + np.arange(len(lines)), Ledger())
-        rows = rows.keep(matches(lines, r"^\s*\S"))
+        rows = Rows({"line": lines}, range(self.first_line, self.first_line + len(lines)), Ledger())
+        offsets, content = text_buffers(lines)
+        # A line that begins with a visible character is not blank, and nearly all do.
+        if not (len(lines) and (np.diff(offsets) > 0).all() and content[offsets[:-1]].min() > 32):
+            rows = rows.keep(matches(lines, r"^\s*\S"))
         rows.ledger.rows = len(rows)
         return rows
 
@@ -114,7 +117,7 @@ class Text:
                 end = _outside_quotes(pending, end)
             if end:
                 yield Block(pending[:end], line)
-                line += pending.count(b"\n", 0, end)
+                line += int(np.count_nonzero(np.frombuffer(pending, np.uint8, end) == ord("\n")))
                 pending = pending[end:]
         if pending:
             if not pending.endswith(b"\n"):

@@ -10,7 +10,7 @@ from pyarrow import csv
 
 from optrace.analysis.result import SCHEMA, Analysis
 from optrace.arrays import Column, from_texts, text_scalar
-from optrace.errors import InputError, OptionError
+from optrace.errors import OptionError
 from optrace.read.patterns import as_text
 from optrace.wording import printable
 
@@ -22,12 +22,7 @@ _CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
 
 
 def table_of(result: Analysis, name: str) -> pa.Table:
-    table = getattr(result, name)
-    if table is None:
-        reason = result.unavailable.get("aligned") or result.unavailable["service"]
-        raise InputError(
-            f"There is no table of {name}: {reason}. The tables jobs, events and states do exist."
-        )
+    table = result.table(name)
     return table.replace_schema_metadata({"optrace.schema": str(SCHEMA), "optrace.table": name})
 
 

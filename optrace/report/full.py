@@ -57,6 +57,8 @@ def full_tables(result: Analysis, page: Page) -> None:
     _figures(page, "Table 1: the window", QUANTITIES, columns)
     page.heading("Table 1 by number of jobs n (times in seconds)")
     _rows(page, result.states, "states", _MOST_STATES)
+    page.heading("The distribution of n: in time, at arrivals, at completions, and predicted")
+    _rows(page, result.distribution, "distribution", _MOST_STATES)
     if result.service is None:
         return
     _figures(page, "Table 2: the aligned stretch", SERVICE, {"value": vars(result.service)})

@@ -1,24 +1,39 @@
 """The report on a terminal: the answers in words, then the error budget and the verdicts."""
 
-from optrace.analysis.findings.formulas import meaning, never_idle
+from optrace.analysis import findings
+from optrace.analysis.findings.formulas import meaning, several_servers, single_server_void
 from optrace.analysis.result import Analysis
 from optrace.report.full import full_tables
 from optrace.report.page import Cell, Page
+from optrace.report.parts import group_table, slice_tables
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import Estimate
+from optrace.theory.estimators import OPERATIONAL, Estimate
 from optrace.wording import UNDEFINED, duration, listing, number, percent
 
+_BAR = 24
 _VERDICT_STYLES = {"holds": "green", "harmless": "green", "violated": "bold red", "undecided": ""}
 
 
 def show_report(result: Analysis, page: Page, *, full: bool = False) -> None:
-    for question, sentences in result.answers.items():
-        page.heading(question, spaced=False)
-        for sentence in sentences:
-            page.sentence(sentence)
-    if full or result.recommended or not never_idle(result):
-        _estimators(result, page)
+    def answer(question: str, spaced: bool = True) -> None:
+        if question in result.answers:
+            page.heading(question, spaced=spaced)
+            for sentence in result.answers[question]:
+                page.sentence(sentence)
+
+    for question in (findings.READ, findings.HAPPENED, findings.TRUST, findings.WHY_NOT):
+        answer(question, spaced=False)
+    answer(findings.SLICES)
+    slice_tables(result, page, full=full)
+    answer(findings.GROUPS)
+    group_table(result, page, full=full)
+    void = single_server_void(result) and not full
+    if full or void or (result.contention and not result.servers.count):
+        _completion_rates(result, page)
+    _estimators(result, page, operational=not void)
+    if not void:
         _assumptions(result, page)
+    answer(findings.ROOM)
     if full:
         full_tables(result, page)
     else:
@@ -27,8 +42,28 @@ def show_report(result: Analysis, page: Page, *, full: bool = False) -> None:
     page.show()
 
 
-def _estimators(result: Analysis, page: Page) -> None:
-    shown = {name: e for name, e in result.estimators.items() if e.estimate is not None}
+def _completion_rates(result: Analysis, page: Page) -> None:
+    if result.contention is None or len(result.contention.bands) < 2:
+        return
+    bands = result.contention.bands
+    fastest = max(band.rate for band in bands)
+    page.heading("Completions against the number of jobs present")
+    rows = (
+        [
+            f"{band.n_from:,}" + (f" to {band.n_to:,}" if band.n_to > band.n_from else ""),
+            percent(band.share),
+            number(band.rate),
+            number(band.rate / band.n_mean),
+            "#" * round(_BAR * band.rate / fastest),
+        ]
+        for band in bands
+    )
+    page.table(["jobs", "of the time", "per second", "per job", ""], rows, ">>>><")
+
+
+def _estimators(result: Analysis, page: Page, *, operational: bool) -> None:
+    listed = {n: e for n, e in result.estimators.items() if operational or n not in OPERATIONAL}
+    shown = {name: found for name, found in listed.items() if found.estimate is not None}
     if not shown:
         return
     budgeted = any(found.budget and found.observed for found in shown.values())
@@ -43,7 +78,7 @@ def _estimators(result: Analysis, page: Page) -> None:
     page.table(["", "formula", "jobs", "error", *terms], rows, "><>>" + ">" * len(terms))
     page.sentence(_observed(result, shown), "dim")
     caveats: dict[str, list[str]] = {}
-    for name, found in result.estimators.items():
+    for name, found in listed.items():
         if found.caveat and not rough:
             caveats.setdefault(found.caveat, []).append(name)
     for caveat, names in caveats.items():
@@ -72,7 +107,7 @@ def _estimator_row(name: str, found: Estimate, terms: list[str], result: Analysi
 
 
 def _observed(result: Analysis, shown: dict[str, Estimate]) -> str:
-    if result.aligned is None:
+    if result.aligned is None or OPERATIONAL.keys().isdisjoint(shown):
         return f"Observed: {number(result.quantities.n_mean)} jobs."
     own = result.aligned.quantities
     starred = any(found.target == "nC_mean" for found in shown.values())
@@ -88,19 +123,23 @@ def _assumptions(result: Analysis, page: Page) -> None:
     if result.service is None:
         return
     page.heading(f"The assumptions (a cost within {percent(result.tolerance)} is harmless)")
-    rows = [_assumption_row(name, found) for name, found in result.assumptions.items()]
+    rows = [
+        _assumption_row(name, found, several_servers(result))
+        for name, found in result.assumptions.items()
+    ]
     page.table(["", "verdict", "cost", "95% range", "what it assumes"], rows, "<<>><")
 
 
-def _assumption_row(name: str, found: Verdict) -> list[Cell]:
+def _assumption_row(name: str, found: Verdict, several: bool) -> list[Cell]:
     assumption = ASSUMPTIONS[name]
     words = assumption.words
+    normal = assumption.paced or (several and name != "HA")
     if found.verdict == "violated":
-        words += " (normal to fail)" if assumption.paced else f"; here {meaning(name, found)}"
+        words += " (normal to fail)" if normal else f"; here {meaning(name, found)}"
     low, high = (percent(bound, signed=True) for bound in found.effect_interval or (0, 0))
     return [
         name,
-        (found.verdict, "dim" if assumption.paced else _VERDICT_STYLES[found.verdict]),
+        (found.verdict, "dim" if normal else _VERDICT_STYLES[found.verdict]),
         "exact" if found.exact else percent(found.effect, signed=True),
         f"{low[:-1]} to {high}" if found.effect_interval and not found.exact else UNDEFINED,
         words,

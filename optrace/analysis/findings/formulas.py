@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from optrace.analysis.section import SPREAD_STAMPS, Queue, Section
+from optrace.analysis.queue import SPREAD_STAMPS, Queue
+from optrace.analysis.section import Section
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import ESTIMATORS, RECOMMEND_WITHIN, Estimate, recommend
+from optrace.theory.estimators import ESTIMATORS, OPERATIONAL, RECOMMEND_WITHIN, Estimate, recommend
 from optrace.wording import count, listing, number, percent
 
 _NEVER_IDLE_FROM = 0.999
@@ -13,6 +14,16 @@ _NEVER_IDLE_FROM = 0.999
 
 def never_idle(section: Section) -> bool:
     return bool(section.aligned and (section.aligned.quantities.U or 0) >= _NEVER_IDLE_FROM)
+
+
+def several_servers(section: Section) -> bool:
+    return (section.servers.count or 1) > 1
+
+
+def single_server_void(section: Section) -> bool:
+    """Whether the operational formulas say nothing here, so that their details are noise."""
+    long_enough = section.quantities.C >= MIN_PERIODS
+    return never_idle(section) and long_enough and section.recommended not in OPERATIONAL
 
 
 def which_formula(section: Section, queue: Queue) -> Iterator[str]:
@@ -31,15 +42,16 @@ def which_formula(section: Section, queue: Queue) -> Iterator[str]:
         yield (
             "No single-server formula applies. The system was practically never idle, and they all "
             "work from the share of time that it is."
+            f"{'' if section.servers.count else ' With --servers, those for several are scored.'}"
         )
     elif best is None:
         nobody = section.aligned.quantities.nC_mean == 0
         yield f"None can be scored here{': no job ever waited' if nobody else ''}."
     if section.recommended:
         yield from _recommendation(section, queue.tolerance)
-    elif best and not never_idle(section):
+    elif best and (several_servers(section) or not never_idle(section)):
         yield _none_trusted(section, best)
-    if section.aligned and section.aligned.coverage < 0.9 and best:
+    if section.aligned and section.aligned.coverage < 0.9 and best in OPERATIONAL:
         yield (
             f"The operational formulas were scored on {percent(section.aligned.coverage)} of the "
             "window: its longest stretch that ends with as many jobs as it began with."
@@ -62,13 +74,15 @@ def _recommendation(section: Section, tolerance: float) -> Iterator[str]:
         for other, estimate in section.estimators.items()
         if estimate.rank and abs(estimate.relative_error or 0) <= RECOMMEND_WITHIN and other != name
     ]
+    if several_servers(section):
+        close = [other for other in close if other not in OPERATIONAL]
     sound = [other for other in close if violated.isdisjoint(section.estimators[other].needs)]
     runner_up = f" Next best: {listing(sound[:3])}." if sound else ""
     yield f"{name}, {ESTIMATORS[name].about}. It {_comparison(found)}.{runner_up}"
     lucky = [other for other in close if (section.estimators[other].rank or 0) < (found.rank or 0)]
     if lucky:
-        yield f"{listing(lucky)} came closer, but by luck: an assumption behind that does not hold."
-    for shown in (name, "OP-PK"):
+        yield f"{listing(lucky, most=3)} came closer, but on assumptions that fail their test."
+    for shown in (name,) if several_servers(section) else (name, "OP-PK"):
         if shown in section.estimators and (
             budget := _budget(shown, section.estimators[shown], tolerance)
         ):
@@ -113,9 +127,45 @@ def _violated(section: Section) -> set[str]:
 def why_not_the_others(section: Section, queue: Queue) -> Iterator[str]:
     if section.service is None:
         return
-    main = {
-        name: found for name, found in section.assumptions.items() if not ASSUMPTIONS[name].paced
-    }
+    if several_servers(section):
+        yield from _why_not_one_server(section)
+    elif single_server_void(section):
+        yield from _on_arrivals(section)
+    else:
+        yield from _on_every_assumption(section, queue)
+
+
+def _why_not_one_server(section: Section) -> Iterator[str]:
+    found, servers = section.estimators["OP-PK"], section.servers
+    miss = f" (OP-PK is off by {percent(found.relative_error, signed=True)})" if found.rank else ""
+    marks = [name for name in ("HQS", "HAS", "HR", "HAQ") if name in _violated(section)]
+    if never_idle(section):
+        yield "The system was practically never idle, which voids every single-server formula."
+    else:
+        yield (
+            f"The single-server formulas do not fit{miss}: they "
+            f"see one server busy {percent(section.quantities.U)} of the time, where there are "
+            f"{servers.count} at {percent(servers.utilization)} each."
+            f"{f' That is enough to break {listing(marks)}; it is no fault.' if marks else ''}"
+        )
+    yield from _on_arrivals(section)
+    if servers.service_CV2 is not None and not 0.7 < servers.service_CV2 < 1.4:
+        yield (
+            f"Erlang-C takes service times to be exponential, but these vary "
+            f"{'less' if servers.service_CV2 < 1 else 'more'} "
+            f"(CV2 = {number(servers.service_CV2, 2)})."
+        )
+
+
+def _on_arrivals(section: Section) -> Iterator[str]:
+    found = section.assumptions["HA"]
+    if found.verdict == "violated" and not is_faint(found):
+        ruled_out = " That rules out Erlang-C and Lee-Longton." if several_servers(section) else ""
+        yield f"HA is violated: {meaning('HA', found)}.{ruled_out}"
+
+
+def _on_every_assumption(section: Section, queue: Queue) -> Iterator[str]:
+    main = {name: v for name, v in section.assumptions.items() if not ASSUMPTIONS[name].paced}
     by_verdict = {
         verdict: [name for name, found in main.items() if found.verdict == verdict]
         for verdict in ("violated", "harmless", "holds", "undecided")
@@ -126,24 +176,21 @@ def why_not_the_others(section: Section, queue: Queue) -> Iterator[str]:
             yield _violation(name, main[name])
     if faint:
         yield _near_misses(faint)
+    fine = []
     if holds := by_verdict["holds"]:
         exactly = " exactly" if all(main[name].exact for name in holds) else ""
-        fine = f"{listing(holds)} {'holds' if len(holds) == 1 else 'hold'}{exactly}"
-        yield (
-            f"{fine}."
-            if by_verdict["violated"]
-            else f"No assumption about this system fails: {fine}."
-        )
+        fine.append(f"{listing(holds)} {'holds' if len(holds) == 1 else 'hold'}{exactly}.")
     if harmless := by_verdict["harmless"]:
         verb = "is" if len(harmless) == 1 else "are"
-        limit = percent(queue.tolerance)
-        yield f"{listing(harmless)} {verb} not quite true, at a cost under {limit}."
-    if by_verdict["undecided"] and not never_idle(section):
+        fine.append(f"{listing(harmless)} {verb} off by too little to matter.")
+    if fine:
+        yield " ".join(fine if by_verdict["violated"] else ["None of the main tests fails.", *fine])
+    if by_verdict["undecided"]:
         yield from _undecided(
             {name: main[name] for name in by_verdict["undecided"]}, section, queue
         )
     paced = [ASSUMPTIONS[name].costed_by for name in ("LA", "MLA") if name in _violated(section)]
-    if paced and not never_idle(section):
+    if paced:
         yield (
             f"{listing(paced)} {'needs' if len(paced) == 1 else 'need'} evenly paced arrivals, "
             "which random traffic never has. That is no fault of the system."

@@ -43,7 +43,7 @@ def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str
 
 def cautions(read: Input) -> Iterator[str]:
     """Everything that was left out, guessed or changed."""
-    if read.ignored:
+    if read.ignored_rows:
         kinds = listing(f"{entry.reason} ({entry.count:,})" for entry in read.ignored_rows)
         yield f"Not jobs, so not counted: {kinds}."
     for entry in read.skipped_rows:

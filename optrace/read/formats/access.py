@@ -28,6 +28,8 @@ _LINES = Lines(
     notice=rf"^{PREFIX}|^\d{{4}}/\d\d/\d\d \S+ \[\w+\] |^\[\w{{3}} \w{{3}} "
     r"|^/docker-entrypoint|^AH\d+",
     damaged=r" \[\d\d/[A-Za-z]{3}/",
+    usual=rf'^[^\[]*\[(?P<time>\d\d/[^\]]+)\] "(?P<request>{QUOTED_TEXT})" (?P<status>\d{{3}}) '
+    rf"(?P<bytes>\d+|-) {QUOTED} {QUOTED}(?P<extras>(?: .*)?)$",
 )
 
 _WORD = rf'(?:[^\s"]|{QUOTED})+'

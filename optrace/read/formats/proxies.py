@@ -49,7 +49,7 @@ _HAPROXY_HTTP = Format(
             unit="ms",
             pattern=r"^(?:-?\d+/)??(?P<v>-?\d+)/-?\d+/(?:-?\d+/)?\+?\d+$",
             unknown="-1",
-            title="Tw",
+            title="the Tw timer",
         ),
     },
     labels={name: col(name) for name in ("frontend", "backend", "server", "termination")}

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import Column, Ints, from_texts
@@ -42,7 +41,7 @@ class TableRecords(Records):
     def read(self, wanted: Sequence[str]) -> Rows:
         table = _flat(self._load(list(wanted))) if self._load else self._head
         columns = {name: _plain(table[name]) for name in wanted}
-        places = np.arange(1, table.num_rows + 1) if self._places is None else self._places
+        places = range(1, table.num_rows + 1) if self._places is None else self._places
         return Rows(columns, places, self._ledger or Ledger(table.num_rows))
 
 

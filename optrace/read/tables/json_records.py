@@ -206,7 +206,7 @@ class JsonDocument(Records):
 
     def read(self, wanted: Sequence[str]) -> Rows:
         columns = {name: as_column(values_at(self._records, self._paths[name])) for name in wanted}
-        return Rows(columns, np.arange(1, len(self._records) + 1), Ledger(len(self._records)))
+        return Rows(columns, range(1, len(self._records) + 1), Ledger(len(self._records)))
 
 
 def _listed(document: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, to_mask
+from optrace.arrays import Column, from_numpy, to_mask
 from optrace.read.layout import Records
 from optrace.read.patterns import (
     PREFIX,
@@ -32,6 +32,9 @@ class Lines:
     pattern: str
     notice: str = f"^{PREFIX}"  # other programs share a syslog file
     damaged: str | None = None  # begins as a job's line does, so it is no notice
+    # Tried first: the usual lines, by a pattern that never has two ways to go on. RE2 runs such a
+    # pattern three times as fast.
+    usual: str | None = None
 
     def __call__(self, text: Text) -> Records:
         return _LineRecords(text, self)
@@ -70,8 +73,18 @@ class _LineRecords(TextRecords):
 
     def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
         rows = block.rows()
-        found = pc.extract_regex(rows.columns["line"], capturing(self._lines.pattern, wanted))
+        lines, usual = rows.columns["line"], self._lines.usual
+        found = pc.extract_regex(lines, capturing(usual or self._lines.pattern, wanted))
+        columns = {name: pc.struct_field(found, name) for name in wanted}
         missed = to_mask(found.is_null())
+        if usual and missed.any():
+            rest = from_numpy(missed)
+            found = pc.extract_regex(lines.filter(rest), capturing(self._lines.pattern, wanted))
+            columns = {
+                name: pc.replace_with_mask(column, rest, pc.struct_field(found, name))
+                for name, column in columns.items()
+            }
+            missed[missed.copy()] = to_mask(found.is_null())
         if missed.any():
             others = rows.keep(missed)
             notice = matches(others.columns["line"], self._lines.notice)
@@ -81,7 +94,6 @@ class _LineRecords(TextRecords):
             if len(others):
                 example = others.columns["line"][0].as_py()
                 rows.ledger.skip("does not match the format", others.places, example)
-        columns = {name: pc.struct_field(found, name) for name in wanted}
         return replace(rows, columns=columns).keep(~missed)
 
 

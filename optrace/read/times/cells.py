@@ -124,4 +124,4 @@ class Cells:
         return Numbers(values, None, everywhere, None).nanoseconds(UNITS[unit])
 
     def text(self, row: int) -> str:
-        return str(as_text(self.column.slice(row, 1))[0].as_py())
+        return "".join(filter(None, as_text(self.column.slice(row, 1)).to_pylist()))

@@ -31,6 +31,7 @@ BLANKS = frozenset(
 )
 
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
+_FULL_WIDTH = b"\xef\xbc"  # begins the digits that East Asian keyboards type
 _LONGEST = 100  # bytes; anything longer is no time
 _MOST_SHAPES = 2000  # per piece; past this the rarest ones count as unreadable
 _PIECE = 1 << 17
@@ -108,6 +109,10 @@ def _grouped(piece: tuple[int, pa.Array]) -> list[Group]:
         texts = pc.coalesce(texts, text_scalar(""))
     offsets, content = text_buffers(texts)
     zeroed = content.tobytes().translate(_ZEROED)
+    if not zeroed.isascii() and _FULL_WIDTH in zeroed:
+        texts = pc.utf8_normalize(texts, "NFKC")
+        offsets, content = text_buffers(texts)
+        zeroed = content.tobytes().translate(_ZEROED)
     width = int(offsets[1])
     if width <= _LONGEST and zeroed == zeroed[:width] * len(texts) and _evenly_spaced(offsets):
         return [_group(zeroed[:width], slice(first, first + len(texts)), content, len(texts))]

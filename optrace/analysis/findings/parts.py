@@ -1,0 +1,96 @@
+"""What the filters, slices and groups show, and how much room the queue needs."""
+
+import re
+from collections.abc import Iterator
+
+from optrace.analysis.parts import MANY_PARTS, Standing, load_on, worst_first
+from optrace.analysis.section import Section
+from optrace.analysis.selection import filters_of
+from optrace.measure.stretch import MIN_PERIODS
+from optrace.options import Options
+from optrace.theory.distribution import Room
+from optrace.trace import Clock, Input
+from optrace.units import SECOND
+from optrace.wording import count, duration, listing, number, percent, quoted
+
+_OWN_QUEUE = re.compile(
+    "backend|server|upstream|target|device|disk|partition|queue|host|node", re.I
+)
+
+
+def on_filters(read: Input, options: Options) -> Iterator[str]:
+    if filters := filters_of(options):
+        conditions = listing(quoted("".join(one)) for one in filters)
+        yield (
+            f"Kept {read.jobs:,} of {count(read.jobs + read.filtered, 'job')}, with {conditions}. "
+            "n(t) now counts only those. If they share a queue with the rest, their times hold "
+            "the wait behind it, and the utilization and the formulas describe no real server."
+        )
+
+
+def on_slices(
+    whole: Section, slices: tuple[Section, ...], standings: dict[str, Standing], clock: Clock
+) -> Iterator[str]:
+    worst = slices[worst_first(slices)[0]]
+    since = clock.show(round(worst.window.since * 1000) * (SECOND // 1000), digits=3)
+    p95 = f", and a p95 of {duration(worst.response.p95)}" if worst.response else ""
+    yield (
+        f"Of {count(len(slices), 'slice')}, the worst is the {duration(worst.quantities.T)} from "
+        f"{since}: {number(worst.quantities.n_mean)} jobs on average, against "
+        f"{number(whole.quantities.n_mean)} overall{p95}."
+    )
+    steady = [name for name, standing in standings.items() if 2 * standing.slices >= len(slices)]
+    if steady:
+        best = standings[steady[0]]
+        yield (
+            f"Slice by slice {steady[0]} ranks best, with a median error of "
+            f"{percent(best.median_error)}; it came first in {best.rank_counts[0]:,}."
+        )
+    yield from _on_small_parts(slices, "slices")
+
+
+def on_groups(groups: dict[str, Section], label: str) -> Iterator[str]:
+    name, first = next(iter(groups.items()))
+    servers = first.servers.count or 1
+    busy = f"its {servers} servers were each busy" if servers > 1 else "it was busy"
+    yield (
+        f"Of {count(len(groups), 'value')} of {quoted(label)}, {quoted(name)} is the most loaded: "
+        f"{busy} {percent(load_on(first))} of the time, with {number(first.quantities.n_mean)} "
+        "jobs present on average."
+    )
+    if _OWN_QUEUE.search(label):
+        yield "Each is taken as a queue of its own, which is right unless they share their servers."
+    else:
+        yield (
+            "Each is taken as a queue of its own. If they are kinds of job in one shared queue, "
+            "n(t) then counts only one kind: its mean and the response times are right, but the "
+            "busy share and the formulas describe no real server."
+        )
+    yield from _on_small_parts(tuple(groups.values()), "groups")
+
+
+def _on_small_parts(parts: tuple[Section, ...], noun: str) -> Iterator[str]:
+    small = sum(part.quantities.C < MIN_PERIODS for part in parts)
+    if len(parts) > MANY_PARTS and small:
+        yield (
+            f"With so many {noun}, the {small:,} that have under {MIN_PERIODS} completions get "
+            "the observed figures only."
+        )
+
+
+def on_room(room: Room | None, section: Section) -> Iterator[str]:
+    if room is None or section.quantities.N < 2:
+        return
+    predicted = ""
+    if room.myers_vernon is not None and (section.servers.count or 1) == 1:
+        predicted = (
+            f" For one server with random arrivals, Myers and Vernon's formula predicts "
+            f"{room.myers_vernon:,} and the geometric one {room.geometric:,}."
+        )
+    rare = room.observed == section.quantities.N and room.overflow * section.quantities.C < 10
+    doubt = ", though the log is too short to show so rare an event" if rare else ""
+    yield (
+        f"Room for {count(room.observed, 'job')} would have overflowed less than "
+        f"{100 * room.overflow:.3g}% of the time{doubt}."
+        f"{predicted}"
+    )

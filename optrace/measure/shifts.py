@@ -1,0 +1,101 @@
+"""Whether the load shifts so much that one figure for the whole window misleads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrace.arrays import Floats, Ints
+from optrace.measure.events import Events
+from optrace.measure.summary import Summary
+from optrace.units import SECOND, UNITS
+
+_ROUND_LENGTHS = {
+    f"{amount}{unit.removesuffix('in')}": amount * UNITS[unit]
+    for unit, amounts in (
+        ("us", (1, 10, 100)),
+        ("ms", (1, 2, 5, 10, 20, 50, 100, 200, 500)),
+        ("s", (1, 2, 5, 10, 30)),
+        ("min", (1, 2, 5, 10, 30)),
+        ("h", (1, 2, 6, 12)),
+        ("d", (1, 2, 7, 14, 30, 90, 365)),
+    )
+    for amount in amounts
+}
+_FEWEST_SLICES, _MOST_SLICES, _USUAL_SLICES = 4, 300, 40
+_MIN_ARRIVALS = 40  # in the average slice
+_PROBES = 64  # of n(t) in each slice
+_SIGMAS = 7
+
+
+@dataclass(frozen=True)
+class LoadShift:
+    """The extremes over slices of `every`, a length as --every takes it."""
+
+    measure: str  # "arrival_rate", per second, or "n_mean"
+    every: str
+    lowest: float
+    typical: float  # the median
+    highest: float
+    highest_since: float  # when the highest slice begins, in seconds
+
+
+def load_shift(events: Events, window: Summary) -> LoadShift | None:
+    # Only while jobs arrive: a queue that drains at the end of a log is no shift in its load.
+    arrivals = events.arrivals[window.start.arrivals : window.end.arrivals]
+    if len(arrivals) < _FEWEST_SLICES * _MIN_ARRIVALS:
+        return None
+    first, span = int(arrivals[0]), int(arrivals[-1] - arrivals[0])
+    most = min(_MOST_SLICES, len(arrivals) // _MIN_ARRIVALS)
+    choices = {
+        t: length
+        for t, length in _ROUND_LENGTHS.items()
+        if _FEWEST_SLICES <= span // length <= most
+    }
+    for every in sorted(
+        choices, key=lambda text: abs(np.log(span / choices[text] / _USUAL_SLICES))
+    ):
+        length = choices[every]
+        edges = first + np.arange(span // length + 1) * length
+        counts = np.diff(arrivals.searchsorted(edges))
+        if _rate_shifts(counts, arrivals, edges):
+            return _extremes("arrival_rate", every, counts / length * SECOND, edges)
+        if len(counts) >= 20 and len(arrivals) >= 5 * _MIN_ARRIVALS * len(counts):
+            times = edges[:-1, None] + np.arange(_PROBES) * (length // _PROBES)
+            n = (
+                events.initial
+                + events.arrivals.searchsorted(times)
+                - events.completions.searchsorted(times)
+            )
+            if _queue_shifts(n.mean(axis=1)):
+                return _extremes("n_mean", every, n.mean(axis=1), edges)
+    return None
+
+
+def _median(values: Floats | Ints) -> float:
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _rate_shifts(counts: Ints, arrivals: Ints, edges: Ints) -> bool:
+    """Large against the mean, and against what the bursts within a slice would add up to."""
+    halves = arrivals.searchsorted((edges[:-1] + edges[1:]) // 2) - arrivals.searchsorted(
+        edges[:-1]
+    )
+    # The two halves of a slice differ by as much as the slice itself varies by chance.
+    squared = np.sort((2 * halves - counts) ** 2 / np.maximum(counts, 1))
+    dispersion = max(float(squared[: len(squared) - 1 - len(squared) // 20].mean()) * 1.5, 1)
+    # On the scale of square roots, every count has the same noise.
+    distance = 2 * np.abs(np.sqrt(counts) - np.sqrt(counts.mean())) / np.sqrt(dispersion)
+    large = (counts >= 1.5 * counts.mean()) | (counts <= 0.5 * counts.mean())
+    return bool((large & (distance > _SIGMAS * (1 + 4 / len(counts)))).any())
+
+
+def _queue_shifts(n: Floats) -> bool:
+    """Whether a tenth of the slices hold most of the queue, as after a stall."""
+    return bool(n.max() >= 5 and np.sort(n)[-(len(n) // 10) :].sum() > 0.7 * n.sum())
+
+
+def _extremes(measure: str, every: str, values: Floats, edges: Ints) -> LoadShift:
+    peak = int(edges[values.argmax()]) / SECOND
+    return LoadShift(
+        measure, every, float(values.min()), _median(values), float(values.max()), peak
+    )

@@ -1,0 +1,1 @@
+"""Runs jobs through a queue."""
