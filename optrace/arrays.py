@@ -77,6 +77,14 @@ def text_scalar(text: str | None) -> pa.Scalar:
     return from_texts([text])[0]
 
 
+def as_text(column: Column) -> Column:
+    """Any column as strings; null where its type has no text form."""
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pa.nulls(len(column), pa.string())
+
+
 def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
     """The offsets, from 0, and the bytes of a string array."""
     _, offsets, data = array.buffers()

@@ -113,6 +113,10 @@ def test_a_name_is_not_trusted_over_the_content(write):
         ("start,end,end\n1,2,3\n", ["--completion end"]),
         ("start,duration,latency\n1,2,3\n", ["--response duration", "--response latency"]),
         ("arrival,wait,duration\n1,2,3\n", ["--response duration", "--service duration"]),
+        ("timestamp,status,duration_ms\n1,completed,50\n2,completed,50\n", ["--completion"]),
+        ("Arrival,Departure (min)\n0,3\n", ["--time-unit min"]),
+        ("start,duration\n2026-03-14 10:00,1:30\n", ["--duration-unit h"]),
+        ("start,end\n0850,0910\n", ["08:50"]),
         ("start,end\n45356.25,45356.5\n", ["--time-unit d"]),
         ('start,end\n"1,250","2,500"\n', ["--decimal comma"]),
         ("start,end\n13/01/2026,14/01/2026\n01/15/2026,01/16/2026\n", ["--day-first"]),
@@ -153,3 +157,27 @@ def test_an_impossible_start_costs_only_the_split(write):
     trace = optrace.read_trace(write("arrival,start,end\n0,9,2\n1,2,3\n"))
     assert trace.table["start"].to_pylist() == [None, 2 * 10**9]
     assert "line 2" in trace.input.notes[0]
+
+
+def test_a_unit_flag_leaves_named_units_alone(write):
+    path = write("arrival,wait_ms,service\n2026-03-14 10:00:00,500,2\n")
+    assert spans(path, duration_unit="s") == [(0, 2.5)]
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("Arrival (mm:ss),Departure (mm:ss)\n00:10,01:30\n", 80),
+        ("start,end\n20260331,20260402\n", 2 * 86_400),
+        ("TimeIn,TimeOut\n19:00,07:30\n", 45_000),
+        ("arrival,completion\n2026-03-14 23:50,00:10\n", 1200),
+        ("arrival_utc,end_utc\n2026-03-29 01:50,2026-03-29 03:10\n", 4800),
+    ],
+)
+def test_spellings_that_look_like_something_else(text, seconds, write):
+    assert spans(write(text), tz="Europe/Berlin") == [(0, seconds)]
+
+
+def test_stamps_that_a_spreadsheet_rounded_are_refused(write):
+    with pytest.raises(optrace.ReadError, match="lost its last digits"):
+        optrace.analyze(write("start,latency_ms\n1.77348E+12,5\n1.77348E+12,7\n"))

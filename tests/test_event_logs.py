@@ -50,3 +50,8 @@ def test_unknown_events_are_counted(write):
     path = log(write, "when,what", "0,+1 1,ping 2,-1")
     read = optrace.read_trace(path, time="when", event="what").input
     assert (read.jobs, read.skipped, read.skipped_rows[0].example) == (1, 1, "ping")
+
+
+def test_two_words_for_one_jobs_arrival(write):
+    path = log(write, "time,event,job", "0,created,a 1,queued,a 2,started,a 5,done,a 6,exit,a")
+    assert spans(path, strict=True) == [(0, 6)]

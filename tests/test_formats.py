@@ -261,3 +261,33 @@ def test_an_application_log_in_milliseconds_is_not_taken_for_nginx(write):
     text = '{"time":"2026-03-14T10:00:00Z","uri":"/","status":200,"response_time":45}\n' * 2
     with pytest.raises(optrace.AmbiguousInputError):
         optrace.analyze(write(text))
+
+
+def test_the_request_time_is_the_largest_of_three_timers(write):
+    assert lengths(write(access_log(" 0.001 0.100 0.050", " 0.002 0.300 0.301"))) == [0.1, 0.3]
+
+
+def test_an_apache_stamp_in_two_directives(write):
+    form = "%{%m/%d/%Y}t %{%H:%M:%S}t %{X-Forwarded-For}i %D"
+    text = "03/04/2026 10:00:00 10.0.0.1, 10.0.0.2 1000000\n03/05/2026 10:00:07 - 1000000\n"
+    assert spans(write(text), format=form) == [(0, 1), (86_407, 86_408)]
+
+
+def test_a_jmeter_transaction_saved_without_its_samples_is_a_job(write):
+    text = (
+        FILES["jmeter-csv"]
+        .read_text()
+        .replace(f"{FIRST_ARRIVAL}000,5000", f"{FIRST_ARRIVAL + 20}000,5000")
+    )
+    assert spans(write(text)) == [*JOBS, (20, 25)]
+
+
+def test_sacct_ids_that_are_cut_short_are_refused(write):
+    text = "JobID|Submit|End\n12345678_10+|2026-03-14T10:00:00|2026-03-14T10:00:02\n"
+    with pytest.raises(optrace.ReadError, match="sacct -a -X -P"):
+        optrace.analyze(write(text))
+
+
+def test_a_postgres_prefix_that_begins_with_the_session_start(write):
+    line = "2026-03-14 09:00:00 UTC 2026-03-14 10:00:0{}.000 UTC [1] LOG:  duration: 500.000 ms\n"
+    assert spans(write(line.format(1) + line.format(4))) == [(0, 0.5), (3, 3.5)]

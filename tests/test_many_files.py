@@ -83,3 +83,9 @@ def test_sparse_coarse_stamps_keep_the_full_analysis():
     result = optrace.analyze({"end": stamps, "latency_ms": [rng.randrange(900) for _ in stamps]})
     assert result.input.dithered
     assert result.estimators["OP-PK"].budget
+
+
+def test_a_log_beside_its_compressed_copy_counts_once(write, tmp_path):
+    write("start,end\n0,1\n", "logs/a.csv")
+    write(gzip.compress(b"start,end\n0,1\n"), "logs/a.csv.gz")
+    assert spans(tmp_path / "logs") == [(0, 1)]

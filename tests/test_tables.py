@@ -237,3 +237,15 @@ def test_a_last_line_cut_inside_a_number_is_skipped(write):
     text = "arrival,response\n" + "".join(f"{i}.000,12.345\n" for i in range(20))
     assert optrace.read_trace(write(text[:-1])).input.skipped == 0
     assert optrace.read_trace(write(text[:-6])).input.skipped_rows[0].line == 21
+
+
+@pytest.mark.parametrize(
+    "footer", ["Total,7,16\nMax,5,9", "Summe,7,16\nSpanne,5,6", "Total (3 customers),7,16", ",7,16"]
+)
+def test_statistics_under_the_table_are_no_jobs(footer, write):
+    path = write(f"customer,arrival,end\n1,0,3\n2,2,4\n3,5,9\n{footer}\n")
+    assert spans(path, strict=True) == [(0, 3), (2, 4), (5, 9)]
+
+
+def test_a_customer_called_max_is_a_job(write):
+    assert len(spans(write("who,start,end\nAda,0,1\nMax,1,2\n"))) == 2

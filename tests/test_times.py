@@ -104,7 +104,7 @@ def test_the_whole_column_settles_day_or_month():
     ],
 )
 def test_durations(text, seconds):
-    assert spans({"start": ["2026-03-14"], "duration": [text]}) == [(0, seconds)]
+    assert spans({"start": ["2026-03-14 10:00:00"], "duration": [text]}) == [(0, seconds)]
 
 
 def test_hours_and_minutes_where_the_name_says_so():

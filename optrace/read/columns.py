@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, is_sorted
+from optrace.arrays import ABSENT, as_text, is_sorted
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.events import looks_like_events
 from optrace.read.layout import Field, Format, Records, col
 from optrace.read.naming import meaning_of, squeezed
-from optrace.read.patterns import as_text
 from optrace.read.recipes import plan, roles_used
 from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import Cells
@@ -56,7 +55,8 @@ def flagged_fields(records: Records, options: Options) -> dict[str, Field]:
 
 
 def _field(records: Records, name: str) -> Field:
-    return col(name, unit=records.units.get(name) or meaning_of(name).unit)
+    utc = "UTC" if re.search(r"(?i:\butc\b|_utc)|[a-z]U(?:tc|TC)", name) else None
+    return col(name, unit=records.units.get(name) or meaning_of(name).unit, zone=utc)
 
 
 def table_format(records: Records, options: Options) -> Format:
@@ -112,7 +112,12 @@ class _Picker:
             kinds = [
                 n for n in self.found.get("event", []) if looks_like_events(self.records.sample(n))
             ]
-            if not kinds or "time" not in named or plan(named):
+            # A duration on every row makes each a job, and the column its outcome.
+            lengths = [n for role in ("duration", "response") for n in self.found.get(role, [])]
+            timed = "response" in self.flagged or any(
+                not self.cells(n).blank().any() for n in lengths
+            )
+            if not kinds or "time" not in named or plan(named) or timed:
                 return None
             self.found["event"] = kinds
         if "time" not in self.flagged and "time" not in self.found:
@@ -234,7 +239,8 @@ class _Picker:
         dates = [name for name in self.records.names[:200] if self.cells(name).kind == "date"]
         serials = [name for name in self.found.get("date", []) if self._holds_serials(name)]
         named = [name for name in dates if meaning_of(name).role == "date"] or serials
-        loose = [name for name in dates if meaning_of(name).role not in STAMP_ROLES]
+        taken = {field.names[0] for field in self.flagged.values()}
+        loose = [n for n in dates if meaning_of(n).role not in STAMP_ROLES and n not in taken]
         return self._only("date", named or loose) if named or loose else None
 
     def _holds_serials(self, name: str) -> bool:

@@ -14,6 +14,7 @@ from optrace.read.columns import argument, find_column, flagged_fields, table_fo
 from optrace.read.decoding import decoded
 from optrace.read.files import Stream, unpacked
 from optrace.read.formats import TABLE_KINDS, formats_for
+from optrace.read.formats.schedulers import with_slurm_spelling
 from optrace.read.formats.spans import span_records
 from optrace.read.layout import Format, Records
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
@@ -26,6 +27,8 @@ from optrace.read.tables.json_records import json_records, unwrap_container_line
 from optrace.read.tables.lines import PairRecords
 from optrace.read.text import Text
 from optrace.wording import listing, printable, quoted
+
+_COLOR = r"\x1b\[[0-9;]*m"
 
 
 def identify(stream: Stream, options: Options, stack: ExitStack) -> tuple[Records, Format]:
@@ -107,6 +110,8 @@ def _fitted(form: Format, records: Records, options: Options) -> Format:
 
 def _identify_text(text: Text, options: Options) -> tuple[Records, Format]:
     unwrap_container_lines(text)
+    if matches(text.head, f"^{_COLOR}").sum() > len(text.head) / 2:  # docker compose's prefix
+        text.rewrite_lines(lambda lines: pc.replace_substring_regex(lines, _COLOR, ""))
     try:
         return _identify_lines(text, options)
     except NoJobsError as unrecognized:
@@ -140,11 +145,11 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     # A prefix would become part of a table's first column.
     prefixed = matches(text.head, f"^{CERTAIN_PREFIX}")
     if not prefixed.all() and (dialect := or_aligned(dialect, text.head, flagged)):
-        table = DelimitedRecords(text, dialect)
+        table = DelimitedRecords(text, with_slurm_spelling(dialect))
         if _known(table, options) or (any_table and (dialect.score or dialect.fit > 0.6)):
             form = format_of(table, options)
             if not form.quoted and dialect.delimiter == "|":
-                table.dialect = replace(dialect, quoted=False)
+                table.dialect = replace(table.dialect, quoted=False)
             return table, form
     raise _unrecognized(text, options)
 

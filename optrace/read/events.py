@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from optrace.arrays import ABSENT, Column, Ints, text_scalar, to_numpy, whole
+from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, text_scalar, to_numpy, whole
 from optrace.errors import OptionError
 from optrace.read.naming import meaning_of
-from optrace.read.patterns import as_text
 
 ARRIVAL, START, COMPLETION, OTHER = range(4)
 
@@ -28,19 +27,38 @@ class Paired(NamedTuple):
     needed: int  # jobs that must have been present before the first row
 
 
+def _words(column: Column) -> tuple[list[str], Ints]:
+    """The first distinct cells, and each row's index among them."""
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.coalesce(as_text(column), text_scalar(""))))
+    encoded = whole(cells).dictionary_encode()
+    return encoded.dictionary[:1000].to_pylist(), to_numpy(encoded.indices)
+
+
+def repeated_stages(column: Column, kinds: Ints, times: Ints, ids: Column) -> Mask:
+    """Rows such as "queued" after "created": a second word for one job's arrival or completion."""
+    codes, jobs = _words(column)[1], _words(ids)[1]
+    repeated = np.zeros(len(kinds), bool)
+    for kind, direction in ((ARRIVAL, 1), (COMPLETION, -1)):
+        rows = np.flatnonzero(kinds == kind)
+        if len(rows) and codes[rows].min() < codes[rows].max():
+            rows = rows[np.lexsort((direction * times[rows], jobs[rows]))]
+            opens = np.diff(jobs[rows], prepend=-1) != 0
+            repeated[rows] = codes[rows] != codes[rows][opens][np.cumsum(opens) - 1]
+    return repeated
+
+
 def event_kinds(column: Column) -> Ints:
-    encoded = whole(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
-    words = [word.strip().lower() for word in encoded.dictionary[:1000].to_pylist()]
+    words, codes = _words(column)
     kinds = [_WORDS.get(word, _ROLES.get(meaning_of(word).role or "", OTHER)) for word in words]
     if ARRIVAL not in kinds:  # with only "start" and "end", the start is the arrival
         kinds = [ARRIVAL if kind == START else kind for kind in kinds]
-    result: Ints = np.array([*kinds, OTHER])[np.minimum(to_numpy(encoded.indices), len(kinds))]
+    result: Ints = np.array([*kinds, OTHER])[np.minimum(codes, len(kinds))]
     return result
 
 
 def looks_like_events(sample: Column) -> bool:
     kinds = event_kinds(sample)
-    return bool(len(kinds)) and bool((kinds != OTHER).mean() >= 0.5)
+    return bool((kinds == ARRIVAL).any() and (kinds != OTHER).mean() >= 0.5)
 
 
 def pair_events(times: Ints, kinds: Ints, ids: Column | None, initial: int | None) -> Paired:

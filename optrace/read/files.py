@@ -20,6 +20,7 @@ from optrace.read.rows import NoJobsError
 from optrace.wording import printable
 
 STDIN = "-"
+COMPRESSED = re.compile(r"\.(gz|bz2|xz|zst|lz4)$")
 
 _MAGIC_BYTES = 512
 _PACKINGS = {
@@ -81,7 +82,7 @@ def _expand(name: str) -> list[LogFile]:
 
 def _age(path: str) -> tuple[list[tuple[int, str]], int]:
     """Sorts part-2 before part-10, and access.log.2.gz before access.log.1 before access.log."""
-    plain = re.sub(r"\.(gz|bz2|xz|zst|lz4)$", "", path)
+    plain = COMPRESSED.sub("", path)
     rotated = re.fullmatch(r"(.*\D)\.([0-9]{1,4})", plain)
     stem, turn = (rotated[1], int(rotated[2])) if rotated else (plain, -1)
     pieces = re.findall(r"([0-9]{1,30})|([^0-9]+)", stem)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, from_numpy
+from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, from_numpy
 from optrace.errors import OptionError, ReadError
 from optrace.options import STAMP_ROLES, Options
 from optrace.read import dither
-from optrace.read.events import OTHER, START, at_rows, event_kinds, pair_events
+from optrace.read.events import OTHER, START, at_rows, event_kinds, pair_events, repeated_stages
 from optrace.read.layout import Format
-from optrace.read.patterns import as_text, matches
+from optrace.read.patterns import matches
 from optrace.read.recipes import Recipe, plan, roles_used
 from optrace.read.roles import Reading, read_roles
 from optrace.read.rows import Rows
@@ -201,6 +201,10 @@ def _from_events(form: Format, rows: Rows, options: Options) -> Jobs:
         sieve.kept &= ~starts
     else:
         sieve.skip(~matches(as_text(ids), r"\S"), "no job id")
+        usable = np.where(sieve.kept, kinds, OTHER)
+        again = repeated_stages(words, usable, readings["time"].times.values, ids)
+        rows.ledger.ignore("further stages of a job's arrival or completion", rows.places[again])
+        sieve.kept &= ~again
         ids = ids.filter(from_numpy(sieve.kept))
     times, rows = readings["time"].times.values[sieve.kept], rows.keep(sieve.kept)
     jobs = Jobs({"arrival": times, "completion": times}, {}, clock, paired=ids is not None)

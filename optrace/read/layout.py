@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, text_scalar
+from optrace.arrays import Column, as_text, text_scalar
 from optrace.options import Options
-from optrace.read.patterns import as_text, blank_as_null, extract
+from optrace.read.patterns import blank_as_null, extract
 from optrace.read.rows import Origin, Rows
 from optrace.read.text import Text
 
@@ -49,6 +49,7 @@ class Field:
     combine: str = "first"  # column present; "fallback" tries each in every row; "sum" adds them
     unknown: str | None = None  # how the format writes "no value"
     date: str | None = None  # the column that holds the date of a clock time
+    zone: str | None = None  # "UTC" where the name says so
     title: str | None = None  # what the report calls it, if not the column's name
 
     def among(self, available: Sequence[str]) -> "Field | None":
@@ -118,6 +119,6 @@ class Format:
     generic: bool = False  # a table: a blank duration is an unfinished job, any column a label
     semicolons: bool = False
     quoted: bool = True  # whether a quote in a delimited file can enclose a cell
-    zone: str | None = None  # of stamps that name none
+    day_first: bool | None = None
     notes: tuple[str, ...] = ()
     finer_stamps: str = "Log the times to the millisecond or finer."

@@ -51,7 +51,7 @@ def squeezed(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning:
-    if len(name) > 80 or name.strip().lower().startswith("timeout"):
+    if len(name) > 80 or re.match(r"\s*(?:timeout|Timeout|TIMEOUT)|.*\.(?:min|max)$", name):
         return Meaning(None)
     name = re.sub(r" \[\d+\]$", "", name)  # added to a repeated name
     unit = None

@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from optrace.arrays import as_text
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.columns import find_column
 from optrace.read.jobs import Jobs, jobs_of
 from optrace.read.layout import Field, Format, Records, col
-from optrace.read.patterns import as_text, matches
+from optrace.read.patterns import matches
 from optrace.read.recipes import plan
 from optrace.read.rows import Origin, Rows, joined
 from optrace.wording import listing, quoted
@@ -28,8 +29,9 @@ class Part:
     @property
     def layout(self) -> object:
         """Equal for files that can be read as one."""
-        types = {name: column.type for name, column in self.rows.columns.items()}
-        return self.form.name, self.form.times, self.form.labels, types
+        timed = {name for field in self.form.times.values() for name in field.names}
+        types = {name: column.type for name, column in self.rows.columns.items() if name in timed}
+        return self.form.name, self.form.times, types
 
 
 def read_part(records: Records, form: Format, labels: dict[str, str] | None) -> Part:
@@ -91,8 +93,10 @@ def jobs_from(
     parts: dict[int, Part], origins: Sequence[Origin], options: Options
 ) -> tuple[Jobs | None, Rows]:
     """The jobs of files with one layout, keyed by their index; and rows that carry their ledger."""
-    form, first = next((part.form, part.rows) for part in parts.values())
-    rows = joined([part.rows for part in parts.values()], list(first.columns), list(parts))
+    labels = {name: field for part in parts.values() for name, field in part.form.labels.items()}
+    form = replace(next(iter(parts.values())).form, labels=labels)
+    columns = list(dict.fromkeys(name for part in parts.values() for name in part.rows.columns))
+    rows = joined([part.rows for part in parts.values()], columns, list(parts))
     rows.origins = origins
     for rule in form.not_jobs:
         if field := rule.column.among(list(rows.columns)):

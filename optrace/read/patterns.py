@@ -60,9 +60,9 @@ def extract(column: Column, pattern: str) -> Column:
     return pa.chunked_array(list(found), pa.string())
 
 
-def pair_pattern(keys: str, value: str) -> str:
+def pair_pattern(keys: str, value: str, marks: str = "=") -> str:
     """Finds the value of a key=value pair, but not inside another value's quotes."""
-    return rf'^(?:(?:[^"]|{QUOTED})*?\s)??(?:{keys})=(?P<v>{value})(?:[\s,;]|$)'
+    return rf'^(?:(?:[^"]|{QUOTED})*?\s)??(?:{keys})[{marks}](?P<v>{value})(?:[\s,;]|$)'
 
 
 def blank_as_null(column: Column) -> Column:
@@ -73,11 +73,3 @@ def blank_as_null(column: Column) -> Column:
 def literal(text: str) -> str:
     """`re.escape` for RE2, which refuses an escaped character that needs no escape."""
     return re.sub(r"[!-/:-@\[-^`{-~]", r"\\\g<0>", text)
-
-
-def as_text(column: Column) -> Column:
-    """Any column as strings; null where its type has no text form."""
-    try:
-        return column.cast(pa.string())
-    except pa.ArrowException:
-        return pa.nulls(len(column), pa.string())

@@ -13,7 +13,7 @@ from optrace.arrays import ABSENT, from_times
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.detect import format_of, identify
-from optrace.read.files import LogFile, Stream, find_files, opened, unpacked
+from optrace.read.files import COMPRESSED, LogFile, Stream, find_files, opened, unpacked
 from optrace.read.jobs import BACKWARDS, Jobs
 from optrace.read.parts import Part, jobs_from, read_part
 from optrace.read.rows import EmptyError, Ledger, NoJobsError, row_counts, stacked
@@ -92,8 +92,13 @@ def _read_files(
         if progress:
             progress(done, total)
 
-    parts, passed_over = [], {}
+    parts, passed_over, paths = [], {}, {file.path for file in files}
     for file in files:
+        # While logrotate compresses a log, or after gunzip --keep, both forms are there.
+        unpacked_name = COMPRESSED.sub("", file.path)
+        if not file.named and unpacked_name != file.path and unpacked_name in paths:
+            ledger.note(f"Left out {file.name}, as the same file is there uncompressed.")
+            continue
         try:
             with ExitStack() as stack:
                 stream = stack.enter_context(opened(file, advance))
@@ -198,7 +203,7 @@ def _trace(batches: list[Jobs], summary: Input) -> Trace:
     for name in dict.fromkeys(name for jobs in batches for name in jobs.labels):
         found = zip(batches, sizes, strict=True)
         column = stacked([jobs.labels.get(name, pa.nulls(n, pa.string())) for jobs, n in found])
-        labels[f"{name}_label" if name in (*TIME_COLUMNS, "response") else name] = column
+        labels[f"{name}_label" if name in TIME_COLUMNS else name] = column
     clocks = [jobs.coarse for jobs in batches if jobs.coarse]
     coarse = max(clocks, key=lambda clock: clock.jobs_per_tick, default=None)
     notes = summary.notes

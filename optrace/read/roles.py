@@ -15,6 +15,7 @@ from optrace.read.times.durations import first_bare_number, read_durations
 from optrace.read.times.stamps import read_stamps
 from optrace.read.times.timeline import on_one_line
 from optrace.trace import Clock
+from optrace.units import UNITS
 from optrace.wording import quoted
 
 LONGEST = 2**60  # nanoseconds, 36 years: a stamp and three such durations still fit in int64
@@ -44,25 +45,27 @@ def read_roles(
     date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
     conventions = settle(
         [*(c for group in cells.values() for c in group), *date_cells.values()],
-        options if form.generic else replace(options, decimal=options.decimal or "point"),
+        _with_known_conventions(options, form),
         rows.where,
         semicolons=form.semicolons,
     )
+    units = _units(fields, (*STAMP_ROLES, "time"), options.time_unit)
     stamps = {
-        role: read_stamps(
-            cells[role][0], options.time_unit or fields[role].unit, conventions, rows.where
-        )
-        for role in (*STAMP_ROLES, "time")
-        if role in fields
+        role: read_stamps(cells[role][0], unit, conventions, rows.where)
+        for role, unit in units.items()
     }
+    _check_bare_stamps(stamps, units, fields, rows)
     days = {name: _dates(column, conventions, rows) for name, column in date_cells.items()}
     dates = {role: days[date] for role in stamps if (date := fields[role].date)}
-    stamps, zone = on_one_line(stamps, dates, form.zone or options.tz, rows)
+    in_utc = [role for role in stamps if fields[role].zone]
+    stamps, zone = on_one_line(stamps, dates, in_utc, options.tz, rows)
     lead = next((t for t in stamps.values() if t.kind != "blank"), next(iter(stamps.values())))
     readings = {role: Reading(fields[role], cells[role], t) for role, t in stamps.items()}
 
-    for role in (role for role in DURATION_ROLES if role in fields):
-        unit = options.duration_unit or fields[role].unit
+    for role, named in _units(fields, DURATION_ROLES, options.duration_unit).items():
+        unit = named
+        if unit is None and lead.tick >= UNITS["min"]:
+            _check_two_parts(cells[role][0], rows)
         bare = None if unit else first_bare_number(cells[role][0], conventions)
         if bare is not None:
             unit = _unit_by_the_stamps(cells[role][0], lead, options, conventions)
@@ -85,6 +88,54 @@ def read_roles(
     return readings, clock
 
 
+def _with_known_conventions(options: Options, form: Format) -> Options:
+    if not form.generic:
+        options = replace(options, decimal=options.decimal or "point")
+    if form.day_first is None or options.day_first or options.month_first:
+        return options
+    return replace(options, day_first=form.day_first, month_first=not form.day_first)
+
+
+def _units(
+    fields: dict[str, Field], roles: tuple[str, ...], flagged: str | None
+) -> dict[str, str | None]:
+    """A flag is for the columns that name no unit; if they all name one, it corrects them."""
+    named = {role: fields[role].unit for role in roles if role in fields}
+    return {
+        role: (flagged or unit) if all(named.values()) else (unit or flagged)
+        for role, unit in named.items()
+    }
+
+
+def _check_bare_stamps(
+    stamps: dict[str, Times], units: dict[str, str | None], fields: dict[str, Field], rows: Rows
+) -> None:
+    """Bare numbers are seconds, which is doubtful where other columns have another unit."""
+    bare = [r for r, times in stamps.items() if times.how == "seconds" and units[r] is None]
+    for role, field in fields.items() if bare else ():
+        name, other = quoted(fields[bare[0]].shown), quoted(field.shown)
+        if role in stamps and field.unit not in (None, "s"):
+            raise AmbiguousInputError(
+                f"{rows.where(0)}: {other} is in {field.unit}, but {name} names no unit.\n"
+                f"Add --time-unit {field.unit} if it is the same, or --time-unit s for seconds."
+            )
+        if field.unit in ("min", "h", "d"):
+            rows.ledger.note(
+                f"{name} names no unit and was read as seconds, unlike the durations. "
+                f"If it is in {field.unit} too, add --time-unit {field.unit}."
+            )
+
+
+def _check_two_parts(cells: Cells, rows: Rows) -> None:
+    for group in cells.groups:
+        if group.shape in ("0:00", "00:00"):
+            raise AmbiguousInputError(
+                f"{rows.where(group.first_row)}: beside stamps without seconds, the duration "
+                f"{quoted(group.text())} could be hours and minutes, or minutes and seconds.\n"
+                "Add --duration-unit h for the first, or --duration-unit min for the second."
+            )
+
+
 def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
     times = read_stamps(cells, "d" if cells.kind == "number" else None, conventions, rows.where)
     if times.kind != "date":
@@ -92,7 +143,12 @@ def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
             f"{rows.where(0)}: {quoted(cells.text(0))} in {quoted(cells.name)} is not a date.\n"
             "Name the column of dates with --date."
         )
-    return times
+    blank = cells.blank()
+    if not blank.any():
+        return times
+    rows.ledger.note(f"Where {quoted(cells.name)} is empty, the date above it was taken.")
+    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return replace(times, values=times.values[above])
 
 
 def _total(terms: list[Times]) -> Times:

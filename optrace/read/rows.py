@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Column, Ints, Mask, chunks_of, from_numpy
+from optrace.arrays import Column, Ints, Mask, as_text, chunks_of, from_numpy
 from optrace.errors import ReadError
 from optrace.trace import RowCount
 from optrace.wording import printable
@@ -157,17 +157,21 @@ def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = (
     for part, file in zip(parts, files or [0] * len(parts), strict=True):
         ledger.absorb(part.ledger, file)
         places.append(part.places + (file << _FILE_SHIFT) if file else part.numbers)
-    columns = {name: stacked([p.columns[name] for p in parts if len(p)]) for name in names}
+    columns = {name: stacked([_column(p, name) for p in parts if len(p)]) for name in names}
     arrays = (np.arange(p.start, p.stop) if isinstance(p, range) else p for p in places)
     every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])
     return Rows(columns, every, ledger)
+
+
+def _column(rows: Rows, name: str) -> Column:
+    return rows.columns[name] if name in rows.columns else pa.nulls(len(rows), pa.string())
 
 
 def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
     """Columns end to end; as text where their types differ."""
     chunks = [chunk for column in columns for chunk in chunks_of(column)]
     if len({chunk.type for chunk in chunks}) > 1:
-        chunks = [chunk.cast(pa.string()) for chunk in chunks]
+        chunks = [as_text(chunk) for chunk in chunks]
     return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Ints
+from optrace.arrays import ABSENT, Column, Ints, as_text, from_numpy
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
 from optrace.read.formats import web
 from optrace.read.layout import Field, Format, Records, col
-from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, as_text, matches, pair_pattern
+from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, extract, matches, pair_pattern
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.tables.lines import Lines
 from optrace.read.times.cells import Cells
@@ -36,7 +36,9 @@ _WORD = rf'(?:[^\s"]|{QUOTED})+'
 _SECONDS = r'"?\d{1,6}\.\d{3}"?'
 _FIRST_SECONDS = rf"^(?:\s+{_WORD})*?\s+(?P<v>{_SECONDS})(?:,?\s|$)"
 _LAST_SECONDS = rf"^(?:\s+{_WORD})*\s+(?P<v>{_SECONDS})(?:\s|$)"
-_NAMED_SECONDS = pair_pattern("rt|request_time|req_time|reqtime|request-time", _SECONDS)
+_SECOND_SECONDS = _FIRST_SECONDS.replace("(?P<v>", rf"(?:{_SECONDS}),?(?:\s+{_WORD})*?\s+(?P<v>")
+_PLACES = (_FIRST_SECONDS, _LAST_SECONDS, _SECOND_SECONDS)
+_NAMED_SECONDS = pair_pattern("rt|request_time|req_time|reqtime|request-time", _SECONDS, "=:")
 _MSEC = rf'^(?:\s+{_WORD})*?\s+(?:\w+=)?"?(?P<v>\d{{10}}\.\d{{3}})"?(?:\s|$)'
 
 _NOT_A_COUNT = rf'(?:\d*(?:[^\s\d"]|{QUOTED})(?:{_WORD})?|\d{{13,}})'
@@ -64,22 +66,34 @@ def _mostly(field: Field, records: Records) -> bool:
     return bool(len(cells) and (~cells.blank()).mean() >= 0.25)
 
 
+def _shortfalls(extras: Column) -> dict[str, int]:
+    """For each place on a line: in how many lines another number is clearly larger."""
+    values = {p: Cells("", extract(extras, p)).numbers("point").nanoseconds(1000) for p in _PLACES}
+    largest = np.maximum.reduce(list(values.values()))  # in milliseconds
+    # An upstream's time can exceed the request's by a rounding error.
+    return {
+        p: int(((largest != ABSENT) & (found < largest - 1)).sum()) for p, found in values.items()
+    }
+
+
+def _largest_number(extras: Column) -> str:
+    """The request time is the largest of nginx's timers."""
+    shortfalls = _shortfalls(extras)
+    return min(_PLACES, key=shortfalls.__getitem__)
+
+
 def _tailor_nginx(form: Format, records: Records, _: Options) -> Format:
     response = _extra(_NAMED_SECONDS, "$request_time", "s")
     notes: tuple[str, ...] = ()
     if not _mostly(response, records):
-        response, last = (
-            replace(response, pattern=_FIRST_SECONDS),
-            replace(response, pattern=_LAST_SECONDS),
+        response = replace(response, pattern=_largest_number(records.sample("extras")))
+        several = matches(records.sample("extras"), _SECOND_SECONDS).any()
+        which = (
+            "the largest of the three-decimal numbers" if several else "the three-decimal number"
         )
-        first_values, last_values = _numbers(response, records), _numbers(last, records)
-        later = (last_values > first_values).sum() > (first_values > last_values).sum()
-        response = last if later else response
-        which = "the larger of the" if (first_values != last_values).any() else "the"
-        plural = "s" if which != "the" else ""
         notes = (
-            f"Taken as nginx, with {which} three-decimal number{plural} after the stock fields as "
-            "$request_time. If that is wrong, give your log_format to --format.",
+            f"Taken as nginx, with {which} after the stock fields as $request_time. "
+            "If that is wrong, give your log_format to --format.",
         )
     msec = _extra(_MSEC, "$msec", "s")
     stamp = msec if _mostly(msec, records) else col("time", title="$time_local")
@@ -149,9 +163,17 @@ def _follows_the_size(field: Field, records: Records) -> bool:
     )
 
 
-def _without_torn_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
-    """Two writers can leave two records on one line; its duration would be the second one's."""
+def _check_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     extras = rows.columns["extras"]
+    sample = extras.take(from_numpy(np.arange(0, len(rows), 1 + len(rows) // 2000)))
+    place = form.times["response"].pattern if "response" in form.times else None
+    if place in _PLACES and _shortfalls(sample)[place] > len(sample) / 5:
+        raise AmbiguousInputError(
+            f"{rows.origins[0].name}: the lines hold several timers, and no one place always holds "
+            "the largest, which $request_time would be.\nGive your log_format to --format; if it "
+            "changed along the way, analyze each part apart."
+        )
+    # Two writers can leave two records on one line; its duration would be the second one's.
     return form, rows.skipping(
         matches(extras, r' \[\d\d/\w{3}/[^\]]*\] "'), "two records on one line", extras
     )
@@ -159,26 +181,30 @@ def _without_torn_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, R
 
 def _no_durations(form: Format, records: Records, _: Options) -> Format:
     raise NoJobsError(
-        f"{records.origin.name}: this is an nginx or Apache access log with no durations, so it "
-        "says when requests came but not how long they stayed.\n"
+        f"{records.origin.name}: this is an nginx or Apache access log, but its first lines have "
+        "no duration in a known form, so it does not say how long requests stayed.\n"
         f"For nginx, add this, and `access_log logs/timed.log timed;`:\n{web.NGINX_LINE}\n"
         f"For Apache, add this, and `CustomLog logs/timed.log timed`:\n{web.APACHE_LINE}\n"
-        "If the lines do hold a duration, give your log_format or LogFormat to --format."
+        "If the lines do hold a duration, describe them with --format. If only the later ones do, "
+        "pipe those in: tail -n 10000 LOG | optrace analyze -"
     )
 
 
 _REQUEST_TIME = ("request_time", "rt", "reqtime", "req_time", "requestTime", "request-time")
 _OTHER_TIME = ("response_time", "apptime", "duration", "request_duration")
-_WEB_KEYS = {"request", "request_uri", "uri", "req", "remote_addr", "body_bytes_sent"}
+_NGINX_KEYS = re.compile(
+    r"msec|time_(local|iso8601)|remote_addr|body_bytes.*|upstream_.*|http_.*|apptime"
+)
 
 
 def _is_nginx(records: Records) -> bool:
     """Its keys are the operator's choice, so also ask for nginx's way of writing seconds."""
+    telling = any(map(_NGINX_KEYS.fullmatch, records.names))
     for name in (name for name in (*_REQUEST_TIME, *_OTHER_TIME) if name in records.names):
-        sample = as_text(records.sample(name))
-        written = matches(sample, r"^\d{1,2}\.\d{3}$" if name in _OTHER_TIME else r"^\d{1,4}\.\d+$")
-        keys = _WEB_KEYS | ({"status", "msec"} if name in _REQUEST_TIME else set())
-        if written.sum() > matches(sample, r"\d").sum() / 2 and not keys.isdisjoint(records.names):
+        sample, own = as_text(records.sample(name)), name in _REQUEST_TIME
+        written = matches(sample, r"^\d{1,4}\.\d{1,3}$" if own and telling else r"^\d{1,2}\.\d{3}$")
+        web_log = telling or (own and not {"status", "request", "uri"}.isdisjoint(records.names))
+        if web_log and written.sum() > matches(sample, r"\d").sum() / 2:
             return True
     return False
 
@@ -187,12 +213,12 @@ _NGINX = Format(
     name="nginx",
     title="an nginx log",
     stamp="end",
-    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:[\w-]+=)?{_SECONDS}(?:[\s,;]|$)",
+    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:[\w-]+[=:])?{_SECONDS}(?:[\s,;]|$)",
     records=_LINES,
     times={},
     labels=web.REQUEST_LABELS,
     tailor=_tailor_nginx,
-    refine=_without_torn_lines,
+    refine=_check_lines,
     finer_stamps=web.NGINX_FINER,
 )
 _APACHE = replace(

@@ -14,10 +14,13 @@ from optrace.read.formats import web
 from optrace.read.layout import Field, Format, Records, col
 from optrace.read.patterns import PREFIX, QUOTED_TEXT, capturing, group_names, literal, matches
 from optrace.read.tables.lines import Lines
+from optrace.read.text import Text
 from optrace.wording import printable
 
 _NGINX_VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)", re.ASCII)
 _APACHE_DIRECTIVE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^..|[a-zA-Z%])")
+_APACHE_TIME = re.compile(r"%(?:\{(?:(?:begin|end):?)?([^}]*)\})?t")
+_MORE_OF_A_STAMP = re.compile(r"(?:[ .,:_T-]?%\{(?:\w+:)?(?:[^}]*%[^}]*|[mu]sec_frac)\}t)+")
 _NUMBER = r"-|\d+(?:\.\d+)?"
 _LIST = r'[^\s",]*(?:(?:, | : )[^\s",]+)*'  # one value for each upstream tried
 _NGINX_PATTERNS = {
@@ -65,8 +68,13 @@ def _regex(text: str) -> Format:
     def by_names(_: Format, records: Records, options: Options) -> Format:
         return table_format(records, options)
 
+    def records(log: Text) -> Records:
+        # Where most lines are about other things, a line that does not match is no fault.
+        mixed = matches(log.head, capturing(text, ())).mean() < 0.6
+        return (Lines(text, notice="") if mixed else Lines(text))(log)
+
     return Format(
-        name="regex", title="", signature=text, records=Lines(text), times={}, tailor=by_names
+        name="regex", title="", signature=text, records=records, times={}, tailor=by_names
     )
 
 
@@ -148,7 +156,7 @@ def _apache(text: str) -> Format:
     parts: list[Part] = []
     stamps: list[tuple[int, str, Field]] = []  # the higher the number, the finer the stamp
     lengths: dict[str, Field] = {}
-    at = 0
+    at, day_first = 0, None
     for found in _APACHE_DIRECTIVE.finditer(text):
         if found.start() < at:
             continue
@@ -159,19 +167,17 @@ def _apache(text: str) -> Format:
                 f"time{len(stamps) + 1}",
                 "completion" if argument.startswith("end") else "arrival",
             )
-            argument = re.sub(r"^(begin|end):?", "", argument)
             # A stamp may be written in pieces: %{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t
-            more = re.match(r"(\.%\{(?:\w+:)?[mu]sec_frac\}t)?( ?%\{(?:\w+:)?%z\}t)?", text[at:])
-            assert more
-            at += more.end()
-            pattern = (
-                _stamp_pattern(argument)
-                + (r"\.\d+" if more[1] else "")
-                + (r" ?[+-]\d{4}" if more[2] else "")
+            more = (
+                _MORE_OF_A_STAMP.match(text, at) if "%" in argument or "sec" in argument else None
             )
-            fineness = 3 if argument == "usec" else 2 if argument == "msec" or more[1] else 1
-            field = col(name, unit=_APACHE_UNITS.get(argument), title=found[0] + more[0])
-            stamps.append((fineness, side, field))
+            written = found[0] + (more[0] if more else "")
+            at, layout = found.start() + len(written), _APACHE_TIME.sub(_strftime, written)
+            pattern, unit = _stamp_pattern(layout), _APACHE_UNITS.get(layout)
+            fineness = 3 if "usec" in written else 2 if "msec" in written else 1
+            stamps.append((fineness, side, col(name, unit=unit, title=written)))
+            if "%m" in layout and "%d" in layout:
+                day_first = layout.index("%d") < layout.index("%m")
             parts.append((name, pattern))
         elif letter in ("D", "T"):
             unit = "us" if letter == "D" else argument or "s"
@@ -186,7 +192,7 @@ def _apache(text: str) -> Format:
                 _APACHE_NAMES.get(letter)
                 or re.sub(r"\W", "_", argument or letter, flags=re.ASCII).lower()
             )
-            parts.append((name, _NGINX_PATTERNS.get(name)))
+            parts.append((name, _NGINX_PATTERNS.get(name) or _NGINX_PATTERNS.get(f"http_{name}")))
     parts.append(("", text[at:]))
     _require(stamps, "%t", "%{usec}t")
     _require(lengths, "%D or %T", "%D")
@@ -194,8 +200,14 @@ def _apache(text: str) -> Format:
     response = next(lengths[unit] for unit in ("us", "ms", "s") if unit in lengths)
     form = _described("apache", parts, {side: stamp, "response": response}, web.APACHE_FINER)
     return replace(
-        form, labels={n: f for n, f in form.labels.items() if not re.match(r"time\d|duration_", n)}
+        form,
+        day_first=day_first,
+        labels={n: f for n, f in form.labels.items() if not re.match(r"time\d|duration_", n)},
     )
+
+
+def _strftime(directive: re.Match[str]) -> str:
+    return "%f" if (directive[1] or "").endswith("_frac") else directive[1] or ""
 
 
 def _stamp_pattern(argument: str) -> str:
@@ -204,5 +216,5 @@ def _stamp_pattern(argument: str) -> str:
     if argument in _APACHE_UNITS:
         return r"\d+"
     known = {"T": r"\d\d:\d\d:\d\d", "F": r"\d{4}-\d\d-\d\d", "z": r"[+-]\d{4}", "e": r" ?\d+"}
-    pieces = re.split(r"%(.)", argument)
+    pieces = re.split(r"%(.)", re.sub(r"^[mu]?sec", "%s", argument))
     return "".join(known.get(p, r"\w+") if i % 2 else literal(p) for i, p in enumerate(pieces))

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from optrace.arrays import Column, from_numpy, to_mask, whole
+from optrace.options import Options
 from optrace.read.layout import Format, NotJobs, Records, col
 from optrace.read.patterns import PREFIX, extract, matches
 from optrace.read.rows import Ledger, Origin, joined
@@ -24,6 +25,17 @@ _POSTGRES_COLUMNS = (
     "query_pos location application_name"
 )
 
+
+def _tailor_prefix(form: Format, records: Records, _: Options) -> Format:
+    """A prefix can hold the session's start as well; the line's own stamp is the later one."""
+    if "prefix" not in records.names:
+        return form
+    second = col("prefix", pattern=f"(?P<v>{_POSTGRES_TIME})", title="the prefix's second stamp")
+    stamps = second.cells({"prefix": records.sample("prefix")})[0]
+    later = to_mask(pc.greater(stamps, records.sample("log_time"))).any()
+    return replace(form, times=form.times | {"completion": second}) if later else form
+
+
 _POSTGRES = Format(
     name="postgres",
     title="a PostgreSQL log",
@@ -35,6 +47,7 @@ _POSTGRES = Format(
         notice="",  # other messages, and the further lines of a statement
         damaged=r"^\S.*LOG:  duration:",
     ),
+    tailor=_tailor_prefix,
     times={
         "completion": col("log_time", "record.log_time", "timestamp"),
         "response": replace(
@@ -108,6 +121,7 @@ FORMATS = (
         _POSTGRES,
         name="postgres-json",
         signature=None,
+        tailor=None,
         kinds=("jsonl", "json"),
         confirm=lambda r: not {"error_severity", "record.error_severity"}.isdisjoint(r.names),
         labels=_POSTGRES_LABELS,

@@ -81,7 +81,7 @@ def _tailor(form: Format, records: Records, _: Options) -> Format:
             "in IIS Manager, or run:\nappcmd set config -section:sites "
             '-siteDefaults.logFile.logExtFileFlags:"Date,Time,Method,UriStem,HttpStatus,TimeTaken"'
         )
-    stamp = col("time", date="date" if "date" in records.names else None)
+    stamp = col("time", zone="UTC", date="date" if "date" in records.names else None)
     # Other programs write the same format with seconds.
     assert records.text
     microsoft = matches(records.text.head, "#Software: Microsoft").any() or (
@@ -107,7 +107,6 @@ FORMATS = (
             "path": col("cs-uri-stem"),
             "site": col("s-sitename"),
         },
-        zone="UTC",
         finer_stamps="IIS cannot log finer stamps; use the log of a proxy in front of it.",
     ),
 )

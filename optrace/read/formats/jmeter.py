@@ -8,12 +8,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, from_texts, text_scalar, to_numpy, whole
+from optrace.arrays import (
+    ABSENT,
+    Column,
+    Ints,
+    Mask,
+    as_text,
+    from_texts,
+    text_scalar,
+    to_numpy,
+    whole,
+)
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read import limits
 from optrace.read.layout import Format, Records, col
-from optrace.read.patterns import as_text, extract, matches
+from optrace.read.patterns import extract, matches
 from optrace.read.roles import read_roles
 from optrace.read.rows import Ledger, Origin, Rows
 from optrace.read.tables.columnar import TableRecords
@@ -97,13 +107,6 @@ def _xml_records(text: Text) -> Records:
 
 
 def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
-    if "responseMessage" in rows.columns:
-        sums = matches(
-            as_text(rows.columns["responseMessage"]), "^Number of samples in transaction"
-        )
-        # With "generate parent sample" the transactions can be all that was saved.
-        if not sums.all():
-            rows = rows.ignoring(sums, "transaction summaries")
     if not {"label", "threadName"} & rows.columns.keys():
         return form, rows
     usual = replace(form, times=_JMETER.times)
@@ -114,10 +117,18 @@ def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
     threads = np.zeros(len(rows), np.int64)
     if "threadName" in rows.columns:
         threads = _codes(rows.columns["threadName"]) * (int(rows.files.max()) + 1) + rows.files
+    sums = parts = np.zeros(len(rows), bool)
+    if "responseMessage" in rows.columns:
+        marked = matches(
+            as_text(rows.columns["responseMessage"]), "^Number of samples in transaction"
+        )
+        sums = marked & _span_a_sample(threads, stamps, lengths, timed & ~marked)
     if "label" in rows.columns and form.name != "jmeter-xml":
-        parts = _sub_samples(as_text(rows.columns["label"]), stamps, lengths) & timed
-        timed &= ~parts
-        rows = rows.ignoring(parts, "sub-samples")
+        parts = (
+            _sub_samples(as_text(rows.columns["label"]), stamps, lengths * ~sums) & timed & ~sums
+        )
+    timed &= ~(sums | parts)
+    rows = rows.ignoring(sums, "transaction summaries").ignoring(parts[~sums], "sub-samples")
     if options.arrival is not None or options.completion is not None:
         return form, rows
 
@@ -143,6 +154,14 @@ def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
 def _codes(column: Column) -> Ints:
     encoded = whole(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
     return to_numpy(encoded.indices).astype(np.int64)
+
+
+def _span_a_sample(threads: Ints, stamps: Ints, lengths: Ints, samples: Mask) -> Mask:
+    """Which rows have a sample of their thread in reach. A transaction without one is the job."""
+    keys = (threads << 43) + stamps // _ROUNDING
+    own, reach = np.sort(keys[samples]), lengths // _ROUNDING + 1
+    found: Mask = own.searchsorted(keys + reach, "right") > own.searchsorted(keys - reach)
+    return found
 
 
 def _sub_samples(labels: Column, stamps: Ints, lengths: Ints) -> Mask:

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from optrace.arrays import as_text
 from optrace.options import Options
 from optrace.read.formats import web
 from optrace.read.layout import Format, NotJobs, Records, col
-from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, as_text, matches
+from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
 from optrace.read.rows import Rows
 from optrace.read.tables.lines import Lines
 from optrace.wording import count
@@ -113,9 +114,9 @@ def _is_caddy(records: Records) -> bool:
 
 
 def _tailor_caddy(form: Format, records: Records, options: Options) -> Format:
-    """duration_format can change the unit; whole numbers that are not all zero are not seconds."""
+    """duration_format can change the unit; if most values are whole or large, ask for it."""
     sample = as_text(records.sample("duration"))
-    if matches(sample, r"^[1-9]\d*$").sum() > len(sample) / 2:
+    if matches(sample, r"^(?:[1-9]\d*|(?:[5-9]|\d\d+)\.\d+)$").sum() > len(sample) / 2:
         return replace(form, times=form.times | {"response": col("duration")})
     return form
 

@@ -1,27 +1,50 @@
 """Batch schedulers: Slurm's sacct and the Standard Workload Format."""
 
 import re
+from dataclasses import replace
 
+from optrace.arrays import as_text
 from optrace.options import Options
 from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.patterns import matches
 from optrace.read.rows import NoJobsError
+from optrace.read.tables.dialect import Dialect
 from optrace.read.tables.lines import Lines
 from optrace.read.text import Text
 
 _SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
 
 
+def with_slurm_spelling(dialect: Dialect) -> Dialect:
+    """sacct's header after a script has changed its case; its steps must still be left out."""
+    spelled = {
+        name.lower(): name for name in ("JobID", "Submit", "Start", "End", "Partition", "State")
+    }
+    if dialect.delimiter != "|" or not {"jobid", "submit"} <= {
+        name.lower() for name in dialect.names
+    }:
+        return dialect
+    return replace(dialect, names=[spelled.get(name.lower(), name) for name in dialect.names])
+
+
 def _is_sacct(records: Records) -> bool:
     names = set(records.names)
-    return bool(names & {"JobID", "JobIDRaw"} and names & {"Submit", "End", "Elapsed", "ExitCode"})
+    telling = {"Submit", "ExitCode", "Partition", "AllocCPUS", "NodeList"}
+    return bool(names & {"JobID", "JobIDRaw"} and (names & telling or {"Start", "End"} <= names))
 
 
 def _tailor_sacct(form: Format, records: Records, options: Options) -> Format:
-    names = set(records.names)
-    if not options.columns and not (names & {"Submit", "Start"} and "End" in names):
+    names, fault = set(records.names), None
+    if "End" not in names and {"Start", "Elapsed"} <= names:
+        form = replace(form, times=form.times | {"service": col("Elapsed", unit="min")})
+    elif not options.columns and not (names & {"Submit", "Start"} and "End" in names):
+        fault = "lacks the Submit or End column"
+    if "JobID" in names and matches(as_text(records.sample("JobID")), r"^[^.]*\+\s*$").any():
+        fault = "has job ids cut short, so its steps cannot be told from its jobs"
+    if fault:
         raise NoJobsError(
-            f"{records.origin.name}: this sacct output lacks the Submit or End column. "
-            f"Run it again as:\n{_SACCT_COMMAND}"
+            f"{records.origin.name}: this sacct output {fault}. If it is some other table, add "
+            f"--format csv; else run sacct again as:\n{_SACCT_COMMAND}"
         )
     return form
 

@@ -1,5 +1,6 @@
 """CSV and its relatives. Arrow splits the fields; a row with the wrong number is never read."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -23,10 +24,11 @@ from optrace.read.text import Block, Text, to_bytes
 from optrace.wording import count
 
 _TOTAL = re.compile(
-    r"(grand |sub)?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale)\b[ \w]{0,12}:?",
+    r"(grand |sub)?(totals?|sum|average|avg|mean|median|max(imum)?|min(imum)?|std|stdev|count"
+    r"|summe|gesamt|mittelwert|totaal|totale|moyenne)\b.{0,24}",
     re.IGNORECASE,
 )
-_FOOTER_ROWS = 5
+_FOOTER_ROWS = 8
 _MOST_LINES_IN_A_CELL = 1000
 
 
@@ -144,17 +146,11 @@ class DelimitedRecords(Records):
         return rows.ignoring(found, "repeated headers")
 
     def _without_totals(self, rows: Rows) -> Rows:
-        def first_cell(line: str) -> str:
-            return next(filter(None, split(line[:500], self.dialect.delimiter)), "")
-
-        cells = [first_cell(line) for line in rows.columns["line"][-200:].to_pylist()]
-        footer = 0
-        while footer < min(_FOOTER_ROWS, len(cells)) and _TOTAL.fullmatch(cells[-1 - footer]):
-            footer += 1
-        # "sum" further up as well is the name of a kind of job.
-        if not footer or set(cells[-footer:]) & set(cells[:-footer]):
-            return rows
-        return rows.ignoring(np.arange(len(rows)) >= len(rows) - footer, "totals")
+        lines = rows.columns["line"][-200:].to_pylist()
+        footer = _footer_rows([split(line[:500], self.dialect.delimiter) for line in lines])
+        return (
+            rows.ignoring(np.arange(len(rows)) >= len(rows) - footer, "totals") if footer else rows
+        )
 
     @cached_property
     def _field(self) -> str:
@@ -195,6 +191,33 @@ class DelimitedRecords(Records):
         rows = rows.keep(~inner)
         stray = (unclosed & ~opens)[~inner]
         return rows.skipping(stray, "a quote that is never closed", rows.columns["line"])
+
+
+def _footer_rows(rows: list[list[str]]) -> int:
+    """How many of these last rows are totals and other statistics."""
+    labels = [next(filter(None, cells), "") for cells in rows]
+    for first in range(max(len(rows) - _FOOTER_ROWS, 0), len(rows)):
+        above, footer = labels[:first], labels[first:]
+        # Below numbered or dated rows any word starts no job; among names, only these words do.
+        numbered = above and all(label[:1].isdigit() for label in above)
+        known = [bool(_TOTAL.fullmatch(label)) for label in footer]
+        wordy = numbered and known[0] and not any(label[:1].isdigit() for label in footer)
+        # "sum" further up as well is the name of a kind of job.
+        sums = any(not label.lower().startswith(("max", "min")) for label in footer)
+        if (wordy or (all(known) and sums)) and set(above).isdisjoint(footer):
+            return len(footer)
+    unlabelled = len(rows) > 2 and not rows[-1][0] and all(cells[0] for cells in rows[:-1])
+    return int(unlabelled and _adds_up(rows))
+
+
+def _adds_up(rows: list[list[str]]) -> bool:
+    try:
+        columns = [
+            [float(cells[i] or 0) for cells in rows] for i, cell in enumerate(rows[-1]) if cell
+        ]
+    except (ValueError, IndexError):
+        return False
+    return all(math.isclose(sum(column[:-1]), column[-1], rel_tol=1e-6) for column in columns)
 
 
 def headerless(names: Sequence[str]) -> Callable[[Text], Records]:

@@ -29,6 +29,7 @@ from optrace.read.tables.json_values import (
 )
 from optrace.read.tables.lines import TextRecords
 from optrace.read.text import Block, Text, to_bytes
+from optrace.wording import count
 
 _OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'
 _ARROW_FROM_BYTES = 1 << 19
@@ -51,7 +52,7 @@ def json_records(text: Text) -> Records | None:
 
 def unwrap_container_lines(text: Text) -> None:
     """If each line is a container runtime's JSON around the real line, show the real lines."""
-    wrapped = matches(text.head, r'^\{"log":".*"stream":"std|^\{.*"__REALTIME_TIMESTAMP"')
+    wrapped = matches(text.head, r'^\{"log": ?".*"stream": ?"std|^\{.*"__REALTIME_TIMESTAMP"')
     if wrapped.sum() > len(wrapped) / 2:
         text.rewrite_lines(lambda lines: _unwrapped(lines, text.name))
 
@@ -206,7 +207,12 @@ class JsonDocument(Records):
 
     def read(self, wanted: Sequence[str]) -> Rows:
         columns = {name: as_column(values_at(self._records, self._paths[name])) for name in wanted}
-        return Rows(columns, range(1, len(self._records) + 1), Ledger(len(self._records)))
+        ledger = Ledger(len(self._records))
+        if others := sum(len(found) for found in _lists(self.first_values[0])[1:]):
+            ledger.note(
+                f"Only the JSON's longest list was read, not {count(others, 'record')} in others."
+            )
+        return Rows(columns, range(1, len(self._records) + 1), ledger)
 
 
 def _listed(document: Any) -> list[Any]:
@@ -218,8 +224,8 @@ def _listed(document: Any) -> list[Any]:
         rows = document["data"] if isinstance(document["data"], list) else []
         names = list(map(str, document["columns"]))
         return [dict(zip(names, r, strict=False)) if isinstance(r, list) else r for r in rows]
-    if inner := _longest_list(document):
-        return inner
+    if inner := _lists(document):
+        return inner[0]
     # Columns side by side, as lists or keyed by row, the way pandas writes them.
     columns = {k: dict(enumerate(v)) if isinstance(v, list) else v for k, v in document.items()}
     keyed = all(isinstance(v, dict) and str(next(iter(v), "")).isdigit() for v in columns.values())
@@ -233,9 +239,11 @@ def _by_position(row: list[Any]) -> dict[str, Any]:
     return {str(number): value for number, value in enumerate(row, 1)}
 
 
-def _longest_list(document: dict[str, Any]) -> list[Any]:
-    lists = [
-        _longest_list(value) if isinstance(value, dict) else value for value in document.values()
-    ]
-    records = (v for v in lists if isinstance(v, list) and v and isinstance(v[0], dict))
-    return max(records, key=len, default=[])
+def _lists(value: Any) -> list[list[Any]]:
+    """The lists of objects under an object's keys, the longest first."""
+    if not isinstance(value, dict):
+        return []
+    own = [v for v in value.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    return sorted(
+        own + [found for v in value.values() for found in _lists(v)], key=len, reverse=True
+    )

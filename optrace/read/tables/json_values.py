@@ -54,14 +54,15 @@ def too_deep(place: str, language: str) -> ReadError:
 def documents(text: Text) -> Iterator[Any]:
     """The JSON values of a whole file: one document, or several in a row."""
     check_nesting(text.opening, text.name)
-    data = bytearray()
+    data, values = bytearray(), 0
     for chunk in text.chunks():
         data += chunk
-        if len(data) > limits.DOCUMENT_BYTES:
+        values += sum(map(chunk.count, (b",", b"{", b"[")))
+        if len(data) > limits.DOCUMENT_BYTES or values > limits.DOCUMENT_VALUES:
             raise ReadError(
                 f"{text.name}: the JSON document is larger than the limit of "
-                f"{limits.DOCUMENT_BYTES // limits.MIB} MiB. Write one record on each line, "
-                "as `jq -c '.[]'` does; that form has no limit."
+                f"{limits.DOCUMENT_BYTES // limits.MIB} MiB or {limits.DOCUMENT_VALUES:,} values. "
+                "Write one record on each line, as `jq -c '.[]'` does; that form has no limit."
             )
     check_nesting(data, text.name)  # type: ignore[arg-type]
     source = data.decode()

@@ -12,7 +12,7 @@ from optrace.errors import InputError, ReadError
 from optrace.read import limits
 from optrace.wording import printable
 
-_CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br=[\"']([A-Za-z]{1,7})(\d{1,12})")
+_CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br=[\"']([A-Za-z]{1,7})(\d{1,12})[^>]*(?<!/)>")
 _ODS_PART = re.compile(
     rb"<table:table[ >]|<table:table-row\b([^>]*)|<table:(?:covered-)?table-cell\b([^>]*)"
     rb"|<text:s\b([^>]*)"
@@ -130,6 +130,9 @@ def _as_csv(sheet: Any, name: str) -> bytes:
 def _spelled(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value)
+    if isinstance(value, date) and value.year == 1900:  # a day or more, in a cell formatted h:mm
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        value = moment - datetime(1899, 12, 31 if moment.month < 3 else 30)
     if isinstance(value, datetime | date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

@@ -7,8 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, to_mask, to_numpy
-from optrace.read.patterns import as_text
+from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, to_mask, to_numpy
 from optrace.read.times.dates import spelling_of
 from optrace.read.times.numbers import Numbers, numbers_of, readings
 from optrace.read.times.shapes import BLANKS, Group, groups_of

@@ -61,7 +61,7 @@ _TIME = (
     r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
 )
-_PACKED_TIME = r"(?P<hour>00)(?P<minute>00)(?P<second>00)(?:[.,](?P<fraction>0+))?"
+_PACKED_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (
     r"(?: ?(?:utc|gmt)?(?P<east>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
     r"(?: [a-z]{2,5}| ?\[[\w/+-]+\]| \([a-z ]+\))?| ?(?P<zone>z|[a-z]{2,5}))?"
@@ -81,7 +81,7 @@ _GRAMMARS = (
     rf"{_TIME}{_ZONE}",
     rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?",  # ctime and syslog
     rf"{_PACKED_DATE}[t _-]{_TIME}{_ZONE}",
-    rf"{_PACKED_DATE}[t _-]?{_PACKED_TIME}{_ZONE}",
+    rf"{_PACKED_DATE}(?:[t _-]?{_PACKED_TIME}{_ZONE})?",
 )
 
 

@@ -72,7 +72,9 @@ class Numbers:
 
     def tick(self, scale: int) -> int:
         """The step of the last written digit, in nanoseconds; 0 if unknown."""
-        return 0 if self.decimals is None else max(1, scale // 10**self.decimals)
+        if self.decimals is None:
+            return 0
+        return max(1, scale * 10 ** max(-self.decimals, 0) // int(10 ** max(self.decimals, 0)))
 
     def nanoseconds(self, scale: int) -> Ints:
         """The values, ABSENT where a cell has none or it is out of range."""
@@ -90,7 +92,7 @@ class Numbers:
 def numbers_of(groups: list[Group], size: int, mark: str) -> Numbers:
     """The cells that are bare numbers. `mark` decides only where a cell reads both ways."""
     whole, fraction, present = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, bool)
-    decimals = 0
+    decimals = -9  # negative for 1.5e9, whose last written digit is far from the point
     for group in groups:
         found = readings(group.shape)
         if not found:
@@ -109,7 +111,7 @@ def numbers_of(groups: list[Group], size: int, mark: str) -> Numbers:
                 fraction[part.rows] = sign * scaled
             present[part.rows] = True
             decimals = max(decimals, len(digits) - point)
-    return Numbers(whole, fraction if decimals else None, present, decimals)
+    return Numbers(whole, fraction if decimals > 0 else None, present, decimals)
 
 
 def _by_exponent(group: Group, match: re.Match[str]) -> Iterator[tuple[Group, list[int], int]]:

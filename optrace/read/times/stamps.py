@@ -20,7 +20,8 @@ _SERIAL_EPOCH = 25_569 * DAY  # spreadsheets count from 1899-12-30
 
 def read_stamps(cells: Cells, unit: str | None, conventions: Conventions, where: Where) -> Times:
     """`unit` is that of bare numbers, if something has named it."""
-    if cells.kind == "span":
+    stopwatch = unit in ("min", "s") and cells.kind == "clock" and not cells.temporal
+    if cells.kind == "span" or (stopwatch and all(g.shape.count(":") < 2 for g in cells.groups)):
         return read_durations(cells, unit, conventions)
     if cells.temporal:
         return _typed(cells)
@@ -47,11 +48,26 @@ def _typed(cells: Cells) -> Times:
 
 
 def _packed_dates(cells: Cells) -> bool:
-    """Whether the bare numbers are dates such as 20260304101500."""
+    """Whether the bare numbers are dates such as 20260304, 202603041015 or 20260304101500."""
     numbers = [group for group in cells.groups if kind_of(group.shape) == "number"]
-    return bool(numbers) and all(
-        group.shape == "0" * 14 and group.text().startswith(("19", "20")) for group in numbers
-    )
+    for group in numbers:
+        if group.shape not in ("0" * 8, "0" * 12, "0" * 14):
+            return False
+        year, month, day = (group.whole(group.digits[a:b]) for a, b in ((0, 4), (4, 6), (6, 8)))
+        if not (
+            (abs(year - 2020) < 50) & (month > 0) & (month < 13) & (day > 0) & (day < 32)
+        ).all():
+            return False
+    return bool(numbers)
+
+
+def _packed_clock(cells: Cells) -> bool:
+    """Whether the bare numbers look like 0850 for ten to nine."""
+    numbers = [group for group in cells.groups if kind_of(group.shape) == "number"]
+    if not numbers or any(group.shape != "0000" for group in numbers):
+        return False
+    values = np.concatenate([group.whole(group.digits) for group in numbers])
+    return bool(values.min() < 1000 and values.max() < 2400 and (values % 100).max() < 60)
 
 
 def _written(cells: Cells, conventions: Conventions) -> Times:
@@ -93,7 +109,13 @@ def _bare(cells: Cells, numbers: Numbers, unit: str | None, where: Where) -> Tim
     clustered = high - low < abs(median) / 4  # a count from zero is not
     serial = clustered and _SERIAL_DAYS[0] <= low and high <= _SERIAL_DAYS[1]
     first = int(numbers.present.argmax())
-    if unit is None and serial and high - low < 1000 and numbers.has_fractions():
+    if unit is None and _packed_clock(cells):
+        raise AmbiguousInputError(
+            f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} could be a clock "
+            "time or a number.\nWrite clock times as 08:50, or add --time-unit s for seconds."
+        )
+    named_as_date = "date" in cells.name.lower() or "day" in cells.name.lower()
+    if unit is None and serial and (numbers.has_fractions() or named_as_date):
         raise AmbiguousInputError(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} could be a "
             "spreadsheet date, in days, or a number of seconds.\n"
@@ -115,6 +137,11 @@ def _bare(cells: Cells, numbers: Numbers, unit: str | None, where: Where) -> Tim
         return Times(dates, "date", "spreadsheet dates", 0, unit, present)
     if not (clustered and _is_epoch(median * scale / SECOND)):
         return Times(values, "plain", UNIT_NAMES[unit], tick, unit)
+    if tick > 10 * SECOND and (numbers.decimals or 0) < 0 and len(cells) > 1:
+        raise ReadError(
+            f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} has lost its "
+            "last digits, as happens when a spreadsheet saves a long number.\nUse the original."
+        )
     # Among epoch stamps a 0, or a stamp cut short, would be a job that lasts for decades.
     earliest = int(_EPOCH_SECONDS[0]) // 2 * SECOND
     if values.min() < earliest:

@@ -15,13 +15,23 @@ from optrace.units import DAY, UNITS
 from optrace.wording import count, listing
 
 _HOUR = UNITS["h"]
+_LEAST_OVERNIGHT_GAP = 6 * _HOUR  # a clock time less far before its arrival is a mistake
 
 
 def on_one_line(
-    stamps: dict[str, Times], dates: dict[str, Times], zone_name: str | None, rows: Rows
+    stamps: dict[str, Times],
+    dates: dict[str, Times],
+    in_utc: list[str],
+    zone_name: str | None,
+    rows: Rows,
 ) -> tuple[dict[str, Times], tzinfo | None]:
     """`stamps` is in the order of a job's life. Also returns the zone to show times in."""
     stamps = _with_days(stamps, dates, rows)
+    stamps |= {
+        role: replace(stamps[role], local=None, offset=0)
+        for role in in_utc
+        if stamps[role].local is not None
+    }
     filled = {role: times for role, times in stamps.items() if times.kind != "blank"}
     if len({"date" if times.dated else times.kind for times in filled.values()}) > 1:
         kinds = listing(f"the {role} holds {times.how}" for role, times in filled.items())
@@ -59,8 +69,14 @@ def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) ->
     previous: Ints | None = None
     for role, times in stamps.items():
         if times.kind != "clock":
+            previous = times.values if times.local is not None else previous
             continue
         present, values = times.values != ABSENT, times.values.copy()
+        if previous is None and _lacks_am_and_pm(values[present]):
+            rows.ledger.note(
+                "The clock times go from 12 to 1 with no AM or PM. They were read on a 24-hour "
+                "clock; if they are not, add AM and PM to them."
+            )
         if role in dates:
             present &= dates[role].values != ABSENT
             values = np.where(present, dates[role].values // DAY * DAY + values, ABSENT)
@@ -71,10 +87,11 @@ def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) ->
             present &= previous != ABSENT
             carried = present & (values < DAY)
             values[carried] += previous[carried] // DAY * DAY
-            if result[next(iter(stamps))].kind == "date":
+            lead = result[next(iter(stamps))]
+            if lead.kind == "date" and lead.local is not None:
                 times = replace(times, kind="date", local=values != ABSENT)
         if previous is not None:
-            overnight = present & (previous != ABSENT) & (values < previous - DAY // 2)
+            overnight = present & (previous != ABSENT) & (values < previous - _LEAST_OVERNIGHT_GAP)
             values[overnight] += DAY
             if overnight.any():
                 rows.ledger.note(_MIDNIGHT)
@@ -84,6 +101,15 @@ def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) ->
 
 
 _MIDNIGHT = "Clock times that pass midnight were taken to continue into the next day."
+
+
+def _lacks_am_and_pm(clock: Ints) -> bool:
+    hours = clock // _HOUR
+    return bool(
+        len(hours)
+        and 0 < hours.min() <= hours.max() <= 12
+        and ((hours[:-1] == 12) & (hours[1:] == 1)).any()
+    )
 
 
 def _days(clock: Ints, rows: Rows) -> Ints:
