@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from optrace.analysis.result import Analysis
     from optrace.analysis.run import analyze, read_trace
     from optrace.analysis.scenarios import WhatIf, whatif
+    from optrace.report.html import to_html
+    from optrace.report.plots import plot
     from optrace.trace import Trace
 
 __version__ = "0.1.0"
@@ -25,7 +27,9 @@ __all__ = [
     "WhatIf",
     "analyze",
     "check",
+    "plot",
     "read_trace",
+    "to_html",
     "whatif",
 ]
 
@@ -36,6 +40,8 @@ _HOMES = {
     "Trace": "trace",
     "WhatIf": "analysis.scenarios",
     "check": "analysis.gate",
+    "plot": "report.plots",
+    "to_html": "report.html",
     "whatif": "analysis.scenarios",
     "analyze": "analysis.run",
     "read_trace": "analysis.run",

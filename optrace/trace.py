@@ -1,5 +1,6 @@
 """The Trace: one row per job, in int64 nanoseconds, and the account of how it was read."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -38,6 +39,15 @@ class Clock:
         moment = moment.astimezone(self.zone or UTC)
         name = f" {moment:%Z}" if zone and self.zone else ""
         return f"{moment:%Y-%m-%d %H:%M:%S}{decimals}{name}"
+
+    def show_seconds(self, seconds: float, among: float, *, zone: bool = True) -> str:
+        """A time in seconds, finely enough to tell it from others that are `among` apart."""
+        digits = min(max(1 - math.floor(math.log10(among or 1)), 0), 6 if self.dated else 9)
+        return self.show(
+            round(seconds * 1e6) * 1000 if self.dated else round(seconds * SECOND),
+            zone=zone,
+            digits=digits,
+        )
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,17 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if value == int(value) else f"{value:,.{decimals}f}"
 
 
+def unit_for(seconds: float) -> tuple[float, str]:
+    """A unit in which such a length is easy to read: its size in seconds, and its name."""
+    return next((size, name) for least, size, name in _SCALES + _SMALL_SCALES if seconds >= least)
+
+
 def duration(seconds: float | None, digits: int = 3) -> str:
     if seconds is None:
         return UNDEFINED
     if seconds == 0:
         return "0 s"
-    size, unit = next((s, u) for least, s, u in _SCALES + _SMALL_SCALES if abs(seconds) >= least)
+    size, unit = unit_for(abs(seconds))
     return f"{number(float(f'{seconds / size:.12g}'), digits)} {unit}"
 
 
@@ -81,3 +86,9 @@ def quoted(text: object, most: int = 60) -> str:
     """Text from a log, printable, shortened and in quotes."""
     shown = str(text)
     return f'"{printable(shown[:most])}{"..." if len(shown) > most else ""}"'
+
+
+def shortened(label: str, width: int) -> str:
+    """Cut in the middle, as labels often differ only at their ends."""
+    half = width // 2 - 1
+    return f"{label[:half]}..{label[-half:]}" if len(label) > width else label or "(none)"

@@ -172,3 +172,51 @@ def test_the_distribution_and_the_room():
     room = optrace.analyze(simulated(9, 200_000, load=0.6)).room
     assert room.geometric == room.myers_vernon == 9  # 0.6**10 < 0.01 < 0.6**9
     assert abs(room.observed - 9) <= 1
+
+
+def test_one_lost_completion_does_not_hold_a_server():
+    arrivals, completions = (
+        np.array(c) / 1e9 for c in simulated(1, 5000).table.to_pydict().values()
+    )
+    completions[100] = np.nan
+    result = optrace.analyze(optrace.Trace(arrivals, completions))
+    assert result.servers.service_mean == approx(1, rel=0.05)
+    assert "make up" in " ".join(result.findings)
+
+
+def test_rounded_stamps_hide_the_count():
+    times = simulated(1, 20_000, 0.8, servers=4).table.to_pydict().values()
+    result = optrace.analyze(optrace.Trace(*(np.array(column) // 10**9 for column in times)))
+    assert result.servers.count is None
+    assert "tie with another" in " ".join(result.findings)
+
+
+def test_a_count_that_changes_is_found_only_in_a_window():
+    few, many = (simulated(c, 8000, 0.85, servers=c).table.to_pydict() for c in (4, 8))
+    times = (np.append(few[key], np.add(many[key], 3e12)) / 1e9 for key in few)
+    trace = optrace.Trace(*times)
+    windows = ({}, {"until": 2000}, {"since": 3000})
+    assert [optrace.analyze(trace, **w).servers.count for w in windows] == [None, 4, 8]
+
+
+def test_a_given_count_that_the_trace_refutes_is_doubted():
+    rng = np.random.default_rng(3)
+    trace = optrace.Trace(*shared_processor(draw(rng, 5000, 1.25, 1), draw(rng, 5000, 1, 1)))
+    result = optrace.analyze(trace, servers=1)
+    assert result.servers.service_mean == approx(1, rel=0.05)
+    assert "in doubt" in " ".join(result.findings)
+    with pytest.raises(optrace.InputError, match="Check --servers"):
+        optrace.whatif(trace, servers=1)
+
+
+@pytest.mark.parametrize("servers", [1, 4])
+def test_an_overloaded_system_is_called_that(servers):
+    result = optrace.analyze(simulated(2, 5000, 1.25, servers=servers))
+    assert (result.overloaded, result.recommended) == (True, None)
+    assert not optrace.analyze(simulated(2, 5000, 0.95, servers=servers)).overloaded
+
+
+def test_recovered_waits_are_in_the_table_of_jobs():
+    trace = optrace.Trace([3, 0, 1], [9, 4, 6])
+    jobs = optrace.analyze(trace, servers=1).jobs.to_pydict()
+    assert (jobs["wait"], jobs["service"]) == ([3, 0, 3], [3, 4, 2])

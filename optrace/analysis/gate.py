@@ -13,7 +13,7 @@ from optrace.analysis.section import Section
 from optrace.errors import InputError, OptionError
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import as_list, share
-from optrace.theory.assumptions import ASSUMPTIONS
+from optrace.theory.assumptions import ASSUMPTIONS, SIGNIFICANCE
 from optrace.theory.estimators import ESTIMATORS
 from optrace.wording import count, listing, percent, quoted
 
@@ -115,7 +115,7 @@ def judge(result: Analysis, conditions: Conditions) -> Check:
         if name in obstacles:
             outcomes[None].append(f"{name}cannot be tested: {obstacles[name]}.")
             continue
-        for outcome, sentence in _outcomes(part, conditions):
+        for outcome, sentence in _outcomes(part, conditions, len(parts)):
             outcomes[outcome].append(name + sentence)
     if conditions.certain:
         outcomes[False] += [
@@ -145,11 +145,17 @@ def _obstacle(section: Section, conditions: Conditions) -> str | None:
     return None
 
 
-def _outcomes(section: Section, conditions: Conditions) -> Iterator[tuple[bool | None, str]]:
+def _outcomes(
+    section: Section, conditions: Conditions, parts: int
+) -> Iterator[tuple[bool | None, str]]:
+    if section.overloaded:
+        yield None, "The system was overloaded, so no formula describes it."
     for name in conditions.require:
         found = section.assumptions[name]
         cost = "" if found.effect is None else f" It costs {percent(found.effect, signed=True)}."
-        if found.verdict == "violated":
+        if found.verdict == "violated" and (found.p_value or 0) * parts > SIGNIFICANCE:
+            yield None, f"{name} fails its test, but among {parts:,} parts that may be chance."
+        elif found.verdict == "violated":
             yield False, f"{name} is violated: {meaning(name, found)}.{cost}"
         elif found.verdict == "undecided":
             worst = max(map(abs, found.effect_interval or (0,)))

@@ -8,13 +8,15 @@ from statistics import fmean, median
 
 import numpy as np
 
-from optrace.analysis.queue import Queue, queue_of, times_of
-from optrace.analysis.section import Section, measure_section
+from optrace.analysis.queue import ONE_OF_MANY, Queue, events_of, queue_of, times_of
+from optrace.analysis.section import Measured, Section, measure_section
 from optrace.analysis.selection import label_text
 from optrace.arrays import to_numpy, whole
 from optrace.errors import OptionError
+from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
+from optrace.measure.servers import GIVEN, Count
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import Options
 from optrace.read.edges import read_length
@@ -63,16 +65,16 @@ def slices_of(
         )
     cut = queue.events.after_completion if in_jobs else queue.events.edge
     edges = [start, *map(cut, range(first + step, last, step)), end]
-    return tuple(_section(queue, a, b, count) for a, b in pairwise(edges))
+    return tuple(_measured(queue, a, b, count).section for a, b in pairwise(edges))
 
 
 def _in_full(jobs: int, parts: int) -> bool:
     return parts <= MANY_PARTS or jobs >= MIN_PERIODS
 
 
-def _section(queue: Queue, start: Cut, end: Cut, parts: int) -> Section:
+def _measured(queue: Queue, start: Cut, end: Cut, parts: int) -> Measured:
     formulas = _in_full(end.completions - start.completions, parts)
-    return measure_section(queue, start, end, formulas=formulas).section
+    return measure_section(queue, start, end, formulas=formulas)
 
 
 def leaderboard(slices: tuple[Section, ...]) -> dict[str, Standing]:
@@ -113,21 +115,35 @@ def groups_of(
     labels, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
     order = np.argsort(codes.astype(np.uint16) if len(labels) < 2**16 else codes, kind="stable")
     bounds = pairwise([0, *np.cumsum(np.bincount(codes)).tolist()])
-    times = times_of(trace)
-    groups = {}
+    arrival, completion, starts = times_of(trace)
+    groups, pressure = {}, {}
     for label, (first, stop) in zip(labels, bounds, strict=True):
-        arrival, completion, starts = (t if t is None else t[order[first:stop]] for t in times)
-        assert arrival is not None and completion is not None
-        jobs = Jobs.in_arrival_order(arrival, completion, starts)
-        infer = _in_full(len(jobs), len(labels))
-        queue = queue_of(trace, jobs, options, options.servers, infer=infer)
-        events = queue.events
+        rows = order[first:stop]
+        jobs = Jobs.in_arrival_order(
+            arrival[rows], completion[rows], None if starts is None else starts[rows]
+        )
+        events = events_of(trace, jobs, options)
         since = start if options.since is None else events.edge(start.time, among=everyone)
         everything = Cut(len(events.arrivals), len(events.completions), end.time)
         until = everything if options.until is None else events.edge(end.time, among=everyone)
-        groups[label] = _section(queue, since, until, len(labels))
+        given = None if _in_full(len(jobs), len(labels)) else Count(None, ONE_OF_MANY)
+        given = Count(options.servers, GIVEN) if options.servers else given
+        queue = queue_of(trace, jobs, events, (since, until), given, float(options.tolerance))
+        measured = _measured(queue, since, until, len(labels))
+        groups[label] = measured.section
+        pressure[label] = round(_pressure(measured, queue), 3), measured.section.quantities.W
+    return {
+        label: groups[label]
+        for label in sorted(sorted(groups), key=pressure.__getitem__, reverse=True)
+    }
 
-    def order_of(label: str) -> tuple[float, float, str]:
-        return -round(load_on(groups[label]), 3), -groups[label].quantities.W, label
 
-    return {label: groups[label] for label in sorted(groups, key=order_of)}
+def _pressure(measured: Measured, queue: Queue) -> float:
+    """How near its limit a queue runs. Always busy need not be near, with servers to spare."""
+    section = measured.section
+    if section.servers.count or queue.crowded or section.quantities.C < MIN_PERIODS:
+        return load_on(section)
+    found = contention_of(measured.summary, queue.events, measured.finished)
+    if found and found.capacity:
+        return min((section.quantities.X or 0) / found.capacity, load_on(section))
+    return 0 if found and found.slows_down is False else load_on(section)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from optrace.arrays import Ints
-from optrace.measure.events import Events
+from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.overtaking import count_from_overtaking
 from optrace.measure.servers import (
-    GIVEN,
     Count,
     count_from_starts,
     with_recovered_starts,
@@ -27,6 +26,7 @@ class Queue:
     count: Count
     tolerance: float
     crowded: bool  # its stamps were spread, and support Table 1 and response times only
+    doubt: str | None  # what speaks against the count
 
 
 def times_of(trace: Trace) -> tuple[Ints, Ints, Ints | None]:
@@ -38,29 +38,43 @@ def times_of(trace: Trace) -> tuple[Ints, Ints, Ints | None]:
     )
 
 
-def queue_of(
-    trace: Trace, jobs: Jobs, options: Options, servers: int | None, *, infer: bool = True
-) -> Queue:
+def events_of(trace: Trace, jobs: Jobs, options: Options) -> Events:
     """`jobs` are the trace's, or those of one of its groups."""
-    events = Events.of(
-        jobs.arrival,
-        jobs.completion,
-        arrivals_first=options.ties == "arrivals-first",
-        jobs_in_all=len(trace),
+    arrivals_first = options.ties == "arrivals-first"
+    return Events.of(
+        jobs.arrival, jobs.completion, arrivals_first=arrivals_first, jobs_in_all=len(trace)
     )
-    coarse = trace.input.coarse_clock
+
+
+def queue_of(
+    trace: Trace,
+    jobs: Jobs,
+    events: Events,
+    window: tuple[Cut, Cut],
+    given: Count | None,
+    tolerance: float,
+) -> Queue:
+    """Without a `given` count, it is found from the jobs of the window."""
+    coarse, logged = trace.input.coarse_clock, jobs.start is not None
     crowded = bool(coarse and coarse.spread and coarse.crowded)
-    logged = jobs.start is not None
-    if servers:
-        count = Count(servers, GIVEN)
+    if given:
+        count = given
     elif crowded or not trace.paired:
         count = Count(None, SPREAD_STAMPS if crowded else UNPAIRED)
-    elif not infer:
-        count = Count(None, ONE_OF_MANY)
     elif coarse:
         count = Count(None, "the stamps are too coarse to show who overtakes whom")
     else:
-        count = count_from_starts(jobs) if logged else count_from_overtaking(jobs.whole())
-    if count.servers and trace.paired and not (logged or crowded):
-        jobs = with_recovered_starts(jobs, events, count.servers)
-    return Queue(events, jobs if trace.paired else None, count, float(options.tolerance), crowded)
+        present = jobs.present_between(*window)
+        count = count_from_starts(present) if logged else count_from_overtaking(present.whole())
+    doubt = None
+    if count.servers and trace.paired and not crowded:
+        recovered = jobs if logged else with_recovered_starts(jobs, events, count.servers)
+        shown = (
+            count_from_starts(jobs.present_between(*window)).servers if logged and given else None
+        )
+        if recovered is None:
+            doubt = "the jobs overtake each other too much for so few to serve them in turn"
+        elif shown and shown != count.servers:
+            doubt = f"the logged starts show {shown}"
+        jobs = recovered or jobs
+    return Queue(events, jobs if trace.paired else None, count, tolerance, crowded, doubt)

@@ -92,14 +92,14 @@ class Analysis(Section):
 
     @cached_property
     def jobs(self) -> pa.Table:
-        """The jobs present in the window: arrival, perhaps start, completion, response, labels."""
-        if not self._trace.paired:
+        """The jobs present in the window, with start, wait and service where those are known."""
+        if self._queue.jobs is None:
             raise InputError(
                 f"There is no table of jobs: {self.unavailable['response']}. "
                 "Name a column of job ids with --id, or use the table of events."
             )
         window = self._measured.summary
-        return tables.jobs_table(self._trace, window.start.time, window.end.time)
+        return tables.jobs_table(self._trace, self._queue.jobs, window.start.time, window.end.time)
 
     @cached_property
     def events(self) -> pa.Table:

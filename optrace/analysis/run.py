@@ -10,7 +10,7 @@ from optrace.analysis.findings.happened import on_contention, on_shift, what_hap
 from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.reading import what_was_read
 from optrace.analysis.parts import groups_of, leaderboard, slices_of
-from optrace.analysis.queue import queue_of, times_of
+from optrace.analysis.queue import events_of, queue_of, times_of
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
@@ -19,6 +19,7 @@ from optrace.errors import OptionError
 from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
+from optrace.measure.servers import GIVEN, Count
 from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
 from optrace.options import Options, flag
@@ -78,10 +79,12 @@ def _given(options: Options, *, reading: bool) -> list[str]:
 
 def analyze_trace(trace: Trace, options: Options) -> Analysis:
     trace = select(trace, options)
+    jobs = Jobs.in_arrival_order(*times_of(trace))
+    events = events_of(trace, jobs, options)
+    start, end = window_of(trace, events, options)
     # With --by, the given number of servers is each group's.
-    servers = options.servers if options.by is None else None
-    queue = queue_of(trace, Jobs.in_arrival_order(*times_of(trace)), options, servers)
-    start, end = window_of(trace, queue.events, options)
+    given = Count(options.servers, GIVEN) if options.servers and options.by is None else None
+    queue = queue_of(trace, jobs, events, (start, end), given, float(options.tolerance))
     with ThreadPoolExecutor(1) as pool:
         # The whole is mostly compiled work, so it can run beside the many small parts.
         whole = pool.submit(measure_section, queue, start, end)
@@ -92,7 +95,10 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
             groups = groups_of(trace, queue.events, start, end, options)
         measured = whole.result()
     section, window = measured.section, measured.summary
-    contention = None if queue.crowded else contention_of(window, queue.events, measured.finished)
+    coarse = trace.input.coarse_clock
+    contention = (
+        None if coarse and coarse.crowded else contention_of(window, events, measured.finished)
+    )
     shift, standings = load_shift(queue.events, window), slices and leaderboard(slices)
     room = _room(measured, float(options.overflow))
 

@@ -242,6 +242,8 @@ def _replayable(result: Analysis) -> Jobs:
         raise InputError(
             f"This log cannot be replayed: {result.unavailable['response']}. Give --id."
         )
+    if measured.finished.start is None and queue.doubt:
+        raise InputError(f"This log cannot be replayed: {queue.doubt}. Check --servers.")
     if measured.finished.start is None:
         raise InputError(_no_count(result, "--servers, so that waiting can be told from service"))
     jobs = served(measured.finished)
@@ -250,11 +252,29 @@ def _replayable(result: Analysis) -> Jobs:
     return jobs
 
 
-def _replay_error(jobs: Jobs, servers: int, compiled: bool) -> float:
-    """By what share the mean response of a replay of the system as it was misses the log's."""
-    logged = float((jobs.completion - jobs.arrival).mean())
-    replayed = float(_Work.of(jobs, 1, 1, compiled).responses(servers).mean())
-    return replayed / logged - 1 if logged else 0
+def _self_check(result: Analysis, jobs: Jobs, servers: int, compiled: bool) -> str:
+    """How well a replay of the system as it was matches the log."""
+    logged = result.response
+    assert logged
+    responses = _Work.of(jobs, 1, 1, compiled).responses(servers)
+    mean, p95 = float(responses.mean()) / SECOND, float(percentiles(responses, (0.95,))[0]) / SECOND
+    error = max(
+        abs(mean - logged.mean) / (logged.mean or 1), abs(p95 - logged.p95) / (logged.p95 or 1)
+    )
+    if error <= 0.05:
+        return (
+            "As a check, replaying the system as it was gives the log's mean response and p95 to "
+            f"within {percent(max(error, 0.001))}."
+        )
+    cause = (
+        f"The window opens with {result.window.n_start:,} jobs present, and a replay starts empty"
+        if result.window.n_start > servers + len(jobs) / 100
+        else "The system is not a plain queue in which every job is served in turn"
+    )
+    return (
+        f"Warning: replaying the system as it was gives a mean response of {duration(mean)} and a "
+        f"p95 of {duration(p95)}, not the log's. {cause}, so take the scenarios as rough."
+    )
 
 
 def _sizing_sentence(sizing: Sizing) -> str:
@@ -282,14 +302,16 @@ def _cautions(
             "grows for as long as the load lasts and has no mean."
         )
     if result.servers.count:
-        error = _replay_error(jobs, result.servers.count, compiled)
-        doubt = " The system is not a simple queue served in turn; take the scenarios as rough."
+        yield _self_check(result, jobs, result.servers.count, compiled)
+    if result._queue.doubt:
+        yield f"Warning: the number of servers is in doubt: {result._queue.doubt}."
+    if result.input.filtered:
         yield (
-            f"As a check, replaying the system as it was gives the log's mean response to within "
-            f"{percent(max(abs(error), 0.001))}.{doubt if abs(error) > 0.05 else ''}"
+            f"Warning: --where removed {count(result.input.filtered, 'job')}. If those share these "
+            "servers, the replay lacks their load."
         )
     if left_out := result.quantities.A + result.window.n_start - len(jobs):
-        yield f"Left out, for lack of a known service time: {count(left_out, 'job')}."
+        yield f"Left out, as never served or not finished in the window: {count(left_out, 'job')}."
     yield "A replay assumes that arrivals do not react to the system, nor service to the load."
     for name in ("HA", "HQS"):
         found = result.assumptions.get(name)

@@ -11,6 +11,7 @@ from optrace.measure.jobs import Jobs, Response, response_of
 from optrace.measure.moments import Service, moments_of, service_of
 from optrace.measure.quantities import Quantities, quantities_of, ratio
 from optrace.measure.servers import FROM_OVERTAKING
+from optrace.measure.shifts import keeps_growing
 from optrace.measure.stretch import Stretch, aligned_stretch
 from optrace.measure.summary import Summary, summarize
 from optrace.measure.workload import Servers, busy_server_time, mean_and_cv2, served, work_variances
@@ -23,6 +24,7 @@ from optrace.theory.estimators import (
     recommend,
     score,
     score_waiting_formulas,
+    void_waiting_formulas,
 )
 from optrace.theory.waiting import Workload
 from optrace.units import SECOND
@@ -61,6 +63,7 @@ class Section:
     assumptions: dict[str, Verdict] = field(default_factory=dict)
     estimators: dict[str, Estimate] = field(default_factory=dict)  # best first
     recommended: str | None = None
+    overloaded: bool = False  # the backlog grew for as long as jobs arrived
     response: Response | None = None
     servers: Servers
     unavailable: dict[str, str] = field(default_factory=dict)
@@ -95,6 +98,7 @@ def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True
         unavailable["aligned"] = stretch
     else:
         parts = _operational(stretch, quantities, queue.tolerance)
+    parts["overloaded"] = keeps_growing(events, start, end)
     if queue.crowded:
         parts = _only_rough(parts)
         unavailable["service"] = SPREAD_STAMPS
@@ -102,9 +106,14 @@ def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True
         workload = _workload(servers, quantities, summary, timed) if formulas else None
         if workload:
             parts["estimators"] |= score_waiting_formulas(workload, quantities.n_mean)
+        elif formulas and queue.doubt and servers.count:
+            parts["estimators"] |= void_waiting_formulas(
+                servers.count, quantities.n_mean, queue.doubt
+            )
         parts["estimators"] = ranked(parts["estimators"], servers.count)
         violated = {name for name, v in parts["assumptions"].items() if v.verdict == "violated"}
-        parts["recommended"] = recommend(parts["estimators"], violated)
+        if not parts["overloaded"]:
+            parts["recommended"] = recommend(parts["estimators"], violated, servers.count)
     window = Window(start.time / SECOND, end.time / SECOND, events.n_at(start), events.n_at(end))
     section = Section(
         window=window,
@@ -125,7 +134,7 @@ def _servers(queue: Queue, window: Summary, q: Quantities, timed: Jobs | None) -
         busy = busy_server_time(window, count)
         figures = {"inferred": how == FROM_OVERTAKING, "method": how}
         figures["utilization"] = ratio(busy, count * q.T)
-        if queue.jobs is None:  # the areas under n(t) still split the time
+        if timed is None and not queue.crowded:  # the areas under n(t) still split the time
             figures |= {"wait_mean": ratio(q.W - busy, q.C), "service_mean": ratio(busy, q.C)}
     if timed and timed.start is not None:
         figures["wait_mean"], _ = mean_and_cv2(timed.start, timed.arrival)

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, Mask, from_numpy, text_scalar, to_mask, to_numpy
+from optrace.arrays import Column, Mask, as_text, from_numpy, text_scalar, to_mask, to_numpy
 from optrace.errors import OptionError
 from optrace.options import Options, as_list
 from optrace.read.columns import find_column
-from optrace.read.patterns import as_text, extract, matches
+from optrace.read.patterns import extract, matches
 from optrace.trace import Trace
 from optrace.wording import listing, printable, quoted
 

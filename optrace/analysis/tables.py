@@ -8,6 +8,7 @@ import pyarrow as pa
 from optrace.analysis.section import Section
 from optrace.arrays import ABSENT, Ints, from_numpy, from_texts, from_times
 from optrace.measure.events import Events
+from optrace.measure.jobs import Jobs
 from optrace.measure.periods import Periods, by_length, joint_counts
 from optrace.measure.summary import Summary
 from optrace.theory.assumptions import ASSUMPTIONS
@@ -15,6 +16,12 @@ from optrace.theory.distribution import Tail
 from optrace.theory.estimators import ESTIMATORS
 from optrace.trace import TIME_COLUMNS, Clock, Trace
 from optrace.units import SECOND
+
+_LENGTHS = {
+    "response": ("arrival", "completion"),
+    "wait": ("arrival", "start"),
+    "service": ("start", "completion"),
+}
 
 
 def _seconds(lengths: Ints) -> pa.Array:
@@ -26,14 +33,24 @@ def _moments(times: Ints, clock: Clock) -> pa.Array:
     return from_times(times).view(pa.timestamp("ns", "UTC")) if clock.dated else _seconds(times)
 
 
-def jobs_table(trace: Trace, since: int, until: int) -> pa.Table:
+def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
     """The jobs that are present at some time in the window, in the log's order."""
     times = {name: trace._times(name) for name in TIME_COLUMNS if name in trace.table.column_names}
     arrival, completion = times["arrival"], times["completion"]
-    whole = (arrival != ABSENT) & (completion != ABSENT)
+    if "start" not in times and ordered.start is not None:  # recovered, in order of arrival
+        start = np.empty_like(arrival)
+        start[np.lexsort((completion - 1, arrival))] = ordered.start
+        times = {"arrival": arrival, "start": start, "completion": completion}
     columns = {name: _moments(values, trace.clock) for name, values in times.items()}
-    columns["response"] = _seconds(np.where(whole, completion - arrival, ABSENT))
-    table = pa.table(columns | {name: trace.table[name] for name in trace.labels})
+    for name, (since_role, until_role) in _LENGTHS.items():
+        if since_role in times and until_role in times:
+            first, last = times[since_role], times[until_role]
+            columns[name] = _seconds(
+                np.where((first == ABSENT) | (last == ABSENT), ABSENT, last - first)
+            )
+    table = pa.table(
+        columns | {n + "_label" * (n in columns): trace.table[n] for n in trace.labels}
+    )
     present = (arrival <= until) & ((completion >= since) | (completion == ABSENT))
     return table if present.all() else table.filter(from_numpy(present))
 

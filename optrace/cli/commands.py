@@ -1,8 +1,10 @@
 """The commands."""
 
+import re
+import shlex
 import sys
-from contextlib import nullcontext
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from typing import IO, Any
 
 import click
 
@@ -28,7 +30,7 @@ from optrace.report.json_text import to_json
 from optrace.report.output import replacing
 from optrace.report.page import Page
 from optrace.report.terminal import show_report
-from optrace.wording import count
+from optrace.wording import count, quoted
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -43,14 +45,28 @@ def app() -> None:
 @app.command(cls=Command)
 @json_flag
 @click.option("--full", is_flag=True, help="Add every table.")
+@click.option("--html", metavar="FILE", help="Also write the report, with plots, as one page.")
 @reads_logs
-def analyze(logs: tuple[str, ...], options: Options, as_json: bool, full: bool) -> None:
+def analyze(
+    logs: tuple[str, ...], options: Options, as_json: bool, full: bool, html: str | None
+) -> None:
     """Say how long the queue was and which formula to trust.
 
     LOG is a file, a glob, a folder, or - for standard input. Several are read as one trace.
     """
-    with loaded(logs, options, labels_wanted(options)) as trace:
+    if html is not None and (html == "-" or not re.search(r"\.html?$", html, re.IGNORECASE)):
+        raise OptionError(f"--html {quoted(html)}: give the name of the page, ending in .html.")
+    with (
+        nullcontext() if html is None else _output(html, logs) as page,
+        loaded(logs, options, labels_wanted(options)) as trace,
+    ):
         result = analyze_trace(trace, options)
+        if page:
+            from optrace.report.html import to_html
+
+            page.write(to_html(result, shlex.join(["optrace", *sys.argv[1:]])).encode())
+    if html:
+        note(f"Wrote {html}.")
     if as_json:
         note_cautions(trace)
         print(to_json(result.to_dict()))
@@ -111,6 +127,37 @@ def whatif(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any)
         show_whatif(outcome, Page())
 
 
+@app.command(cls=Command)
+@click.option(
+    "--kind",
+    metavar="KIND",
+    default="queue",
+    show_default=True,
+    help="queue, estimators, budget, distribution, rate, slices, groups, or an assumption: "
+    "HQS, HA, HAS, HR, HAQ, LA, MLA.",
+)
+@click.option("--estimator", metavar="NAME", help="The formula whose budget is drawn.")
+@click.option("--output", "-o", metavar="FILE", required=True, help="Ends in .png, .svg or .pdf.")
+@reads_logs
+def plot(
+    logs: tuple[str, ...], options: Options, kind: str, estimator: str | None, output: str
+) -> None:
+    """Draw one plot as PNG, SVG or PDF."""
+    from optrace.report.plots import drawing_of, kind_named
+    from optrace.report.plots.render import height_of, image_format, save
+
+    ending, kind = image_format(output), kind_named(kind)
+    with _output(output, logs) as file:
+        result = _analyzed(logs, options)
+        size = 9 if kind in ("queue", "slices") else 6.4, height_of(result, kind) + 0.4
+        save(drawing_of(result, kind, estimator), file, ending, size)
+    note(f"Wrote {output}.")
+
+
+def _output(path: str, logs: tuple[str, ...]) -> AbstractContextManager[IO[bytes]]:
+    return replacing(path, [file.path for file in find_files(logs)])
+
+
 def _analyzed(logs: tuple[str, ...], options: Options) -> Analysis:
     with loaded(logs, options, labels_wanted(options)) as trace:
         result = analyze_trace(trace, options)
@@ -139,8 +186,7 @@ def export(logs: tuple[str, ...], options: Options, table: str, output: str) -> 
                 f"{name} does not change the table of {table}. Add --table {its_table}."
             )
     write = writer_for(output)
-    inputs = [file.path for file in find_files(logs)]
-    with nullcontext(sys.stdout.buffer) if output == "-" else replacing(output, inputs) as file:
+    with nullcontext(sys.stdout.buffer) if output == "-" else _output(output, logs) as file:
         with loaded(logs, options, None if table == "jobs" else labels_wanted(options)) as trace:
             rows = table_of(analyze_trace(trace, options), table)
         note_cautions(trace)

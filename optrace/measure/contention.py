@@ -104,16 +104,23 @@ def _rate_slope(n: Ints, C: Ints, T: Floats) -> _Slope | None:
 
 
 def _response_slopes(events: Events, finished: Jobs) -> Iterator[_Slope]:
-    """Those that found a crowd against those that did not: for a usual crowd, and a rare one."""
+    """Jobs that met a crowd against those that did not: a usual one, a rare one, one behind."""
     jobs = finished.take(slice(None, None, 1 + len(finished) // _SAMPLE))
     left = events.completions.searchsorted(jobs.arrival, "right")
     found = np.maximum(events.initial + events.arrivals.searchsorted(jobs.arrival) - left, 0) + 1
     responses, usual = jobs.completion - jobs.arrival, found.mean()
     quiet = found <= usual
-    for crowded in (~quiet, found > usual + 2 * found.std()):
-        low, high = responses[quiet], responses[crowded]
+    # Last come, first served, a job is held up only by those that follow it.
+    following = events.arrivals.searchsorted(jobs.arrival + int(responses.mean()), "right")
+    following = following - events.arrivals.searchsorted(jobs.arrival, "right") + 1
+    for crowd, calm, crowded in (
+        (found, quiet, ~quiet),
+        (found, quiet, found > usual + 2 * found.std()),
+        (following, following <= following.mean(), following > following.mean()),
+    ):
+        low, high = responses[calm], responses[crowded]
         if min(len(low), len(high)) >= _MIN_COMPLETIONS / 2 and low.any() and high.any():
-            run = math.log(found[crowded].mean() / found[quiet].mean())
+            run = math.log(crowd[crowded].mean() / crowd[calm].mean())
             spread = float(responses.var() / responses.mean() ** 2)
             noise = math.sqrt(spread / len(low) + spread / len(high))
             yield _Slope(math.log(high.mean() / low.mean()) / run, noise / run)

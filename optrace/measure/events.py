@@ -85,6 +85,14 @@ class Events:
         return times, steps
 
 
+def tied_share(times: Ints) -> float:
+    """The share of some consecutive times that equal another."""
+    sample = np.sort(
+        times[len(times) // 2 - min(len(times) // 2, 10_000) :][:20_000], kind="stable"
+    )
+    return float((sample[1:] == sample[:-1]).mean()) if len(sample) > 1 else 0
+
+
 def _sorted_present(times: Ints) -> Ints:
     # A log's times are nearly in order, which the stable sort makes use of.
     ordered = times if is_sorted(times) else np.sort(times, kind="stable")

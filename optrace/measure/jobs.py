@@ -64,6 +64,15 @@ class Jobs:
             return self
         return self.take(np.flatnonzero((self.arrival != ABSENT) & (self.completion != ABSENT)))
 
+    def present_between(self, start: Cut, end: Cut) -> "Jobs":
+        """Those that are in the system at some time between two cuts."""
+        jobs = self.take(slice(int(self.arrival.searchsorted(end.time, "right"))))
+        if not start.completions:
+            return jobs
+        return jobs.take(
+            np.flatnonzero((jobs.completion >= start.time) | (jobs.completion == ABSENT))
+        )
+
     def completed_between(self, events: Events, start: Cut, end: Cut) -> "Jobs":
         """The whole jobs among those that complete between two cuts."""
         if end.completions - start.completions == len(events.completions):

@@ -17,12 +17,22 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
+from optrace.measure.events import tied_share
 from optrace.measure.jobs import Jobs, percentiles
-from optrace.measure.servers import FROM_OVERTAKING, NEVER_QUEUED, Count, Run, sample_runs
+from optrace.measure.servers import (
+    FROM_OVERTAKING,
+    NEVER_QUEUED,
+    Count,
+    Run,
+    sample_runs,
+    spaced_runs,
+)
 
 _SAMPLES = (40_000, 400_000)  # jobs; the larger only if the smaller leaves it open
 _MOST_SERVERS = 1024
 _MIN_WAITERS = 30
+_SPLIT_FROM = 2000  # jobs; from here on the parts of a trace are compared
+_MOST_TIES = 0.1
 _EXACT = 1e-9  # a variance, over the squared mean response, that is rounding only
 _NOT_IN_TURN = "the jobs do not behave as if a fixed number served them in turn"
 _UNCLEAR = "no number fits clearly better than the others"
@@ -40,9 +50,19 @@ def count_from_overtaking(jobs: Jobs) -> Count:
     if len(jobs) <= _MIN_WAITERS:
         return Count(None, NEVER_QUEUED)
     for size in _SAMPLES:
-        found = _judge(sample_runs(jobs, size))
-        if found.servers or len(jobs) <= size or found.how == _NOT_IN_TURN:
+        runs = sample_runs(jobs, size)
+        found = _judge(runs)
+        if (
+            found.servers
+            or len(jobs) <= size
+            or (found.how != _UNCLEAR and found.how != NEVER_QUEUED)
+        ):
             break
+    if found.servers and len(jobs) >= _SPLIT_FROM:
+        parts = runs if len(runs) > 1 else spaced_runs(jobs, len(jobs))
+        others = (_judge([part]).servers for part in parts)
+        if any(other and abs(other - found.servers) > found.servers / 10 for other in others):
+            return Count(None, "it changes over time, so choose a part with --since and --until")
     return found
 
 
@@ -99,11 +119,13 @@ def _judge(runs: list[Run]) -> Count:
     if not candidates:
         return Count(None, _NOT_IN_TURN if len(L) > 1 and L[1] > size / 100 else NEVER_QUEUED)
     still_falling = least == len(V) - 1 and V[least] > _EXACT * mean**2
+    # Without a cliff, a tail of overtakers is callers who give up, not noise.
+    clean = L[least] <= len(candidates[least].rows) / 200 and not still_falling
+    if V[least] > _EXACT * mean**2 and tied_share(runs[0].jobs.completion) > _MOST_TIES:
+        return Count(None, "so many times tie that they hide who overtakes whom")
     if cliff and V[cliff] <= 2 * min(variances):
         servers = cliff
-    elif (
-        V[least] < V[0] and sorted(variances)[1] > V[least] * (1 + 20 / size) and not still_falling
-    ):
+    elif V[least] < V[0] and sorted(variances)[1] > V[least] * (1 + 20 / size) and clean:
         servers = least
     else:
         return Count(None, _UNCLEAR)

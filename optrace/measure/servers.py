@@ -15,6 +15,7 @@ NEVER_QUEUED = "too few jobs ever waited to show it"
 
 _SAMPLE = 100_000
 _RUNS = 4
+_MOST_NOISE = 0.05  # of all service time
 
 
 class Count(NamedTuple):
@@ -31,10 +32,12 @@ class Run(NamedTuple):
 
 def sample_runs(jobs: Jobs, size: int) -> list[Run]:
     """About `size` jobs, from a few places in the trace."""
-    if len(jobs) <= size:
-        return [Run(jobs, 0)]
+    return [Run(jobs, 0)] if len(jobs) <= size else spaced_runs(jobs, size)
+
+
+def spaced_runs(jobs: Jobs, size: int) -> list[Run]:
     length, runs = size // _RUNS, []
-    for first in np.linspace(0, len(jobs) - length, 2 * _RUNS + 1)[1::2].astype(int).tolist():
+    for first in np.linspace(0, len(jobs) - length, _RUNS).astype(int).tolist():
         present = np.flatnonzero(jobs.completion[:first] > jobs.arrival[first])
         rows = np.concatenate((present, np.arange(first, first + length)))
         runs.append(Run(jobs.take(rows), len(present)))
@@ -79,15 +82,25 @@ def _occupancy(run: Run) -> tuple[Ints, Ints, Ints]:
     return in_service, lengths, waiting > 0
 
 
-def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs:
-    """First come, first served: the k-th job starts once it has arrived and k − c have left."""
-    start = jobs.arrival.copy()
-    turns = events.completions[: max(len(jobs) - servers, 0)]
-    queued = start[servers : servers + len(turns)]
-    np.maximum(queued, turns, out=queued)
-    start[: events.initial] = start[servers + len(turns) :] = ABSENT
-    # Clock noise can put a turn after the job's own completion.
-    late = np.flatnonzero(start > jobs.completion)
-    late = late[jobs.completion[late] != ABSENT]
-    start[late] = jobs.completion[late]
+def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | None:
+    """First come, first served: the k-th job starts once it has arrived and k − c have left.
+
+    None if the completions cannot have come about that way. A job with no completion is passed
+    over: if its record was only lost, it would hold a server for ever.
+    """
+    rows = slice(None) if len(events.completions) == len(jobs) else jobs.completion != ABSENT
+    turn, completion = jobs.arrival[rows].copy(), jobs.completion[rows]
+    known = int(turn.searchsorted(ABSENT, "right"))
+    np.maximum(turn[servers:], events.completions[:-servers], out=turn[servers:])
+    # Clock noise can put a turn a little after the job's own completion.
+    late = np.flatnonzero(turn > completion)
+    if len(late):
+        excess = (turn[late] - completion[late]).sum(dtype=float)
+        if excess > _MOST_NOISE * (completion[known:] - turn[known:]).sum(dtype=float):
+            return None
+    turn[late], turn[:known] = completion[late], ABSENT
+    if len(turn) == len(jobs):
+        return replace(jobs, start=turn)
+    start = np.full(len(jobs), ABSENT)
+    start[rows] = turn
     return replace(jobs, start=start)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrace.arrays import Floats, Ints
-from optrace.measure.events import Events
+from optrace.measure.events import Cut, Events
 from optrace.measure.summary import Summary
 from optrace.units import SECOND, UNITS
 
@@ -37,6 +37,16 @@ class LoadShift:
     typical: float  # the median
     highest: float
     highest_since: float  # when the highest slice begins, in seconds
+
+
+def keeps_growing(events: Events, start: Cut, end: Cut) -> bool:
+    """Whether the backlog grows in each third of the window's arrivals, by a good share of them."""
+    arrived = end.arrivals - start.arrivals
+    if arrived < _FEWEST_SLICES * _MIN_ARRIVALS:
+        return False
+    marks = start.arrivals + np.arange(4) * (arrived - 1) // 3
+    growth = np.diff(marks - events.completions.searchsorted(events.arrivals[marks]))
+    return bool(growth.min() > max(0.005 * arrived, 5) and growth.sum() > max(0.03 * arrived, 50))
 
 
 def load_shift(events: Events, window: Summary) -> LoadShift | None:

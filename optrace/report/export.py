@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from optrace.analysis.result import SCHEMA, Analysis
-from optrace.arrays import Column, from_texts, text_scalar
+from optrace.arrays import Column, as_text, from_texts, text_scalar
 from optrace.errors import OptionError
-from optrace.read.patterns import as_text
 from optrace.wording import printable
 
 Writer = Callable[[pa.Table, IO[bytes]], None]

@@ -41,6 +41,17 @@ SERVICE = {
     "r_mean": "mean time from an arrival to the end of its period",
     "r_back_mean": "mean time from the start of its period to an arrival",
 }
+STATES = {
+    "n": "jobs present",
+    "A": "arrivals that find n",
+    "C": "completions from n",
+    "T": "time with n",
+    "p": "share of the time",
+    "pA": "share of arrivals that find n",
+    "pC": "share of completions that leave n",
+    "S": "time per completion",
+    "Y": "arrivals per second",
+}
 _DURATIONS = {"T", "B", "R", "s_mean", "r_mean", "r_back_mean"}
 _ROW_TABLES = {
     "periods": "Service periods: length s, arrivals a and b, jobs q at the start and n after",
@@ -79,6 +90,11 @@ def full_tables(result: Analysis, page: Page) -> None:
         )
 
 
+def shown(key: str, value: float | None) -> str:
+    """A quantity of Table 1 or 2, with its unit if it is a length of time."""
+    return (duration if key in _DURATIONS else number)(value, _DIGITS)
+
+
 def _p_value(value: float | None) -> str:
     return "< 0.0001" if value is not None and value < 1e-4 else number(value, 2)
 
@@ -90,10 +106,7 @@ def _figures(
     rows = (
         [
             key,
-            *(
-                (duration if key in _DURATIONS else number)(c[key], _DIGITS)
-                for c in columns.values()
-            ),
+            *(shown(key, column[key]) for column in columns.values()),
             text,
         ]
         for key, text in meanings.items()

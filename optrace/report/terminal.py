@@ -1,14 +1,14 @@
 """The report on a terminal: the answers in words, then the error budget and the verdicts."""
 
 from optrace.analysis import findings
-from optrace.analysis.findings.formulas import meaning, several_servers, single_server_void
+from optrace.analysis.findings import formulas
 from optrace.analysis.result import Analysis
 from optrace.report.full import full_tables
 from optrace.report.page import Cell, Page
 from optrace.report.parts import group_table, slice_tables
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import OPERATIONAL, Estimate
-from optrace.wording import UNDEFINED, duration, listing, number, percent
+from optrace.theory.estimators import Estimate
+from optrace.wording import UNDEFINED, number, percent
 
 _BAR = 24
 _VERDICT_STYLES = {"holds": "green", "harmless": "green", "violated": "bold red", "undecided": ""}
@@ -27,10 +27,10 @@ def show_report(result: Analysis, page: Page, *, full: bool = False) -> None:
     slice_tables(result, page, full=full)
     answer(findings.GROUPS)
     group_table(result, page, full=full)
-    void = single_server_void(result) and not full
+    void = formulas.single_server_void(result) and not full
     if full or void or (result.contention and not result.servers.count):
         _completion_rates(result, page)
-    _estimators(result, page, operational=not void)
+    _estimators(result, page, every=full)
     if not void:
         _assumptions(result, page)
     answer(findings.ROOM)
@@ -61,9 +61,8 @@ def _completion_rates(result: Analysis, page: Page) -> None:
     page.table(["jobs", "of the time", "per second", "per job", ""], rows, ">>>><")
 
 
-def _estimators(result: Analysis, page: Page, *, operational: bool) -> None:
-    listed = {n: e for n, e in result.estimators.items() if operational or n not in OPERATIONAL}
-    shown = {name: found for name, found in listed.items() if found.estimate is not None}
+def _estimators(result: Analysis, page: Page, *, every: bool) -> None:
+    shown = formulas.estimates_worth_showing(result, every=every)
     if not shown:
         return
     budgeted = any(found.budget and found.observed for found in shown.values())
@@ -76,13 +75,12 @@ def _estimators(result: Analysis, page: Page, *, operational: bool) -> None:
     )
     rows = [_estimator_row(name, found, terms, result) for name, found in shown.items()]
     page.table(["", "formula", "jobs", "error", *terms], rows, "><>>" + ">" * len(terms))
-    page.sentence(_observed(result, shown), "dim")
-    caveats: dict[str, list[str]] = {}
-    for name, found in listed.items():
-        if found.caveat and not rough:
-            caveats.setdefault(found.caveat, []).append(name)
-    for caveat, names in caveats.items():
-        page.sentence(f"Not ranked, as {caveat}: {listing(names)}.", "dim")
+    marked = " > marks the recommended formula." if result.recommended else ""
+    for sentence in (
+        formulas.on_scoring(result, shown) + marked,
+        *formulas.on_caveats(result, shown),
+    ):
+        page.sentence(sentence, "dim")
 
 
 def _estimator_row(name: str, found: Estimate, terms: list[str], result: Analysis) -> list[Cell]:
@@ -106,36 +104,22 @@ def _estimator_row(name: str, found: Estimate, terms: list[str], result: Analysi
     return row
 
 
-def _observed(result: Analysis, shown: dict[str, Estimate]) -> str:
-    if result.aligned is None or OPERATIONAL.keys().isdisjoint(shown):
-        return f"Observed: {number(result.quantities.n_mean)} jobs."
-    own = result.aligned.quantities
-    starred = any(found.target == "nC_mean" for found in shown.values())
-    left = f"; * is against the {number(own.nC_mean)} that a completion leaves behind" * starred
-    return (
-        f"Observed: {number(own.n_mean)} jobs{left}. Scored on an aligned stretch of "
-        f"{duration(result.aligned.span)}, {percent(result.aligned.coverage)} of the window."
-        f"{' > marks the recommended formula.' if result.recommended else ''}"
-    )
-
-
 def _assumptions(result: Analysis, page: Page) -> None:
     if result.service is None:
         return
     page.heading(f"The assumptions (a cost within {percent(result.tolerance)} is harmless)")
     rows = [
-        _assumption_row(name, found, several_servers(result))
+        _assumption_row(name, found, formulas.fails_as_a_rule(name, result))
         for name, found in result.assumptions.items()
     ]
     page.table(["", "verdict", "cost", "95% range", "what it assumes"], rows, "<<>><")
 
 
-def _assumption_row(name: str, found: Verdict, several: bool) -> list[Cell]:
+def _assumption_row(name: str, found: Verdict, normal: bool) -> list[Cell]:
     assumption = ASSUMPTIONS[name]
     words = assumption.words
-    normal = assumption.paced or (several and name != "HA")
     if found.verdict == "violated":
-        words += " (normal to fail)" if normal else f"; here {meaning(name, found)}"
+        words += " (normal to fail)" if normal else f"; here {formulas.meaning(name, found)}"
     low, high = (percent(bound, signed=True) for bound in found.effect_interval or (0, 0))
     return [
         name,

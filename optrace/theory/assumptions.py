@@ -88,7 +88,7 @@ ASSUMPTIONS = {
             "OP-PK",
             lambda m: (m.cov_as / (m.a * m.s) - m.CV2) / (m.CV2 + 1),
             exactness.has,
-            "arrivals come faster during long services (retries, or work that slows the server)",
+            "arrivals come faster during long services (retries, or pacing that skips short ones)",
             "arrivals thin out during long services (few clients, or bursts that end)",
         ),
         Assumption(
@@ -106,13 +106,14 @@ ASSUMPTIONS = {
             "ALT1",
             lambda m: m.cov_aq / np.sqrt(m.var_a * m.var_q),
             exactness.haq,
-            "more jobs arrive per service when the queue is long (bursts, retries or slow service)",
+            "more jobs arrive per service when the queue is long "
+            "(bursts, slow service, or the rhythm of paced arrivals)",
             "fewer jobs arrive per service when the queue is long "
             "(several servers, few clients or pacing)",
         ),
         Assumption(
             "LA",
-            "arrivals are evenly paced",
+            "arrivals during service are evenly paced",
             "ALT2",
             _la_squared,
             exactness.la,
@@ -122,7 +123,7 @@ ASSUMPTIONS = {
         ),
         Assumption(
             "MLA",
-            "the same, counting the one that ends idling",
+            "all arrivals are evenly paced",
             "ALT3",
             _mla_squared,
             exactness.mla,

@@ -165,6 +165,11 @@ def score_waiting_formulas(workload: Workload, observed: float | None) -> dict[s
     return estimates
 
 
+def void_waiting_formulas(servers: int, observed: float | None, reason: str) -> dict[str, Estimate]:
+    apply = (estimator for estimator in WAITING.values() if estimator.several == (servers > 1))
+    return {one.name: scored("n_mean", None, observed, one.needs, reason) for one in apply}
+
+
 def as_rough(estimate: Estimate, reason: str) -> Estimate:
     return replace(estimate, budget=None, caveat=estimate.caveat or f"rough: {reason}")
 
@@ -184,11 +189,14 @@ def ranked(estimates: Mapping[str, Estimate], servers: int | None) -> dict[str, 
     return best | {name: found for name, found in estimates.items() if name not in best}
 
 
-def recommend(estimates: Mapping[str, Estimate], violated: set[str]) -> str | None:
+def recommend(
+    estimates: Mapping[str, Estimate], violated: set[str], servers: int | None
+) -> str | None:
     """The best-ranked estimator that is close, and not close by luck."""
     for name, estimate in estimates.items():
         close = estimate.rank and abs(estimate.relative_error or 0) <= RECOMMEND_WITHIN
-        if close and violated.isdisjoint(estimate.needs):
+        fits = (servers or 1) == 1 or name in WAITING
+        if close and fits and violated.isdisjoint(estimate.needs):
             return name
     return None
 

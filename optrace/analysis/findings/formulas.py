@@ -6,8 +6,15 @@ from optrace.analysis.queue import SPREAD_STAMPS, Queue
 from optrace.analysis.section import Section
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import ESTIMATORS, OPERATIONAL, RECOMMEND_WITHIN, Estimate, recommend
-from optrace.wording import count, listing, number, percent
+from optrace.theory.estimators import (
+    ESTIMATORS,
+    OPERATIONAL,
+    RECOMMEND_WITHIN,
+    WAITING,
+    Estimate,
+    recommend,
+)
+from optrace.wording import count, duration, listing, number, percent
 
 _NEVER_IDLE_FROM = 0.999
 
@@ -23,12 +30,16 @@ def several_servers(section: Section) -> bool:
 def single_server_void(section: Section) -> bool:
     """Whether the operational formulas say nothing here, so that their details are noise."""
     long_enough = section.quantities.C >= MIN_PERIODS
-    return never_idle(section) and long_enough and section.recommended not in OPERATIONAL
+    void = never_idle(section) or section.overloaded
+    return void and long_enough and section.recommended not in OPERATIONAL
 
 
 def which_formula(section: Section, queue: Queue) -> Iterator[str]:
-    best = next((name for name, found in section.estimators.items() if found.rank), None)
-    if section.aligned is None:
+    ranked = [name for name, found in estimates_worth_showing(section).items() if found.rank]
+    best = next((name for name in ranked if not several_servers(section) or name in WAITING), None)
+    if section.overloaded:
+        yield "None. They all describe a queue in balance, and this one never was."
+    elif section.aligned is None:
         yield (
             "The operational formulas need a stretch that ends with as many jobs as it began with, "
             f"and there is none: {section.unavailable['aligned']}. Try a longer window."
@@ -38,7 +49,11 @@ def which_formula(section: Section, queue: Queue) -> Iterator[str]:
             f"This log cannot say: {SPREAD_STAMPS}, on which every test and budget depends. "
             "The estimates below are rough. Finer stamps would give the full answer."
         )
-    elif never_idle(section) and not section.recommended:
+    elif best is None and several_servers(section):
+        reasons = (found.caveat for name, found in section.estimators.items() if name in WAITING)
+        reason = next(filter(None, reasons), "they need each job's own service time")
+        yield f"None. Those for {section.servers.count} servers do not apply: {reason}."
+    elif never_idle(section) and not section.recommended and not several_servers(section):
         yield (
             "No single-server formula applies. The system was practically never idle, and they all "
             "work from the share of time that it is."
@@ -49,7 +64,7 @@ def which_formula(section: Section, queue: Queue) -> Iterator[str]:
         yield f"None can be scored here{': no job ever waited' if nobody else ''}."
     if section.recommended:
         yield from _recommendation(section, queue.tolerance)
-    elif best and (several_servers(section) or not never_idle(section)):
+    elif best and not section.overloaded and (several_servers(section) or not never_idle(section)):
         yield _none_trusted(section, best)
     if section.aligned and section.aligned.coverage < 0.9 and best in OPERATIONAL:
         yield (
@@ -78,7 +93,11 @@ def _recommendation(section: Section, tolerance: float) -> Iterator[str]:
         close = [other for other in close if other not in OPERATIONAL]
     sound = [other for other in close if violated.isdisjoint(section.estimators[other].needs)]
     runner_up = f" Next best: {listing(sound[:3])}." if sound else ""
-    yield f"{name}, {ESTIMATORS[name].about}. It {_comparison(found)}.{runner_up}"
+    untested = section.quantities.C < MIN_PERIODS and not all(
+        need in section.assumptions and section.assumptions[need].exact for need in found.needs
+    )
+    luck = " With so few jobs, that may be luck." if untested else ""
+    yield f"{name}, {ESTIMATORS[name].about}. It {_comparison(found)}.{luck}{runner_up}"
     lucky = [other for other in close if (section.estimators[other].rank or 0) < (found.rank or 0)]
     if lucky:
         yield f"{listing(lucky, most=3)} came closer, but on assumptions that fail their test."
@@ -108,7 +127,7 @@ def _budget(name: str, found: Estimate, tolerance: float) -> str | None:
 
 def _none_trusted(section: Section, best: str) -> str:
     serious = {name for name in _violated(section) if not is_faint(section.assumptions[name])}
-    if nearly := recommend(section.estimators, serious):
+    if nearly := recommend(section.estimators, serious, section.servers.count):
         found = section.estimators[nearly]
         return f"{nearly} is the safest. It {_comparison(found)}. Take it as a rough guide."
     found = section.estimators[best]
@@ -125,7 +144,7 @@ def _violated(section: Section) -> set[str]:
 
 
 def why_not_the_others(section: Section, queue: Queue) -> Iterator[str]:
-    if section.service is None:
+    if section.service is None or section.overloaded:
         return
     if several_servers(section):
         yield from _why_not_one_server(section)
@@ -245,11 +264,11 @@ def _undecided(found: dict[str, Verdict], section: Section, queue: Queue) -> Ite
         # Noise shrinks with the root of the jobs; a verdict needs it well inside the tolerance.
         widest = max(high - low for low, high in intervals)
         needed = max(periods * (widest / queue.tolerance) ** 2, 2 * periods)
+        advice = f"; about {float(f'{needed:.1g}'):,.0f} jobs would narrow that"
         yield (
             f"There is no evidence against {listing(quiet, 'or')}, but at this length "
             f"{'it' if len(quiet) == 1 else 'each'} could cost up to "
-            f"{percent(_worst(list(quiet.values())))}; "
-            f"about {float(f'{needed:.1g}'):,.0f} jobs would narrow that."
+            f"{percent(_worst(list(quiet.values())))}{advice if needed < 1e8 else ''}."
         )
     elif quiet:
         yield f"There is no evidence against {listing(quiet, 'or')}."
@@ -257,3 +276,39 @@ def _undecided(found: dict[str, Verdict], section: Section, queue: Queue) -> Ite
 
 def _worst(verdicts: list[Verdict]) -> float:
     return max(abs(bound) for verdict in verdicts for bound in verdict.effect_interval or ())
+
+
+def fails_as_a_rule(name: str, section: Section) -> bool:
+    """Whether any ordinary system like this one violates the assumption."""
+    return ASSUMPTIONS[name].paced or (name != "HA" and several_servers(section))
+
+
+def estimates_worth_showing(section: Section, *, every: bool = False) -> dict[str, Estimate]:
+    hidden = OPERATIONAL if single_server_void(section) and not every else {}
+    found = section.estimators.items()
+    return {name: e for name, e in found if e.estimate is not None and name not in hidden}
+
+
+def on_scoring(section: Section, shown: dict[str, Estimate]) -> str:
+    if section.aligned is None or OPERATIONAL.keys().isdisjoint(shown):
+        return f"Observed: {number(section.quantities.n_mean)} jobs."
+    own = section.aligned.quantities
+    starred = any(found.target == "nC_mean" for found in shown.values())
+    left = f"; * is against the {number(own.nC_mean)} that a completion leaves behind" * starred
+    return (
+        f"Observed: {number(own.n_mean)} jobs{left}. Scored on an aligned stretch of "
+        f"{duration(section.aligned.span)}, {percent(section.aligned.coverage)} of the window."
+    )
+
+
+def on_caveats(section: Section, shown: dict[str, Estimate]) -> Iterator[str]:
+    if "service" in section.unavailable:
+        return
+    caveats: dict[str, list[str]] = {}
+    if OPERATIONAL.keys().isdisjoint(shown) and section.aligned:
+        yield "The single-server formulas are left out; --full shows them."
+    for name, found in section.estimators.items():
+        if found.caveat and (name not in OPERATIONAL or not OPERATIONAL.keys().isdisjoint(shown)):
+            caveats.setdefault(found.caveat, []).append(name)
+    for caveat, names in caveats.items():
+        yield f"Not ranked, as {caveat}: {listing(names)}."

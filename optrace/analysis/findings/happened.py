@@ -29,8 +29,9 @@ def what_happened(section: Section, queue: Queue) -> Iterator[str]:
         return
     about = "about " if queue.crowded else ""
     yield (
-        f"On average {number(q.n_mean)} jobs were in the system, waiting or in service (peak: "
-        f"{about}{q.N:,}). It was busy {about}{percent(q.U)} of the time and completed "
+        f"On average {number(q.n_mean)} {'job was' if q.n_mean == 1 else 'jobs were'} in the "
+        f"system, waiting or in service (peak: {about}{q.N:,}). "
+        f"It was busy {about}{percent(q.U)} of the time and completed "
         f"{rate(q.X) if q.C else 'no job'}."
     )
     if response := section.response:
@@ -44,7 +45,12 @@ def what_happened(section: Section, queue: Queue) -> Iterator[str]:
             f"{section.unavailable['response']}."
         )
     yield from _servers(section, queue)
-    if abs(window.n_end - window.n_start) > max(0.05 * q.A, 10):
+    if section.overloaded:
+        yield (
+            "The system was overloaded: the backlog grew for as long as jobs arrived. The averages "
+            "depend on where the log ends, and describe no steady state."
+        )
+    elif abs(window.n_end - window.n_start) > max(0.05 * q.A, 10):
         yield (
             f"The window opens with {count(window.n_start, 'job')} in the system and closes with "
             f"{window.n_end:,}, so its averages describe no steady state."
@@ -63,6 +69,8 @@ def _servers(section: Section, queue: Queue) -> Iterator[str]:
             f", each busy {percent(servers.utilization)} of the time" if servers.count > 1 else ""
         )
         yield f"It has {count(servers.count, 'server')} ({_METHODS[queue.count.how]}){each}.{split}"
+        if queue.doubt:
+            yield f"That number is in doubt: {queue.doubt}."
     elif section.quantities.C >= _WORTH_ASKING_FROM_JOBS or split:
         yield (
             f"The number of servers is unknown: {queue.count.how}. If you know it, add "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from optrace.analysis.findings.formulas import never_idle, several_servers
 from optrace.analysis.parts import MANY_PARTS, Standing, load_on, worst_first
 from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
@@ -10,7 +11,6 @@ from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import Options
 from optrace.theory.distribution import Room
 from optrace.trace import Clock, Input
-from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent, quoted
 
 _OWN_QUEUE = re.compile(
@@ -31,8 +31,10 @@ def on_filters(read: Input, options: Options) -> Iterator[str]:
 def on_slices(
     whole: Section, slices: tuple[Section, ...], standings: dict[str, Standing], clock: Clock
 ) -> Iterator[str]:
+    if not whole.quantities.T:
+        return
     worst = slices[worst_first(slices)[0]]
-    since = clock.show(round(worst.window.since * 1000) * (SECOND // 1000), digits=3)
+    since = clock.show_seconds(worst.window.since, slices[0].quantities.T)
     p95 = f", and a p95 of {duration(worst.response.p95)}" if worst.response else ""
     yield (
         f"Of {count(len(slices), 'slice')}, the worst is the {duration(worst.quantities.T)} from "
@@ -51,6 +53,8 @@ def on_slices(
 
 def on_groups(groups: dict[str, Section], label: str) -> Iterator[str]:
     name, first = next(iter(groups.items()))
+    if not first.quantities.T:
+        return
     servers = first.servers.count or 1
     busy = f"its {servers} servers were each busy" if servers > 1 else "it was busy"
     yield (
@@ -79,10 +83,10 @@ def _on_small_parts(parts: tuple[Section, ...], noun: str) -> Iterator[str]:
 
 
 def on_room(room: Room | None, section: Section) -> Iterator[str]:
-    if room is None or section.quantities.N < 2:
+    if room is None or section.quantities.N < 2 or section.overloaded:
         return
     predicted = ""
-    if room.myers_vernon is not None and (section.servers.count or 1) == 1:
+    if room.myers_vernon is not None and not (several_servers(section) or never_idle(section)):
         predicted = (
             f" For one server with random arrivals, Myers and Vernon's formula predicts "
             f"{room.myers_vernon:,} and the geometric one {room.geometric:,}."

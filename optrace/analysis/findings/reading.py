@@ -4,13 +4,15 @@ import os
 from collections.abc import Iterator
 from itertools import groupby
 
-from optrace.measure.events import Events
+from optrace.arrays import ABSENT
+from optrace.measure.events import Events, tied_share
+from optrace.measure.stretch import MIN_PERIODS
 from optrace.measure.summary import Summary
 from optrace.options import STAMP_ROLES
 from optrace.read.reader import advice_on, describe_skip
 from optrace.trace import CoarseClock, Input, Trace
 from optrace.units import SECOND
-from optrace.wording import count, duration, listing, number, printable, quoted
+from optrace.wording import count, duration, listing, number, percent, printable, quoted
 
 
 def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str]:
@@ -39,6 +41,23 @@ def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str
             f"{show(window.end.time)}.{beyond if outside > window.span / 4 else ''}"
         )
     yield from cautions(read)
+    if read.unfinished and (share := _unfinished_share(trace, window)) > 0.1:
+        yield (
+            f"Jobs with no completion make up {percent(share)} of the mean queue. If their records "
+            "were only lost, remove those rows: they distort the busy share and every formula."
+        )
+    tied = tied_share(events.completions) if len(events.completions) >= MIN_PERIODS else 0
+    if tied > 0.15 and not read.coarse_clock:
+        yield (
+            f"{percent(tied)} of the completions tie with another. If the times are rounded, the "
+            "verdicts may reflect that and not the system; compare with --ties arrivals-first."
+        )
+
+
+def _unfinished_share(trace: Trace, window: Summary) -> float:
+    arrivals = trace._times("arrival")[trace._times("completion") == ABSENT]
+    stays = window.end.time - arrivals.clip(window.start.time, window.end.time)
+    return float(stays.sum(dtype=float)) / (float(window.n @ window.T.astype(float)) or 1)
 
 
 def cautions(read: Input) -> Iterator[str]:

@@ -1,0 +1,30 @@
+"""n(t) for a long trace: its least, mean and greatest value in each of many short intervals."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optrace.arrays import Floats, Ints
+from optrace.measure.events import Cut, Events
+from optrace.measure.summary import summarize
+
+
+class Envelope(NamedTuple):
+    edges: Ints  # one more than the intervals, in nanoseconds
+    lowest: Ints
+    mean: Floats
+    highest: Ints
+
+
+def envelope(events: Events, start: Cut, end: Cut, intervals: int) -> Envelope:
+    """Every event is walked, so no peak is lost. The window must have some length."""
+    span = end.time - start.time
+    inner = sorted({start.time + span * i // intervals for i in range(1, intervals)} - {start.time})
+    cuts = [start, *map(events.edge, inner), end]
+    lowest, mean, highest = [], [], []
+    for piece in (summarize(events, a, b) for a, b in pairwise(cuts)):
+        lowest.append(piece.floor + int((piece.T > 0).argmax()))
+        mean.append(float(piece.n @ (piece.T / piece.span)))
+        highest.append(piece.N)
+    return Envelope(*map(np.array, ([cut.time for cut in cuts], lowest, mean, highest)))

@@ -1,0 +1,74 @@
+"""The report as one HTML file, with no script and nothing to fetch."""
+
+from dataclasses import dataclass
+from importlib.metadata import version
+from os.path import basename
+
+from optrace import wording
+from optrace.analysis import findings
+from optrace.analysis.findings import formulas
+from optrace.analysis.result import Analysis
+from optrace.errors import InputError
+from optrace.report import full, parts
+from optrace.report.plots import drawing_of
+from optrace.report.plots.formulas import budgeted
+from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
+from optrace.theory.assumptions import ASSUMPTIONS
+from optrace.theory.estimators import ESTIMATORS
+
+_MOST_ROWS = 200
+_LONGEST_TEXT = 3000
+
+
+@dataclass(frozen=True)
+class _Plot:
+    """SVG for narrow screens and perhaps for wide ones; or the reason why there is none."""
+
+    narrow: str = ""
+    wide: str = ""
+    missing: str = ""
+
+
+def to_html(result: Analysis, command: str | None = None) -> str:
+    """The report as a self-contained page. `command` is shown as what made it."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    def plot(kind: str, *, wide: bool = False) -> _Plot:
+        try:
+            draw = drawing_of(result, kind)
+        except InputError as fault:
+            return _Plot(missing=str(fault))
+        widths = (NARROW, WIDE) if wide else (NARROW,)
+        return _Plot(
+            *(inline_svg(draw, (w, height_of(result, kind)), f"{kind}{w}") for w in widths)
+        )
+
+    pages = Environment(
+        loader=PackageLoader("optrace.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        name: getattr(wording, name) for name in ("number", "duration", "percent", "rate")
+    }
+    pages.filters["text"] = lambda text: wording.printable(wording.shortened(text, _LONGEST_TEXT))
+    pages.filters["signed"] = lambda share: wording.percent(share, signed=True)
+    names = [basename(name) for name in result.input.files]
+    return pages.get_template("report.html").render(
+        r=result,
+        title=wording.listing(names, most=2) or "a trace",
+        command=command,
+        version=version("optrace-analyzer"),
+        plot=plot,
+        questions=findings,
+        formulas=formulas,
+        full=full,
+        parts=parts,
+        budgeted=budgeted(result),
+        ASSUMPTIONS=ASSUMPTIONS,
+        ESTIMATORS=ESTIMATORS,
+        states=result.states.slice(0, _MOST_ROWS).to_pylist(),
+        most=_MOST_ROWS,
+    )

@@ -1,0 +1,113 @@
+"""Plots by the number of jobs or by group: the distribution, the completion rate, the groups."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optrace.analysis.parts import load_on
+from optrace.analysis.result import Analysis
+from optrace.arrays import to_numpy
+from optrace.report.plots.style import (
+    INK,
+    MUTED,
+    SEEN,
+    THEORY,
+    WASH,
+    dress,
+    label_rows,
+    legend,
+    missing,
+    plain_numbers,
+)
+from optrace.wording import shortened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 80
+MOST_GROUPS = 15
+
+
+def distribution(result: Analysis) -> Callable[["Axes"], None]:
+    if not result.quantities.T:
+        raise missing("all events fall on one instant")
+    table = result.distribution
+    together = 1 + table.num_rows // (_MOST_BARS + 1)
+    starts = np.arange(0, table.num_rows, together)
+    shares = {
+        name: 100 * np.add.reduceat(to_numpy(table[name], 0), starts)
+        for name in table.column_names[1:]
+        if table[name].null_count < table.num_rows
+    }
+    if (result.servers.count or 1) > 1 or (result.quantities.U or 0) > 0.999:
+        shares = {name: share for name, share in shares.items() if name.startswith("p")}
+    looks = {
+        "pA": ("at arrivals", {"marker": "^", "color": SEEN, "markersize": 3.5, "ls": ""}),
+        "pC": (
+            "at completions",
+            {"marker": "x", "color": INK, "markersize": 3.5, "ls": "", "mew": 0.7},
+        ),
+        "myers_vernon": ("Myers-Vernon", {"color": THEORY, "ls": "--", "linewidth": 1.4}),
+        "geometric": ("geometric", {"color": MUTED, "ls": ":", "linewidth": 1.4}),
+    }
+
+    def draw(ax: "Axes") -> None:
+        n = starts + (together - 1) / 2
+        edges = np.append(starts, starts[-1] + together) - 0.5
+        ax.stairs(shares["p"], edges, fill=True, color=WASH, label="in time")
+        for name, (label, look) in looks.items():
+            if name in shares:
+                ax.plot(n, shares[name], label=label, **look)  # type: ignore[arg-type]
+        ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+        plain_numbers(ax.xaxis, whole=True, most=5)
+        plain_numbers(ax.yaxis, most=5)
+        share = "share (%)" if together == 1 else f"share per {together:,} values (%)"
+        dress(ax, "How often n jobs were present", "jobs in the system, n", share)
+        legend(ax)
+
+    return draw
+
+
+def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
+    found = result.contention
+    if found is None or len(found.bands) < 2:
+        reason = "there are too few completions, or n hardly varies"
+        raise missing(result.unavailable.get("service", reason))
+    n, rates = np.array([(band.n_mean, band.rate) for band in found.bands]).T
+    size, unit = (1, "s") if rates.max() >= 0.5 else (3600, "h")
+
+    def draw(ax: "Axes") -> None:
+        ends = np.array([0, n[-1] * 1.08])
+        ax.plot(n, rates * size, "o-", color=SEEN, markersize=4.5, label="observed")
+        ax.plot(ends, ends * rates[0] / n[0] * size, "--", color=THEORY, label="no contention")
+        if found.capacity:
+            ax.axhline(found.capacity * size, color=INK, linestyle=":", label="capacity")
+        ax.set(xlim=ends, ylim=(0, rates.max() * size * 1.25))
+        plain_numbers(ax.xaxis, whole=True)
+        plain_numbers(ax.yaxis, most=5)
+        dress(
+            ax, "Completions against the queue", "jobs in the system, n", f"completions per {unit}"
+        )
+        legend(ax)
+
+    return draw
+
+
+def groups(result: Analysis) -> Callable[["Axes"], None]:
+    if not result.groups:
+        raise missing("there are no groups; add --by COLUMN")
+    shown = dict(list(result.groups.items())[:MOST_GROUPS])
+    title = (
+        f"The {len(shown)} busiest groups" if len(result.groups) > len(shown) else "Load by group"
+    )
+
+    def draw(ax: "Axes") -> None:
+        ax.barh(
+            range(len(shown)), [100 * load_on(group) for group in shown.values()], 0.66, color=SEEN
+        )
+        label_rows(ax, [shortened(label, 18) for label in shown])
+        ax.set_xlim(0, 100)
+        dress(ax, title, "busy (% of the time)", "", "x")
+
+    return draw
