@@ -2,19 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint picture clean
 
 demo: $(VENV)/installed
 	$(BIN)/optrace analyze sample_traces/haproxy-1-server.log.gz
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --quiet --nbmake tests notebooks
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+picture: $(VENV)/installed-dev
+	$(BIN)/python docs/picture.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
