@@ -71,16 +71,18 @@ CASES = {
     "parquet-1000-slices-json": ("10000000.parquet", ["--every", "25s", "--json"]),
     "parquet-4-groups": ("10000000x4.parquet", ["--by", "backend"]),
     "parquet-20000-groups": ("1000000x20000.parquet", ["--by", "backend"]),
+    "small-html": ("5000.csv", ["--html", "report.html"]),
+    "parquet-html": ("10000000.parquet", ["--html", "report.html"]),
     "csv": ("10000000.csv", []),
     "nginx-tenth": ("500000.log", []),
     "nginx": ("5000000.log", []),
 }
 
 
-def measure(command: list[str]) -> tuple[float, float]:
+def measure(command: list[str], folder: Path) -> tuple[float, float]:
     """Seconds, and peak memory in MiB."""
     began = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=folder)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(command)}")
@@ -109,10 +111,12 @@ def main() -> None:
                 "-m",
                 "optrace",
                 "analyze",
-                str(path),
+                path.name,
                 *CASES[name][1],
             ]
-        rounds = [{n: measure(c) for n, c in commands.items()} for _ in range(arguments.runs + 1)]
+        rounds = [
+            {n: measure(c, folder) for n, c in commands.items()} for _ in range(arguments.runs + 1)
+        ]
     finally:
         if not arguments.keep:
             shutil.rmtree(folder)

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from optrace.analysis.scenarios import WhatIf, whatif
     from optrace.report.html import to_html
     from optrace.report.plots import plot
+    from optrace.simulation.generate import simulate
+    from optrace.studies import study
+    from optrace.studies.scoring import Study
+    from optrace.theory.models import Model, model
     from optrace.trace import Trace
 
 __version__ = "0.1.0"
@@ -21,14 +25,19 @@ __all__ = [
     "Analysis",
     "Check",
     "InputError",
+    "Model",
     "OptionError",
     "ReadError",
+    "Study",
     "Trace",
     "WhatIf",
     "analyze",
     "check",
+    "model",
     "plot",
     "read_trace",
+    "simulate",
+    "study",
     "to_html",
     "whatif",
 ]
@@ -39,7 +48,12 @@ _HOMES = {
     "Check": "analysis.gate",
     "Trace": "trace",
     "WhatIf": "analysis.scenarios",
+    "Model": "theory.models",
+    "Study": "studies.scoring",
     "check": "analysis.gate",
+    "model": "theory.models",
+    "simulate": "simulation.generate",
+    "study": "studies",
     "plot": "report.plots",
     "to_html": "report.html",
     "whatif": "analysis.scenarios",

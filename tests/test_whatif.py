@@ -6,7 +6,7 @@ from pytest import approx
 from support import SAMPLES, draw, many_servers
 
 import optrace
-from optrace.simulate.replay import replay
+from optrace.simulation.replay import replay
 
 RNG = np.random.default_rng(0)
 GAPS, SERVICES = draw(RNG, 6000, 0.42, 1), draw(RNG, 6000, 1, 1.5)

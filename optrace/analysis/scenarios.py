@@ -19,7 +19,7 @@ from optrace.measure.jobs import Jobs, Response, percentiles
 from optrace.measure.workload import Servers, served
 from optrace.options import MOST_SERVERS
 from optrace.read.edges import read_length
-from optrace.simulate.replay import replay
+from optrace.simulation.replay import replay
 from optrace.trace import Input
 from optrace.units import SECOND, TIME_LIMIT
 from optrace.wording import count, duration, listing, number, percent, quoted

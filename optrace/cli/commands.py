@@ -12,6 +12,7 @@ from optrace import __version__
 from optrace.analysis.result import TABLES, Analysis
 from optrace.analysis.run import analyze_trace
 from optrace.analysis.selection import labels_wanted
+from optrace.cli import theory
 from optrace.cli.shared import (
     Command,
     closed_pipe_ignored,
@@ -190,7 +191,7 @@ def export(logs: tuple[str, ...], options: Options, table: str, output: str) -> 
         with loaded(logs, options, None if table == "jobs" else labels_wanted(options)) as trace:
             rows = table_of(analyze_trace(trace, options), table)
         note_cautions(trace)
-        write(rows, file)
+        write([rows], file)
     if output != "-":
         note(f"Wrote {count(rows.num_rows, 'row')} to {output}.")
 
@@ -199,3 +200,7 @@ def export(logs: tuple[str, ...], options: Options, table: str, output: str) -> 
 def formats() -> None:
     """List the log formats that are recognized."""
     show_formats(Page())
+
+
+for command in (theory.model, theory.simulate, theory.study):
+    app.add_command(command)

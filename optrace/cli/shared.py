@@ -109,32 +109,34 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 def loaded(logs: tuple[str, ...], options: Options, labels: Labels) -> Iterator[Trace]:
     """The trace. On a terminal, a progress bar stays up until the block ends."""
     with ExitStack() as stack:
-        progress = _progress_bar(stack) if sys.stderr.isatty() else None
-        yield load(logs, options, labels, progress)
+        yield load(logs, options, labels, progress_bar(stack, "Reading", "Analyzing"))
 
 
-def _progress_bar(stack: ExitStack) -> Progress:
-    began = time.monotonic()
+def progress_bar(stack: ExitStack, doing: str, then: str | None = None) -> Progress:
+    """Appears only on a terminal, and only once the work has taken a while."""
+    began, shown = time.monotonic(), sys.stderr.isatty()
     bars: list[Any] = []
 
     def update(done: int, total: int) -> None:
-        if not bars and time.monotonic() - began > _PROGRESS_AFTER_SECONDS:
+        if shown and not bars and time.monotonic() - began > _PROGRESS_AFTER_SECONDS:
             from rich import progress
             from rich.console import Console
 
             bar = progress.Progress(
                 "{task.description}",
                 progress.BarColumn(),
-                progress.DownloadColumn(),
+                progress.TaskProgressColumn(),
                 progress.TimeElapsedColumn(),
                 console=Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,
             )
-            bars.extend((stack.enter_context(bar), bar.add_task("Reading", total=total or None)))
+            bars.extend((stack.enter_context(bar), bar.add_task(doing, total=total or None)))
         if bars:
             bar, task = bars
-            finished = 0 < total <= done
-            bar.update(task, completed=done, description="Analyzing" if finished else "Reading")
+            bar.update(task, completed=done)
+            if then and 0 < total <= done and bar.tasks[0].total:
+                bar.remove_task(task)
+                bars[1] = bar.add_task(then, total=None)
 
     return update

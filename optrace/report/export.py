@@ -1,8 +1,10 @@
 """Writes a table as CSV or Parquet."""
 
 import re
-from collections.abc import Callable
-from typing import IO
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import chain
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +15,8 @@ from optrace.arrays import Column, as_text, from_texts, text_scalar
 from optrace.errors import OptionError
 from optrace.wording import printable
 
-Writer = Callable[[pa.Table, IO[bytes]], None]
+Writer = Callable[[Iterable[pa.Table], IO[bytes]], None]
+"""Takes a table in one or more pieces."""
 
 _FORMULA = r"^(?:\s*[=+@\-＝＋＠－]|[\t\r\n])"
 _NUMBER = r"^[+-]?[0-9]+(?:\.[0-9]+)?$"
@@ -32,42 +35,44 @@ def writer_for(path: str) -> Writer:
             f"{printable(path)}: the name does not say what to write. "
             "End it in .csv, .csv.gz, .tsv or .parquet, or give - for CSV on standard output."
         )
-    writers = {
-        "tsv": _write_tsv,
-        "csv.gz": _write_gzip,
-        "parquet": _write_parquet,
-        "pq": _write_parquet,
-    }
-    return writers.get(ending[1] if ending else "", _write_csv)
+    kind = ending[1] if ending else "csv"
+    if kind in ("parquet", "pq"):
+        return _write_parquet
+    return (
+        _write_gzip
+        if kind == "csv.gz"
+        else partial(_write_delimited, "\t" if kind == "tsv" else ",")
+    )
 
 
-def _write_parquet(table: pa.Table, file: IO[bytes]) -> None:
+def _write_parquet(tables: Iterable[pa.Table], file: IO[bytes]) -> None:
     import pyarrow.parquet as pq
 
-    pq.write_table(table, file)
+    rest = iter(tables)
+    first = next(rest)
+    texts = [field.name for field in first.schema if field.type == pa.string()]
+    with pq.ParquetWriter(file, first.schema, use_dictionary=texts) as writer:
+        for table in chain([first], rest):
+            writer.write_table(table)
 
 
-def _write_gzip(table: pa.Table, file: IO[bytes]) -> None:
+def _write_gzip(tables: Iterable[pa.Table], file: IO[bytes]) -> None:
     import gzip
 
-    with gzip.GzipFile("", "wb", 6, file) as packed:
-        _write_delimited(table, packed, ",")
+    with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+        _write_delimited(",", tables, packed)
 
 
-def _write_csv(table: pa.Table, file: IO[bytes]) -> None:
-    _write_delimited(table, file, ",")
-
-
-def _write_tsv(table: pa.Table, file: IO[bytes]) -> None:
-    _write_delimited(table, file, "\t")
-
-
-def _write_delimited(table: pa.Table, file: object, delimiter: str) -> None:
-    names = _inert(from_texts(table.column_names)).to_pylist()
-    plain = [n if re.fullmatch(r"\w+", n) else '"' + n.replace('"', '""') + '"' for n in names]
-    file.write((delimiter.join(plain) + "\n").encode())  # type: ignore[attr-defined]
-    cells = pa.table([_for_csv(column) for column in table.columns], names=names)
-    csv.write_csv(cells, file, csv.WriteOptions(include_header=False, delimiter=delimiter))
+def _write_delimited(delimiter: str, tables: Iterable[pa.Table], file: Any) -> None:
+    for index, table in enumerate(tables):
+        names = _inert(from_texts(table.column_names)).to_pylist()
+        if index == 0:
+            plain = (
+                n if re.fullmatch(r"\w+", n) else '"' + n.replace('"', '""') + '"' for n in names
+            )
+            file.write((delimiter.join(plain) + "\n").encode())
+        cells = pa.table([_for_csv(column) for column in table.columns], names=names)
+        csv.write_csv(cells, file, csv.WriteOptions(include_header=False, delimiter=delimiter))
 
 
 def _for_csv(column: Column) -> Column:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-_ONE_PER_LINE = ("states", "slices", "groups", "distribution")
+_ONE_PER_LINE = ("states", "slices", "groups", "distribution", "rows")
 
 
 def to_json(report: dict[str, Any]) -> str:

@@ -1,1 +1,0 @@
-"""Runs jobs through a queue."""
