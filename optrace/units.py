@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.errors import OptionError
+from optrace.threads import in_parallel
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -49,6 +50,7 @@ TIME_LIMIT = 2**62
 """Times stay within this many nanoseconds of zero (146 years), so differences fit in int64."""
 
 _PIECE = 1 << 15  # values converted at a time, so that the temporaries stay in the cache
+_SHARE = 32 * _PIECE  # and by one thread at a time
 
 
 def unit_named(word: str, flag: str) -> str:
@@ -64,9 +66,13 @@ def to_nanoseconds(values: NDArray[Any], scale: int) -> NDArray[np.int64]:
     if values.dtype.kind != "f":
         return values.astype(np.int64, copy=False) * scale
     result = np.empty(len(values), np.int64)
-    for at in range(0, len(values), _PIECE):
-        piece = values[at : at + _PIECE].astype(np.float64, copy=False)
-        result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
+
+    def convert(first: int) -> None:
+        for at in range(first, min(first + _SHARE, len(values)), _PIECE):
+            piece = values[at : at + _PIECE].astype(np.float64, copy=False)
+            result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
+
+    list(in_parallel(convert, range(0, len(values), _SHARE)))
     return result
 
 

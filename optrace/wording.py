@@ -46,13 +46,15 @@ def rate(per_second: float | None) -> str:
 
 
 def percent(share: float | None, *, signed: bool = False) -> str:
-    """A share in percent. It reads 0% or 100% only when it is exactly that."""
+    """A share in percent. Without a sign, it reads 0% or 100% only when it is exactly that."""
     if share is None:
         return UNDEFINED
     value = share * 100
     sign = "+" if signed else ""
     if abs(value) < 1e-9:
         return "0%"
+    if signed and abs(value) < 0.05:
+        return "0.0%"
     if abs(value) >= 1e6:
         return f"{value:{sign}.0e}%"
     if not signed and 0 < value < 0.05:

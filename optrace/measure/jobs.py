@@ -7,9 +7,11 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Floats, Ints, is_sorted
 from optrace.measure.events import Cut, Events
+from optrace.threads import in_parallel
 from optrace.units import SECOND
 
 _SELECT_FROM = 2000
+_THREADS_FROM = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,12 @@ class Jobs:
         return len(self.arrival)
 
     def take(self, rows: Ints | slice) -> "Jobs":
-        start = None if self.start is None else self.start[rows]
-        return Jobs(self.arrival[rows], self.completion[rows], start)
+        columns = [
+            times for times in (self.arrival, self.completion, self.start) if times is not None
+        ]
+        if isinstance(rows, slice) or len(rows) < _THREADS_FROM:
+            return Jobs(*(times[rows] for times in columns))
+        return Jobs(*in_parallel(lambda times: times[rows], columns))
 
     def whole(self) -> "Jobs":
         """Those that both arrive and complete in the log."""

@@ -1,6 +1,5 @@
 """The small result of a walk. Summaries of adjacent pieces merge into the summary of the whole."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
 from optrace.measure.walk import SUMS, TOP, TOP_TIME, walk
+from optrace.threads import in_parallel
 
 _SPLIT_FROM_PERIODS = 1_000_000
 
@@ -70,9 +70,8 @@ def summarize(events: Events, start: Cut, end: Cut, batching: Batching | None = 
     if not events.compiled or end.completions - start.completions < _SPLIT_FROM_PERIODS:
         return summarize_piece(events, start, end, batching)
     cut = events.after_completion(int(batching.ends[len(batching.ends) // 2 - 1]))
-    with ThreadPoolExecutor(1) as pool:
-        later = pool.submit(summarize_piece, events, cut, end, batching)
-        return merge(summarize_piece(events, start, cut, batching), later.result())
+    halves = (start, cut), (cut, end)
+    return merge(*in_parallel(lambda ends: summarize_piece(events, *ends, batching), halves))
 
 
 def summarize_piece(events: Events, start: Cut, end: Cut, batching: Batching) -> Summary:

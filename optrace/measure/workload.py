@@ -62,17 +62,18 @@ def work_variances(jobs: Jobs, window: Summary) -> tuple[Floats, Floats]:
     assert jobs.start is not None
     cells = min(8 * len(jobs), max(len(jobs), 10_000))
     cell = window.span / cells
-    service = jobs.completion - jobs.start
     powers = range(1 + int(math.log(max(cells / 10, 1), _GROWTH)))
     sizes = list(dict.fromkeys(int(_GROWTH**power) for power in powers))
     if cells <= _MOST_CELLS:
         inside = int(jobs.arrival.searchsorted(window.start.time))
         index = ((jobs.arrival[inside:] - window.start.time) / cell).astype(np.intp)
-        total = np.bincount(index + 1, service[inside:], cells + 2).cumsum()[: cells + 1]
+        service = jobs.completion[inside:] - jobs.start[inside:]
+        total = np.bincount(index + 1, service, cells + 2).cumsum()[: cells + 1]
         total -= np.arange(cells + 1) * (total[-1] / cells)
         works = (total[k :: 1 + k // 4] - total[: -k : 1 + k // 4] for k in sizes)
     else:  # a sample of the windows is enough
-        total = np.concatenate(([0], service.cumsum(dtype=float)))
+        total = np.zeros(len(jobs) + 1)
+        np.cumsum(np.subtract(jobs.completion, jobs.start, out=total[1:]), out=total[1:])
 
         def work_before(times: Floats) -> Floats:
             return total[jobs.arrival.searchsorted(window.start.time + times.astype(np.int64))]

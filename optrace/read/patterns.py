@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from optrace.arrays import Column, Mask, chunks_of, text_scalar, to_mask
-from optrace.read.rows import in_parallel
+from optrace.threads import in_parallel
 
 QUOTED_TEXT = r'(?:[^"\\]|\\.)*'
 QUOTED = f'"{QUOTED_TEXT}"'

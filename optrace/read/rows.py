@@ -1,12 +1,7 @@
 """Raw rows on their way to becoming jobs, and the ledger that accounts for each one."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +13,6 @@ from optrace.wording import printable
 
 _FILE_SHIFT = 40
 _LINES_KEPT = 5
-_THREADS = min(os.cpu_count() or 1, 8)
-
-In = TypeVar("In")
-Out = TypeVar("Out")
 
 
 class NoJobsError(ReadError):
@@ -173,20 +164,3 @@ def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
     if len({chunk.type for chunk in chunks}) > 1:
         chunks = [as_text(chunk) for chunk in chunks]
     return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
-
-
-def in_parallel(function: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
-    """`map` on a few threads, in order, never far ahead of the consumer."""
-    source = iter(items)
-    first = list(islice(source, 2))
-    if len(first) < 2:
-        yield from map(function, first)
-        return
-    pending: deque[Future[Out]] = deque()
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for item in chain(first, source):
-            pending.append(pool.submit(function, item))
-            if len(pending) > _THREADS:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()

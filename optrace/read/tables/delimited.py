@@ -18,9 +18,10 @@ from optrace.read import limits
 from optrace.read.layout import Records
 from optrace.read.naming import distinct
 from optrace.read.patterns import literal, matches
-from optrace.read.rows import EmptyError, Origin, Rows, in_parallel, joined
+from optrace.read.rows import EmptyError, Origin, Rows, joined
 from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
 from optrace.read.text import Block, Text, to_bytes
+from optrace.threads import in_parallel
 from optrace.wording import count
 
 _TOTAL = re.compile(

@@ -21,8 +21,9 @@ from optrace.read.patterns import (
     matches,
     pair_pattern,
 )
-from optrace.read.rows import Origin, Rows, in_parallel, joined
+from optrace.read.rows import Origin, Rows, joined
 from optrace.read.text import Block, Text, to_bytes
+from optrace.threads import in_parallel
 
 
 @dataclass(frozen=True)

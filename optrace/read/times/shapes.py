@@ -24,7 +24,7 @@ from optrace.arrays import (
     text_scalar,
     to_numpy,
 )
-from optrace.read.rows import in_parallel
+from optrace.threads import in_parallel
 
 BLANKS = frozenset(
     {"", "-", "--", "unknown", "none", "null", "nil", "nan", "nat", "na", "n/a", "\\n", "<na>"}
