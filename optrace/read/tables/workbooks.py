@@ -66,7 +66,7 @@ def _xlsx_cells(pieces: Iterator[bytes]) -> Iterator[int]:
     columns = rows = cells = 0
     for piece in pieces:
         cells += piece.count(b"<c>") + piece.count(b"<c ")
-        if found := _CELL.findall(piece):
+        if b"r=" in piece and (found := _CELL.findall(piece)):
             letters, numbers = zip(*found, strict=True)
             columns = max(columns, *map(_column_number, set(letters)))
             rows = max(rows, *map(int, set(numbers)))
