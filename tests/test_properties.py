@@ -17,6 +17,7 @@ import optrace
 from optrace import compiled
 from optrace.measure import events as events_module
 from optrace.measure.events import Events
+from optrace.measure.jobs import Jobs, response_of
 from optrace.measure.summary import Batching, merge, summarize, summarize_piece
 
 
@@ -228,3 +229,16 @@ def test_constant_service_has_no_variance_at_any_size():
     result = optrace.analyze(optrace.Trace(arrivals, arrivals + 999.999))
     assert result.service.CV2 == 0
     assert all(found.exact for name, found in result.assumptions.items() if name != "HA")
+
+
+@pytest.mark.parametrize("lengths", ["random", "tied", "periodic"])
+def test_response_percentiles_of_a_large_trace(lengths):
+    rng, size = np.random.default_rng(0), 1_100_000
+    responses = {
+        "random": rng.integers(1, 10**6, size),
+        "tied": rng.integers(0, 5, size),
+        "periodic": np.arange(size) % 12 * 1000 + rng.integers(0, 999, size),  # fools a sample
+    }[lengths]
+    found = response_of(Jobs(np.arange(size), np.arange(size) + responses))
+    expected = [responses.mean(), *np.quantile(responses, [0.5, 0.9, 0.95, 0.99, 1])]
+    assert [1e9 * figure for figure in vars(found).values()] == approx(expected, rel=1e-12)

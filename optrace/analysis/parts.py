@@ -122,7 +122,7 @@ def groups_of(
         jobs = Jobs.in_arrival_order(
             arrival[rows], completion[rows], None if starts is None else starts[rows]
         )
-        events = events_of(trace, jobs, options)
+        events = events_of(trace, jobs.arrival, jobs.completion, options)
         since = start if options.since is None else events.edge(start.time, among=everyone)
         everything = Cut(len(events.arrivals), len(events.completions), end.time)
         until = everything if options.until is None else events.edge(end.time, among=everyone)

@@ -38,12 +38,10 @@ def times_of(trace: Trace) -> tuple[Ints, Ints, Ints | None]:
     )
 
 
-def events_of(trace: Trace, jobs: Jobs, options: Options) -> Events:
-    """`jobs` are the trace's, or those of one of its groups."""
+def events_of(trace: Trace, arrival: Ints, completion: Ints, options: Options) -> Events:
+    """Of the trace's jobs, or of one group's. Neither column need be in any order."""
     arrivals_first = options.ties == "arrivals-first"
-    return Events.of(
-        jobs.arrival, jobs.completion, arrivals_first=arrivals_first, jobs_in_all=len(trace)
-    )
+    return Events.of(arrival, completion, arrivals_first=arrivals_first, jobs_in_all=len(trace))
 
 
 def queue_of(

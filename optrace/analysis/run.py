@@ -15,6 +15,7 @@ from optrace.analysis.result import Analysis
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
 from optrace.analysis.tables import tails_of
+from optrace.arrays import is_sorted
 from optrace.errors import OptionError
 from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
@@ -79,8 +80,12 @@ def _given(options: Options, *, reading: bool) -> list[str]:
 
 def analyze_trace(trace: Trace, options: Options) -> Analysis:
     trace = select(trace, options)
-    jobs = Jobs.in_arrival_order(*times_of(trace))
-    events = events_of(trace, jobs, options)
+    arrival, completion, starts = times_of(trace)
+    jobs = Jobs.in_arrival_order(arrival, completion, starts)
+    # A log's own order is usually that of its completions, which then need no sort.
+    events = events_of(
+        trace, jobs.arrival, completion if is_sorted(completion) else jobs.completion, options
+    )
     start, end = window_of(trace, events, options)
     # With --by, the given number of servers is each group's.
     given = Count(options.servers, GIVEN) if options.servers and options.by is None else None

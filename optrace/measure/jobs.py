@@ -11,7 +11,9 @@ from optrace.threads import in_parallel
 from optrace.units import SECOND
 
 _SELECT_FROM = 2000
-_THREADS_FROM = 1_000_000
+_LARGE = 1_000_000
+_PIECE = 1 << 17
+_SHARES = (0.5, 0.9, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Jobs:
         columns = [
             times for times in (self.arrival, self.completion, self.start) if times is not None
         ]
-        if isinstance(rows, slice) or len(rows) < _THREADS_FROM:
+        if isinstance(rows, slice) or len(rows) < _LARGE:
             return Jobs(*(times[rows] for times in columns))
         return Jobs(*in_parallel(lambda times: times[rows], columns))
 
@@ -97,9 +99,43 @@ class Jobs:
 def response_of(jobs: Jobs) -> Response | None:
     if not len(jobs):
         return None
-    responses = jobs.completion - jobs.arrival
-    mean = float(responses.mean()) / SECOND
-    return Response(mean, *(percentiles(responses, (0.5, 0.9, 0.95, 0.99, 1)) / SECOND).tolist())
+    figures = _by_brackets(jobs) if len(jobs) >= _LARGE else None
+    if figures is None:
+        responses = jobs.completion - jobs.arrival
+        figures = [float(responses.mean()), *percentiles(responses, (*_SHARES, 1)).tolist()]
+    return Response(*(figure / SECOND for figure in figures))
+
+
+def _by_brackets(jobs: Jobs) -> list[float] | None:
+    """The same figures in one pass, keeping only the responses near each percentile.
+
+    A sample says where that is. None in the rare case that it misleads.
+    """
+    sample = jobs.take(slice(None, None, 1 + len(jobs) // 100_000))
+    ordered = np.sort(sample.completion - sample.arrival)
+    brackets = [
+        ordered[(np.array([s - 0.009, s + 0.009]) * len(ordered)).astype(int)] for s in _SHARES
+    ]
+
+    def scan(at: int) -> tuple[float, int, list[int], list[Ints]]:
+        piece = jobs.completion[at : at + _PIECE] - jobs.arrival[at : at + _PIECE]
+        reached = [piece >= low for low, _ in brackets]
+        near = [
+            piece[mask & (piece <= high)] for mask, (_, high) in zip(reached, brackets, strict=True)
+        ]
+        below = [len(piece) - int(np.count_nonzero(mask)) for mask in reached]
+        return float(piece.sum(dtype=float)), int(piece.max()), below, near
+
+    totals, longest, below, near = zip(*in_parallel(scan, range(0, len(jobs), _PIECE)), strict=True)
+    figures = [sum(totals) / len(jobs)]
+    for index, share in enumerate(_SHARES):
+        values = np.sort(np.concatenate([found[index] for found in near]))
+        position = share * (len(jobs) - 1)
+        rank = int(position) - sum(counts[index] for counts in below)
+        if not 0 <= rank < len(values) - 1:
+            return None
+        figures.append(float(values[rank] + (values[rank + 1] - values[rank]) * (position % 1)))
+    return [*figures, max(longest)]
 
 
 def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
