@@ -85,6 +85,24 @@ def as_text(column: Column) -> Column:
         return pa.nulls(len(column), pa.string())
 
 
+def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
+    """Columns end to end; as text where their types differ."""
+    chunks = [chunk for column in columns for chunk in chunks_of(column)]
+    if len({chunk.type for chunk in chunks}) > 1:
+        chunks = [as_text(chunk) for chunk in chunks]
+    return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
+
+
+def taken(column: Column, rows: Ints) -> pa.Array:
+    """A copy of a few rows, which ascend. Arrow's own `take` would first join the chunks."""
+    parts, first = [pa.nulls(0, column.type)], 0
+    for chunk in chunks_of(column):
+        own = rows[rows.searchsorted(first) : rows.searchsorted(first + len(chunk))]
+        parts += [chunk.take(from_numpy(own - first))] if len(own) else []
+        first += len(chunk)
+    return pa.concat_arrays(parts)
+
+
 def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
     """The offsets, from 0, and the bytes of a string array."""
     _, offsets, data = array.buffers()

@@ -9,6 +9,8 @@ import numpy as np
 COMPILE_FROM_JOBS = 100_000
 """About where loading numba starts to cost less than it saves."""
 
+_loading = threading.Lock()
+
 
 class Loop:
     """A function of numbers and one-dimensional arrays, written in the subset that numba compiles.
@@ -21,8 +23,6 @@ class Loop:
         self._signature = signature
         self._outputs = outputs  # how many trailing arguments the loop fills
         self._compiled: Callable[..., Any] | None = None
-        self._lock = threading.Lock()
-        self._requested = False
 
     def __call__(self, *arguments: Any, compiled: bool) -> Any:
         if compiled:
@@ -36,15 +36,14 @@ class Loop:
 
     def load(self) -> Callable[..., Any]:
         """The compiled function, from the disk cache where it can be."""
-        with self._lock:
-            if self._compiled is None:
-                self._compiled = self._compile()
-            return self._compiled
+        if self._compiled is None:
+            with _loading:
+                self._compiled = self._compiled or self._compile()
+        return self._compiled
 
-    def load_in_background(self) -> None:
-        if not self._requested:
-            self._requested = True
-            threading.Thread(target=self.load, name="optrace-compile").start()
+    @property
+    def loaded(self) -> bool:
+        return self._compiled is not None
 
     def _compile(self) -> Callable[..., Any]:
         import numba
@@ -52,6 +51,9 @@ class Loop:
         kinds = {
             "int": numba.int64,
             "ints": numba.types.Array(numba.int64, 1, "C", readonly=True),
+            "bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
+            "floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
+            "out_rows": numba.int32[::1],
             "out_ints": numba.int64[::1],
             "out_floats": numba.float64[::1],
         }
@@ -62,3 +64,15 @@ class Loop:
         except (RuntimeError, OSError):  # nowhere to write the cache
             function = numba.njit(signature, nogil=True)(self._function)
         return function
+
+
+def load_in_background(*loops: Loop) -> None:
+    """One after the other, while the log is being read."""
+    waiting = [loop for loop in loops if not loop.loaded]
+    if waiting:
+        threading.Thread(target=_load_all, args=(waiting,), name="optrace-compile").start()
+
+
+def _load_all(loops: list[Loop]) -> None:
+    for loop in loops:
+        loop.load()

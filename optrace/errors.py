@@ -15,3 +15,7 @@ class AmbiguousInputError(InputError):
 
 class OptionError(InputError):
     """An option has a value that cannot be used, or does not fit this input."""
+
+
+class ReadOtherwiseError(Exception):
+    """No fault of the user's: this way of reading does not suit the log, so another is tried."""

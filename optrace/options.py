@@ -1,6 +1,7 @@
 """Every option of a command that reads logs, declared once for the library and the command line."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
@@ -117,6 +118,18 @@ class Options:
     )
 
     strict: bool = _switch("Running", "Stop at an unusable row instead of skipping it.")
+    memory_limit: str | int | None = _option(
+        "Running",
+        "SIZE",
+        "Past this, such as 4GiB, jobs go to temporary files. Half of the machine's by default.",
+        anytime=True,
+    )
+    scheduler: Any = _option(
+        "Running",
+        "ADDRESS",
+        "Read and measure on the workers of this Dask scheduler: tcp://HOST:8786.",
+        anytime=True,
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -134,6 +147,8 @@ class Options:
             self.__dict__["initial"] = require_whole(self.initial, "--initial", 0, 10_000_000)
         if self.servers is not None:
             self.__dict__["servers"] = require_whole(self.servers, "--servers", 1, MOST_SERVERS)
+        if self.memory_limit is not None:
+            self.__dict__["memory_limit"] = _bytes(self.memory_limit)
         for name in ("tolerance", "overflow"):
             self.__dict__[name] = share(getattr(self, name), flag(name))
 
@@ -159,6 +174,21 @@ def share(value: float | str, name: str, most: float = 1) -> float:
         limit = f" and below {most:g}" if math.isfinite(most) else ""
         raise OptionError(f"{name} {value!r} must be a share above 0{limit}, such as 0.05 or 5%.")
     return number
+
+
+def _bytes(value: object) -> int:
+    found = re.fullmatch(
+        r"([0-9]{1,18}\.?[0-9]*|\.[0-9]+) ?(?:([kmgt])(i?)(b?)|b?)", str(value).strip().lower()
+    )
+    size = 0.0
+    if found:  # 4G is 4 GiB, as for sort and Docker
+        base = 1000 if found[4] and not found[3] else 1024
+        size = float(found[1]) * base ** " kmgt".index(found[2] or " ")
+    if size < 1024:
+        raise OptionError(
+            f"--memory-limit {value!r} is not a size of 1KiB or more. Write it as 512MiB or 4GB."
+        )
+    return int(size)
 
 
 def require_whole(value: object, name: str, least: int, most: int) -> int:

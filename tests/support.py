@@ -1,6 +1,7 @@
 """Paths, and queues simulated plainly, for the tests."""
 
 import heapq
+import math
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +80,19 @@ def spans(source, **options):
         tuple(None if time is None else (time - origin) / 1e9 for time in job)
         for job in zip(arrivals, completions, strict=True)
     ]
+
+
+def assert_same(found, expected, path=""):
+    """Two results as JSON: counts and words exactly, floats to 1e-9."""
+    if isinstance(expected, dict):
+        assert list(found) == list(expected), path
+        for key in expected:
+            assert_same(found[key], expected[key], f"{path}/{key}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), (path, found[:20], expected[:20])
+        for index, pair in enumerate(zip(found, expected, strict=True)):
+            assert_same(*pair, f"{path}/{index}")
+    elif isinstance(expected, float) and found is not None:
+        assert math.isclose(found, expected, rel_tol=1e-9, abs_tol=1e-9), (path, found, expected)
+    else:
+        assert found == expected, (path, found, expected)

@@ -64,18 +64,16 @@ def test_the_envelope_loses_no_peak(result):
 
 def test_the_curves_are_plain_averages():
     result = optrace.analyze(simulated(0, 5000, load=0.5))
-    stretch, periods = result._measured.stretch, result.periods.to_pandas()
-    assert curve_of("HQS", stretch).y == approx(periods.groupby("q").s.mean().to_numpy())
-    assert curve_of("HAQ", stretch).y == approx(periods.groupby("q").a.mean().to_numpy())
-    assert curve_of("HA", stretch).y == approx(result.states["Y"].to_pylist()[:-1])
-    assert curve_of("HR", stretch).y.sum() == approx(1)
+    evidence, periods = result._evidence, result.periods.to_pandas()
+    assert curve_of("HQS", evidence).y == approx(periods.groupby("q").s.mean().to_numpy())
+    assert curve_of("HAQ", evidence).y == approx(periods.groupby("q").a.mean().to_numpy())
+    assert curve_of("HA", evidence).y == approx(result.states["Y"].to_pylist()[:-1])
+    assert curve_of("HR", evidence).y.sum() == approx(1)
 
 
 @pytest.mark.parametrize("name", ["HQS", "HA", "HAS", "HR", "HAQ"])
 def test_the_bands_cover_the_line_when_the_assumption_is_true(name):
-    curves = [
-        curve_of(name, optrace.analyze(simulated(s, 4000))._measured.stretch) for s in range(15)
-    ]
+    curves = [curve_of(name, optrace.analyze(simulated(s, 4000))._evidence) for s in range(15)]
     covered = np.concatenate([abs(curve.y - curve.intercept) <= curve.margin for curve in curves])
     assert 0.88 < covered.mean() < 1
 

@@ -11,14 +11,16 @@ import reference
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from support import simulated
+from support import assert_same, simulated
 
 import optrace
 from optrace import compiled
 from optrace.measure import events as events_module
 from optrace.measure.events import Events
-from optrace.measure.jobs import Jobs, response_of
-from optrace.measure.summary import Batching, merge, summarize, summarize_piece
+from optrace.measure.jobs import Jobs
+from optrace.measure.response import response_of
+from optrace.measure.summary import Batching, merge, summarize_batches, summarize_each
+from optrace.store import sizes
 
 
 @st.composite
@@ -205,22 +207,24 @@ def test_compiled_and_threaded_agree_with_plain_on_a_long_trace(monkeypatch):
     plain = optrace.analyze(trace, since=100).to_dict()
     assert len(trace) < compiled.COMPILE_FROM_JOBS
     monkeypatch.setattr(events_module, "COMPILE_FROM_JOBS", 0)
-    monkeypatch.setattr("optrace.measure.summary._SPLIT_FROM_PERIODS", 10)
     assert optrace.analyze(trace, since=100).to_dict() == plain
+    monkeypatch.setattr(sizes, "PIECE_ROWS", 100)
+    assert_same(optrace.analyze(trace, since=100).to_dict(), plain)
 
 
 @given(job_lists(), st.data())
 def test_summaries_of_pieces_merge_into_the_summary_of_the_whole(jobs, data):
     arrival, completion = np.array([job for job in jobs if job[1] is not None] or [(0, 1)]).T
     events = Events.of(arrival, completion, arrivals_first=False)
-    batching = Batching(np.array([len(arrival) // 2, len(arrival)]), s_pivot=2, q_pivot=1)
-    cut = events.after_completion(data.draw(st.integers(1, len(arrival))))
-    pieces = [
-        summarize_piece(events, *ends, batching)
-        for ends in ((events.first, cut), (cut, events.last))
-    ]
-    merged, whole = merge(*pieces), summarize(events, events.first, events.last, batching)
-    for name, value in vars(replace(whole, batching=None)).items():
+    numbers = np.array([data.draw(st.integers(1, len(arrival)))])
+    batching = Batching(np.append(numbers, len(arrival)), s_pivot=2, q_pivot=1)
+    [cut] = events.after_completions(numbers)
+    pieces = summarize_each(events, [(events.first, cut), (cut, events.last)], 2, 1)
+    merged, whole = (
+        merge(pieces, batching),
+        summarize_batches(events, events.first, events.last, batching),
+    )
+    for name, value in vars(replace(whole, batching=None, pieces=None)).items():
         assert value is None or np.array_equal(vars(merged)[name], value), name
 
 

@@ -17,7 +17,7 @@ import pytest
 from support import spans
 
 import optrace
-from optrace.read import decoding
+from optrace.store import sizes
 
 JOBS = [(0, 2.5), (1, 4), (3, None), (6, 7)]
 CSV = "name,arrival,completion\né,0,2.5\nb,1,4\nc,3,\nd,6,7\n"
@@ -216,7 +216,7 @@ def test_lines_and_quotes_survive_the_edges_of_blocks(write, monkeypatch):
     rows[8500] = "a,bad,1"
     path = write("\r\n".join(["name,start,end", *rows]))
     whole = optrace.read_trace(path)
-    monkeypatch.setattr(decoding, "CHUNK_BYTES", 997)
+    monkeypatch.setattr(sizes, "TEXT_BYTES", 997)
     in_blocks = optrace.read_trace(path)
     assert in_blocks.table.to_pydict() == whole.table.to_pydict()
     assert in_blocks.input == whole.input

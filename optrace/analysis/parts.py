@@ -1,32 +1,35 @@
-"""--every and --by: the same analysis for each slice of time, or for each label's own queue."""
+"""--every: the same analysis for each slice of time. Also what slices and groups share."""
 
 import re
+import sys
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import chain, groupby, pairwise
 from statistics import fmean, median
+from typing import NamedTuple
 
 import numpy as np
 
-from optrace.analysis.queue import ONE_OF_MANY, Queue, events_of, queue_of, times_of
+from optrace.analysis.queue import Queue
 from optrace.analysis.section import Measured, Section, measure_section
-from optrace.analysis.selection import label_text
-from optrace.arrays import to_numpy, whole
 from optrace.errors import OptionError
-from optrace.measure.contention import contention_of
-from optrace.measure.events import Cut, Events
-from optrace.measure.jobs import Jobs
-from optrace.measure.servers import GIVEN, Count
+from optrace.measure.events import Cut
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.options import Options
+from optrace.progress import counted
 from optrace.read.edges import read_length
-from optrace.trace import Clock, Trace
+from optrace.store import sizes
+from optrace.store.scans import store_of
+from optrace.trace import Clock
 from optrace.units import SECOND
-from optrace.wording import duration, quoted
+from optrace.wording import duration
 
 MOST_PARTS = 200_000
 MANY_PARTS = 2_000
 """With more parts than this, those too short for a verdict get no formulas either."""
+
+_MOST_IN_A_BUNDLE = 500
 
 
 @dataclass(frozen=True)
@@ -63,17 +66,51 @@ def slices_of(
             f"--every {every} would make {count:,} slices, and the limit is {MOST_PARTS:,}. "
             f"Try --every {hint}, or narrow the window with --since and --until."
         )
-    cut = queue.events.after_completion if in_jobs else queue.events.edge
-    edges = [start, *map(cut, range(first + step, last, step)), end]
-    return tuple(_measured(queue, a, b, count).section for a, b in pairwise(edges))
+    cuts = queue.events.after_completions if in_jobs else queue.events.edges
+    edges = [start, *cuts(np.array(range(first + step, last, step), np.int64)), end]
+    return tuple(counted(_sections(queue, edges), "Slices", len(edges) - 1))
 
 
-def _in_full(jobs: int, parts: int) -> bool:
+def _sections(queue: Queue, edges: list[Cut]) -> Iterator[Section]:
+    """Short slices are measured in bundles, each in memory and where its jobs are stored."""
+    parts, store = len(edges) - 1, store_of(queue.events.arrivals)
+    lengths = [b.completions - a.completions + b.arrivals - a.arrivals for a, b in pairwise(edges)]
+    for long, runs in groupby(bundles([length // 2 for length in lengths]), lambda run: run.long):
+        cuts = (edges[run.first : run.stop + 1] for run in runs)
+        if long:
+            yield from (measure_part(queue, start, end, parts).section for start, end in cuts)
+        else:
+            calls = (partial(_bundle, queue.between(c[0], c[-1]), c, parts) for c in cuts)
+            yield from chain.from_iterable(store.run(calls))
+
+
+def _bundle(queue: Queue, edges: list[Cut], parts: int) -> list[Section]:
+    queue, cuts = queue.loaded(), [cut.after(edges[0]) for cut in edges]
+    return [measure_part(queue, start, end, parts).section for start, end in pairwise(cuts)]
+
+
+class Bundle(NamedTuple):
+    first: int
+    stop: int
+    long: bool  # one part that is too long for memory
+
+
+def bundles(jobs: Sequence[int]) -> Iterator[Bundle]:
+    """Consecutive parts, with so many jobs each, in runs of about a block."""
+    first = total = 0
+    for stop, (size, following) in enumerate(pairwise([*jobs, sys.maxsize]), 1):
+        total += size
+        if total + following > sizes.BLOCK_ROWS or stop - first >= _MOST_IN_A_BUNDLE:
+            yield Bundle(first, stop, total > sizes.BLOCK_ROWS)
+            first, total = stop, 0
+
+
+def in_full(jobs: int, parts: int) -> bool:
     return parts <= MANY_PARTS or jobs >= MIN_PERIODS
 
 
-def _measured(queue: Queue, start: Cut, end: Cut, parts: int) -> Measured:
-    formulas = _in_full(end.completions - start.completions, parts)
+def measure_part(queue: Queue, start: Cut, end: Cut, parts: int) -> Measured:
+    formulas = in_full(end.completions - start.completions, parts)
     return measure_section(queue, start, end, formulas=formulas)
 
 
@@ -100,50 +137,3 @@ def worst_first(slices: tuple[Section, ...]) -> list[int]:
 def load_on(section: Section) -> float:
     """Per server where their number is known, else the share of time that any job is present."""
     return section.servers.utilization or section.quantities.U or 0
-
-
-def groups_of(
-    trace: Trace, everyone: Events, start: Cut, end: Cut, options: Options
-) -> dict[str, Section]:
-    """Each label's jobs as a queue of their own, on the whole window; the bottleneck first."""
-    encoded = whole(label_text(trace, str(options.by), "--by")).dictionary_encode()
-    if len(encoded.dictionary) > MOST_PARTS:
-        raise OptionError(
-            f"--by {quoted(options.by)} would make {len(encoded.dictionary):,} groups, and the "
-            f"limit is {MOST_PARTS:,}. Choose a label that many jobs share, or filter with --where."
-        )
-    labels, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
-    order = np.argsort(codes.astype(np.uint16) if len(labels) < 2**16 else codes, kind="stable")
-    bounds = pairwise([0, *np.cumsum(np.bincount(codes)).tolist()])
-    arrival, completion, starts = times_of(trace)
-    groups, pressure = {}, {}
-    for label, (first, stop) in zip(labels, bounds, strict=True):
-        rows = order[first:stop]
-        jobs = Jobs.in_arrival_order(
-            arrival[rows], completion[rows], None if starts is None else starts[rows]
-        )
-        events = events_of(trace, jobs.arrival, jobs.completion, options)
-        since = start if options.since is None else events.edge(start.time, among=everyone)
-        everything = Cut(len(events.arrivals), len(events.completions), end.time)
-        until = everything if options.until is None else events.edge(end.time, among=everyone)
-        given = None if _in_full(len(jobs), len(labels)) else Count(None, ONE_OF_MANY)
-        given = Count(options.servers, GIVEN) if options.servers else given
-        queue = queue_of(trace, jobs, events, (since, until), given, float(options.tolerance))
-        measured = _measured(queue, since, until, len(labels))
-        groups[label] = measured.section
-        pressure[label] = round(_pressure(measured, queue), 3), measured.section.quantities.W
-    return {
-        label: groups[label]
-        for label in sorted(sorted(groups), key=pressure.__getitem__, reverse=True)
-    }
-
-
-def _pressure(measured: Measured, queue: Queue) -> float:
-    """How near its limit a queue runs. Always busy need not be near, with servers to spare."""
-    section = measured.section
-    if section.servers.count or queue.crowded or section.quantities.C < MIN_PERIODS:
-        return load_on(section)
-    found = contention_of(measured.summary, queue.events, measured.finished)
-    if found and found.capacity:
-        return min((section.quantities.X or 0) / found.capacity, load_on(section))
-    return 0 if found and found.slows_down is False else load_on(section)

@@ -3,7 +3,7 @@
 import html
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -19,6 +19,9 @@ from optrace.measure.shifts import LoadShift
 from optrace.theory.distribution import Room
 from optrace.trace import Input, Trace
 from optrace.wording import listing
+
+if TYPE_CHECKING:
+    from optrace.measure.diagnostics import Evidence
 
 SCHEMA = 1
 TABLES = (
@@ -125,6 +128,12 @@ class Analysis(Section):
     def lengths(self) -> pa.Table | None:
         """By period length: s, K, p, A, T."""
         return self._periods and tables.lengths_table(self._periods)
+
+    @cached_property
+    def _evidence(self) -> "Evidence | None":
+        from optrace.measure.diagnostics import Evidence
+
+        return Evidence(self._measured.stretch) if self._measured.stretch else None
 
     @property
     def _periods(self) -> Periods | None:

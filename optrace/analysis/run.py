@@ -1,6 +1,5 @@
 """The library's way in: `analyze` and `read_trace`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from typing import Any
 
@@ -9,27 +8,31 @@ from optrace.analysis.findings.formulas import which_formula, why_not_the_others
 from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
 from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.reading import what_was_read
-from optrace.analysis.parts import groups_of, leaderboard, slices_of
-from optrace.analysis.queue import events_of, queue_of, times_of
+from optrace.analysis.groups import groups_of
+from optrace.analysis.parts import leaderboard, slices_of
+from optrace.analysis.queue import Setting, jobs_of, queue_of
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
 from optrace.analysis.tables import tails_of
-from optrace.arrays import is_sorted
 from optrace.errors import OptionError
 from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
-from optrace.measure.jobs import Jobs
 from optrace.measure.servers import GIVEN, Count
 from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
 from optrace.options import Options, flag
 from optrace.read.edges import read_edge
-from optrace.read.reader import Labels, Progress, read
+from optrace.read.parts import Labels
+from optrace.read.reader import read
+from optrace.store.chunks import StoredTrace, stored
+from optrace.store.opening import cluster_of, local_store
+from optrace.store.ordering import bucket_sort
 from optrace.theory.distribution import Room, observed_room
 from optrace.trace import Trace
 
-_LARGE_INPUT_BYTES = 30_000_000
+_IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
+_WORKING_BYTES_PER_JOB = 100
 
 
 def analyze(source: Any, **options: Any) -> Analysis:
@@ -51,22 +54,21 @@ def read_trace(source: Any, **options: Any) -> Trace:
     settings = Options(**options)
     if late := _given(settings, reading=False):
         raise OptionError(f"{late[0]} is an option of analyze(), not of read_trace().")
-    return load(source, settings, labels=None)
+    trace = load(source, settings, labels=None, to_analyze=False)
+    return Trace._of(trace.table, trace.input, trace.clock, trace.paired)
 
 
-def load(source: Any, options: Options, labels: Labels, progress: Progress | None = None) -> Trace:
-    if isinstance(source, Trace):
-        if early := _given(options, reading=True):
-            raise OptionError(f"{flag(early[0])} says how to read a log; a Trace is already read.")
-        return source
-
-    def watch(done: int, total: int) -> None:
-        if max(done, total) > _LARGE_INPUT_BYTES:
-            walk.load_in_background()
-        if progress:
-            progress(done, total)
-
-    return read(source, options, labels, watch)
+def load(source: Any, options: Options, labels: Labels, *, to_analyze: bool = True) -> Trace:
+    """For analysis, a large trace is put in a store."""
+    if isinstance(source, Trace) and (early := _given(options, reading=True)):
+        raise OptionError(f"{flag(early[0])} says how to read a log; a Trace is already read.")
+    store = local_store(options) if options.scheduler is None else cluster_of(options.scheduler)
+    loops = (bucket_sort, walk) if to_analyze else (bucket_sort,)
+    trace = source if isinstance(source, Trace) else read(source, options, labels, store, loops)
+    if not to_analyze or (isinstance(trace, StoredTrace) and trace.store is store):
+        return trace
+    fits = len(trace) <= _IN_ONE_ARRAY_UP_TO and len(trace) * _WORKING_BYTES_PER_JOB <= store.room
+    return trace if fits and not store.remote else stored(trace, store)
 
 
 def _given(options: Options, *, reading: bool) -> list[str]:
@@ -74,31 +76,26 @@ def _given(options: Options, *, reading: bool) -> list[str]:
     return [
         option.name
         for option in fields(options)
-        if option.metadata["reading"] == reading and getattr(options, option.name) != option.default
+        if option.metadata["reading"] == reading
+        and not option.metadata.get("anytime")
+        and getattr(options, option.name) != option.default
     ]
 
 
 def analyze_trace(trace: Trace, options: Options) -> Analysis:
     trace = select(trace, options)
-    arrival, completion, starts = times_of(trace)
-    jobs = Jobs.in_arrival_order(arrival, completion, starts)
-    # A log's own order is usually that of its completions, which then need no sort.
-    events = events_of(
-        trace, jobs.arrival, completion if is_sorted(completion) else jobs.completion, options
-    )
+    setting, (jobs, completions) = Setting.of(trace, options), jobs_of(trace)
+    events = setting.events(jobs, completions)
     start, end = window_of(trace, events, options)
     # With --by, the given number of servers is each group's.
     given = Count(options.servers, GIVEN) if options.servers and options.by is None else None
-    queue = queue_of(trace, jobs, events, (start, end), given, float(options.tolerance))
-    with ThreadPoolExecutor(1) as pool:
-        # The whole is mostly compiled work, so it can run beside the many small parts.
-        whole = pool.submit(measure_section, queue, start, end)
-        slices = groups = None
-        if options.every is not None:
-            slices = slices_of(queue, start, end, options.every, trace.clock)
-        if options.by is not None:
-            groups = groups_of(trace, queue.events, start, end, options)
-        measured = whole.result()
+    queue = queue_of(setting, jobs, events, (start, end), given)
+    slices = groups = None
+    if options.every is not None:
+        slices = slices_of(queue, start, end, options.every, trace.clock)
+    if options.by is not None:
+        groups = groups_of(trace, events, start, end, options)
+    measured = measure_section(queue, start, end)
     section, window = measured.section, measured.summary
     coarse = trace.input.coarse_clock
     contention = (
@@ -109,7 +106,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
 
     answers = {
         findings.READ: (
-            *what_was_read(trace, queue.events, window),
+            *what_was_read(trace, jobs, events, window),
             *on_filters(trace.input, options),
         ),
         findings.HAPPENED: (

@@ -15,7 +15,8 @@ from optrace.analysis.run import analyze
 from optrace.arrays import Ints
 from optrace.compiled import COMPILE_FROM_JOBS
 from optrace.errors import InputError, OptionError
-from optrace.measure.jobs import Jobs, Response, percentiles
+from optrace.measure.jobs import Jobs
+from optrace.measure.response import Response, percentiles
 from optrace.measure.workload import Servers, served
 from optrace.options import MOST_SERVERS
 from optrace.read.edges import read_length
@@ -140,8 +141,8 @@ class _Work:
 
     @classmethod
     def of(cls, jobs: Jobs, load: float, speed: float, compiled: bool) -> "_Work":
-        assert jobs.start is not None
-        arrivals, services = jobs.arrival - jobs.arrival[0], jobs.completion - jobs.start
+        arrival, completion, start = jobs.arrays()
+        arrivals, services = arrival - arrival[0], completion - start
         if float(arrivals[-1]) / load + services.sum(dtype=float) / speed >= TIME_LIMIT:
             raise OptionError("That load or speed stretches the replay past 146 years. Raise it.")
         scaled = (
@@ -249,7 +250,7 @@ def _replayable(result: Analysis) -> Jobs:
     jobs = served(measured.finished)
     if jobs is None or jobs.arrival[0] == jobs.arrival[-1]:
         raise InputError("Too few jobs were served in the window to replay. Use a longer one.")
-    return jobs
+    return jobs.loaded()
 
 
 def _self_check(result: Analysis, jobs: Jobs, servers: int, compiled: bool) -> str:

@@ -7,14 +7,22 @@ import numpy as np
 
 from optrace.analysis.queue import ONE_OF_MANY, SPREAD_STAMPS, UNPAIRED, Queue
 from optrace.measure.events import Cut
-from optrace.measure.jobs import Jobs, Response, response_of
+from optrace.measure.jobs import Jobs
 from optrace.measure.moments import Service, moments_of, service_of
 from optrace.measure.quantities import Quantities, quantities_of, ratio
+from optrace.measure.response import Response, response_of
 from optrace.measure.servers import FROM_OVERTAKING
 from optrace.measure.shifts import keeps_growing
 from optrace.measure.stretch import Stretch, aligned_stretch
 from optrace.measure.summary import Summary, summarize
-from optrace.measure.workload import Servers, busy_server_time, mean_and_cv2, served, work_variances
+from optrace.measure.workload import (
+    Servers,
+    busy_server_time,
+    gap_cv2,
+    served,
+    split_of,
+    work_variances,
+)
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict, examine
 from optrace.theory.estimators import (
     OPERATIONAL,
@@ -82,10 +90,16 @@ class Measured:
 def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True) -> Measured:
     """Without `formulas`, only Table 1, the response times and the servers."""
     events, unavailable = queue.events, {}
-    finished = queue.jobs.completed_between(events, start, end) if queue.jobs else None
+    finished = (
+        queue.jobs.completed_between(events, start, end).arrived()
+        if queue.jobs is not None
+        else None
+    )
     response = response_of(finished) if finished else None
     if response is None:
-        unavailable["response"] = "no job both arrives and completes" if queue.jobs else UNPAIRED
+        unavailable["response"] = (
+            "no job both arrives and completes" if queue.jobs is not None else UNPAIRED
+        )
     if queue.count.servers is None:
         unavailable["servers"] = queue.count.how
     summary = summarize(events, start, end)
@@ -136,15 +150,11 @@ def _servers(queue: Queue, window: Summary, q: Quantities, timed: Jobs | None) -
         figures["utilization"] = ratio(busy, count * q.T)
         if timed is None and not queue.crowded:  # the areas under n(t) still split the time
             figures |= {"wait_mean": ratio(q.W - busy, q.C), "service_mean": ratio(busy, q.C)}
-    if timed and timed.start is not None:
-        figures["wait_mean"], _ = mean_and_cv2(timed.start, timed.arrival)
-        figures["waited"] = int(np.count_nonzero(timed.start > timed.arrival)) / len(timed)
-        figures["service_mean"], figures["service_CV2"] = mean_and_cv2(
-            timed.completion, timed.start
-        )
+    if timed:
+        figures |= split_of(timed)
     if q.A > 1 and not queue.crowded:
         arrivals = queue.events.arrivals[window.start.arrivals : window.end.arrivals]
-        _, figures["arrival_CV2"] = mean_and_cv2(arrivals[1:], arrivals[:-1])
+        figures["arrival_CV2"] = gap_cv2(arrivals)
     return Servers(count, **figures)
 
 

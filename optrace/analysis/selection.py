@@ -2,7 +2,9 @@
 
 import operator
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +14,12 @@ import pyarrow.compute as pc
 from optrace.arrays import Column, Mask, as_text, from_numpy, text_scalar, to_mask, to_numpy
 from optrace.errors import OptionError
 from optrace.options import Options, as_list
+from optrace.progress import counted
 from optrace.read.columns import find_column
 from optrace.read.patterns import extract, matches
-from optrace.trace import Trace
+from optrace.store.blocks import Arrays
+from optrace.store.chunks import Chunk, Contents, StoredTrace, packed_trace
+from optrace.trace import Input, Trace
 from optrace.wording import listing, printable, quoted
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
@@ -60,30 +65,53 @@ def select(trace: Trace, options: Options) -> Trace:
     filters = filters_of(options)
     if not filters:
         return trace
-    keep = np.ones(len(trace), bool)
-    for index, one in enumerate(filters):
-        values = label_text(trace, one.label, "--where")
-        remaining, keep = keep, keep & _passes(values, one)
-        if not keep.any():
-            counts = pc.value_counts(values.filter(from_numpy(remaining)))
-            usual = np.argsort(-to_numpy(counts.field("counts")), kind="stable")[:8].tolist()
-            examples = listing(quoted(counts[row]["values"].as_py()) for row in usual)
-            raise OptionError(
-                f"--where {quoted(''.join(one))} matches no job"
-                f"{' among those that the other filters leave' if index else ''}.\n"
-                f"The commonest values of {quoted(one.label)} are {examples}."
-            )
-    table, read = trace.table.filter(from_numpy(keep)), trace.input
-    removed = len(trace) - table.num_rows
-    summary = replace(
-        read,
-        jobs=table.num_rows,
-        ignored=read.ignored + removed,
-        filtered=removed,
-        unfinished=table["completion"].null_count,
-        initial=table["arrival"].null_count,
-    )
+    if isinstance(trace, StoredTrace):
+        return _select_stored(trace, filters)
+    selected = _selected(trace, filters)
+    if not len(selected):
+        raise _no_match(trace, filters)
+    table = selected.table
+    counts = {"unfinished": table["completion"].null_count, "initial": table["arrival"].null_count}
+    summary = replace(_with_jobs(trace.input, len(selected)), **counts)
     return Trace._of(table, summary, trace.clock, trace.paired)
+
+
+def _select_stored(trace: StoredTrace, filters: list[Filter]) -> Trace:
+    parts, store = trace.parts(), trace.store
+    makers = (partial(_selected_chunk, part, filters) for part in parts)
+    chunks = [Chunk(store, *pair) for pair in counted(store.keep(makers), "Filtering", len(parts))]
+    jobs = sum(chunk.contents.rows for chunk in chunks)
+    if not jobs:
+        raise _no_match(store.call(parts[0]), filters)
+    return StoredTrace.of(chunks, _with_jobs(trace.input, jobs), trace.clock, trace.paired)
+
+
+def _selected_chunk(part: Callable[[], Trace], filters: list[Filter]) -> tuple[Arrays, Contents]:
+    return packed_trace(_selected(part(), filters))
+
+
+def _selected(trace: Trace, filters: list[Filter]) -> Trace:
+    passes = [_passes(label_text(trace, one.label, "--where"), one) for one in filters]
+    table = trace.table.filter(from_numpy(np.logical_and.reduce(passes)))
+    return Trace._of(table, trace.input, trace.clock, trace.paired)
+
+
+def _with_jobs(read: Input, jobs: int) -> Input:
+    removed = read.jobs - jobs
+    return replace(read, jobs=jobs, ignored=read.ignored + removed, filtered=removed)
+
+
+def _no_match(trace: Trace, filters: list[Filter]) -> OptionError:
+    index = next(i for i in range(len(filters)) if not len(_selected(trace, filters[: i + 1])))
+    one, remaining = filters[index], _selected(trace, filters[:index]) if index else trace
+    counts = pc.value_counts(label_text(remaining, one.label, "--where"))
+    usual = np.argsort(-to_numpy(counts.field("counts")), kind="stable")[:8].tolist()
+    examples = listing(quoted(counts[row]["values"].as_py()) for row in usual)
+    return OptionError(
+        f"--where {quoted(''.join(one))} matches no job"
+        f"{' among those that the other filters leave' if index else ''}.\n"
+        f"The commonest values of {quoted(one.label)} are {examples}."
+    )
 
 
 def _passes(values: Column, one: Filter) -> Mask:

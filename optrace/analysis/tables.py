@@ -11,6 +11,8 @@ from optrace.measure.events import Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.periods import Periods, by_length, joint_counts
 from optrace.measure.summary import Summary
+from optrace.store.ordering import by_arrival
+from optrace.store.series import in_memory
 from optrace.theory.assumptions import ASSUMPTIONS
 from optrace.theory.distribution import Tail
 from optrace.theory.estimators import ESTIMATORS
@@ -38,8 +40,9 @@ def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
     times = {name: trace._times(name) for name in TIME_COLUMNS if name in trace.table.column_names}
     arrival, completion = times["arrival"], times["completion"]
     if "start" not in times and ordered.start is not None:  # recovered, in order of arrival
-        start = np.empty_like(arrival)
-        start[np.lexsort((completion - 1, arrival))] = ordered.start
+        start, (_, order) = np.full(len(arrival), ABSENT), by_arrival(arrival, completion)
+        rows = np.arange(len(arrival)) if order is None else order
+        start[rows[completion[rows] != ABSENT]] = in_memory(ordered.start)
         times = {"arrival": arrival, "start": start, "completion": completion}
     columns = {name: _moments(values, trace.clock) for name, values in times.items()}
     for name, (since_role, until_role) in _LENGTHS.items():
@@ -92,7 +95,7 @@ def joint_table(periods: Periods) -> pa.Table:
 
 
 def lengths_table(periods: Periods) -> pa.Table:
-    s, K, A = by_length(periods)
+    s, K, A = by_length(periods.s, periods.a)
     counts = {"K": from_numpy(K), "p": from_numpy(K / len(periods.s)), "A": from_numpy(A)}
     return pa.table({"s": _seconds(s), **counts, "T": _seconds(s * K)})
 

@@ -3,9 +3,8 @@
 import functools
 import os
 import sys
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from typing import Any
 
@@ -13,15 +12,14 @@ import click
 
 from optrace.analysis.findings.reading import cautions
 from optrace.analysis.run import load
+from optrace.cli.bar import progress_bar
 from optrace.errors import InputError
 from optrace.options import Options, flag
-from optrace.read.reader import Labels, Progress
+from optrace.read.parts import Labels
 from optrace.trace import Trace
 from optrace.wording import printable
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead.")
-
-_PROGRESS_AFTER_SECONDS = 0.4
 
 
 def note(text: str) -> None:
@@ -44,7 +42,9 @@ class Command(click.Command):
         except InputError as fault:
             _fail(ctx, str(fault))
         except MemoryError:
-            _fail(ctx, "out of memory. Analyze fewer files at a time.")
+            _fail(
+                ctx, "out of memory. Give a lower --memory-limit, or analyze fewer files at a time."
+            )
         except OSError as fault:
             _silence_output()
             _fail(ctx, f"{fault.strerror or fault}. Check the disk, and where the output goes.")
@@ -108,35 +108,5 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def loaded(logs: tuple[str, ...], options: Options, labels: Labels) -> Iterator[Trace]:
     """The trace. On a terminal, a progress bar stays up until the block ends."""
-    with ExitStack() as stack:
-        yield load(logs, options, labels, progress_bar(stack, "Reading", "Analyzing"))
-
-
-def progress_bar(stack: ExitStack, doing: str, then: str | None = None) -> Progress:
-    """Appears only on a terminal, and only once the work has taken a while."""
-    began, shown = time.monotonic(), sys.stderr.isatty()
-    bars: list[Any] = []
-
-    def update(done: int, total: int) -> None:
-        if shown and not bars and time.monotonic() - began > _PROGRESS_AFTER_SECONDS:
-            from rich import progress
-            from rich.console import Console
-
-            bar = progress.Progress(
-                "{task.description}",
-                progress.BarColumn(),
-                progress.TaskProgressColumn(),
-                progress.TimeElapsedColumn(),
-                console=Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-            )
-            bars.extend((stack.enter_context(bar), bar.add_task(doing, total=total or None)))
-        if bars:
-            bar, task = bars
-            bar.update(task, completed=done)
-            if then and 0 < total <= done and bar.tasks[0].total:
-                bar.remove_task(task)
-                bars[1] = bar.add_task(then, total=None)
-
-    return update
+    with progress_bar("Analyzing"):
+        yield load(logs, options, labels)

@@ -3,13 +3,16 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, nullcontext
+from functools import partial
 from typing import Any
 
 import click
 import pyarrow as pa
 
 from optrace.arrays import from_numpy
-from optrace.cli.shared import Command, json_flag, note, progress_bar
+from optrace.cli.bar import progress_bar
+from optrace.cli.shared import Command, json_flag, note
+from optrace.progress import report
 from optrace.report.export import writer_for
 from optrace.report.json_text import to_json
 from optrace.report.output import replacing
@@ -86,7 +89,7 @@ def simulate(
     write = writer_for(output)
     with ExitStack() as stack:
         file = sys.stdout.buffer if output == "-" else stack.enter_context(replacing(output))
-        progress = progress_bar(stack, "Simulating")
+        stack.enter_context(progress_bar("Simulating"))
 
         def tables() -> Iterator[pa.Table]:
             done = 0
@@ -94,7 +97,7 @@ def simulate(
                 yield pa.table(
                     {k: from_numpy(times / SECOND) for k, times in block._asdict().items()}
                 )
-                progress(done := done + len(block.arrival), jobs)
+                report("Simulating", done := done + len(block.arrival), jobs)
 
         write(tables(), file)
     for sentence in simulation.notes():
@@ -117,9 +120,9 @@ def study(name: str, replications: int | None, seed: int, as_json: bool, plot: s
     from optrace.studies import study
 
     ending = image_format(plot) if plot else ""
-    with replacing(plot) if plot else nullcontext() as file, ExitStack() as stack:
+    with replacing(plot) if plot else nullcontext() as file, progress_bar("Drawing"):
         result = study(
-            name, replications=replications, seed=seed, progress=progress_bar(stack, "Simulating")
+            name, replications=replications, seed=seed, progress=partial(report, "Simulating")
         )
         if file:
             save(errors(result), file, ending, size_of(result))

@@ -105,14 +105,15 @@ def _rate_slope(n: Ints, C: Ints, T: Floats) -> _Slope | None:
 
 def _response_slopes(events: Events, finished: Jobs) -> Iterator[_Slope]:
     """Jobs that met a crowd against those that did not: a usual one, a rare one, one behind."""
-    jobs = finished.take(slice(None, None, 1 + len(finished) // _SAMPLE))
-    left = events.completions.searchsorted(jobs.arrival, "right")
-    found = np.maximum(events.initial + events.arrivals.searchsorted(jobs.arrival) - left, 0) + 1
-    responses, usual = jobs.completion - jobs.arrival, found.mean()
+    rows = np.arange(0, len(finished), 1 + len(finished) // _SAMPLE)
+    arrival, completion = finished.arrival[rows], finished.completion[rows]
+    left = events.completions.searchsorted(arrival, "right")
+    found = np.maximum(events.initial + events.arrivals.searchsorted(arrival) - left, 0) + 1
+    responses, usual = completion - arrival, found.mean()
     quiet = found <= usual
     # Last come, first served, a job is held up only by those that follow it.
-    following = events.arrivals.searchsorted(jobs.arrival + int(responses.mean()), "right")
-    following = following - events.arrivals.searchsorted(jobs.arrival, "right") + 1
+    following = events.arrivals.searchsorted(arrival + int(responses.mean()), "right")
+    following = following - events.arrivals.searchsorted(arrival, "right") + 1
     for crowd, calm, crowded in (
         (found, quiet, ~quiet),
         (found, quiet, found > usual + 2 * found.std()),

@@ -7,7 +7,8 @@ import numpy as np
 
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
-from optrace.measure.summary import summarize
+from optrace.measure.summary import summarize, summarize_each
+from optrace.store import sizes
 
 
 class Envelope(NamedTuple):
@@ -21,9 +22,12 @@ def envelope(events: Events, start: Cut, end: Cut, intervals: int) -> Envelope:
     """Every event is walked, so no peak is lost. The window must have some length."""
     span = end.time - start.time
     inner = sorted({start.time + span * i // intervals for i in range(1, intervals)} - {start.time})
-    cuts = [start, *map(events.edge, inner), end]
+    cuts = [start, *events.edges(np.array(inner, np.int64)), end]
+    bounds = list(pairwise(cuts))
+    short = [(a, b) for a, b in bounds if b.completions - a.completions <= sizes.BLOCK_ROWS]
+    walked, is_short = summarize_each(events, short), set(short).__contains__
     lowest, mean, highest = [], [], []
-    for piece in (summarize(events, a, b) for a, b in pairwise(cuts)):
+    for piece in (next(walked) if is_short(ends) else summarize(events, *ends) for ends in bounds):
         lowest.append(piece.floor + int((piece.T > 0).argmax()))
         mean.append(float(piece.n @ (piece.T / piece.span)))
         highest.append(piece.N)

@@ -1,12 +1,15 @@
 """The order of events, and the places in it where a window or a stretch can begin or end."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.compiled import COMPILE_FROM_JOBS
+from optrace.store import sizes
+from optrace.store.series import Series, Stored, in_memory
 
 
 class Cut(NamedTuple):
@@ -16,80 +19,123 @@ class Cut(NamedTuple):
     completions: int
     time: int
 
+    def after(self, origin: "Cut") -> "Cut":
+        """The same place, counted from another."""
+        return Cut(
+            self.arrivals - origin.arrivals, self.completions - origin.completions, self.time
+        )
+
 
 @dataclass(frozen=True)
 class Events:
     """Arrival and completion times, each sorted on its own."""
 
-    arrivals: Ints
-    completions: Ints
+    arrivals: Series
+    completions: Series
     initial: int = 0  # jobs present before the first event
     arrivals_first: bool = False  # at equal times
     compiled: bool = False  # whether to walk them with the compiled loop
 
     @classmethod
-    def of(
-        cls, arrival: Ints, completion: Ints, *, arrivals_first: bool, jobs_in_all: int = 0
-    ) -> "Events":
-        """The events of jobs in any order; an absent time is no event.
-
-        For one group among many, `jobs_in_all` is the size of the whole trace.
-        """
+    def of(cls, arrival: Ints, completion: Ints, *, arrivals_first: bool) -> "Events":
+        """The events of jobs in any order; an absent time is no event."""
         arrivals, completions = _sorted_present(arrival), _sorted_present(completion)
-        compiled = max(jobs_in_all, len(arrival)) >= COMPILE_FROM_JOBS
+        compiled = is_long(len(arrival))
         return cls(arrivals, completions, len(arrival) - len(arrivals), arrivals_first, compiled)
 
     def n_at(self, cut: Cut) -> int:
         return self.initial + cut.arrivals - cut.completions
 
-    @property
+    @cached_property
     def first(self) -> Cut:
-        return Cut(0, 0, min(self.arrivals[:1].tolist() + self.completions[:1].tolist()))
+        return Cut(0, 0, min(int(times[0]) for times in self._both if len(times)))
 
-    @property
+    @cached_property
     def last(self) -> Cut:
-        time = max(self.arrivals[-1:].tolist() + self.completions[-1:].tolist())
+        time = max(int(times[-1]) for times in self._both if len(times))
         return Cut(len(self.arrivals), len(self.completions), time)
 
+    @property
+    def _both(self) -> tuple[Series, Series]:
+        return self.arrivals, self.completions
+
+    @property
+    def stored(self) -> bool:
+        return isinstance(self.arrivals, Stored)
+
+    def between(self, start: Cut, end: Cut) -> "Events":
+        """Those between two cuts, as if there were no others. `Cut.after` gives their cuts."""
+        arrivals = self.arrivals[start.arrivals : end.arrivals]
+        completions = self.completions[start.completions : end.completions]
+        return Events(arrivals, completions, self.n_at(start), self.arrivals_first, self.compiled)
+
+    def loaded(self) -> "Events":
+        arrivals, completions = map(in_memory, self._both)
+        return Events(arrivals, completions, self.initial, self.arrivals_first, self.compiled)
+
     def edge(self, time: int, among: "Events | None" = None) -> Cut:
-        """The cut after the completions at `time` that precede every arrival at `time`.
+        return self.edges(np.array([time]), among)[0]
+
+    def edges(self, times: Ints, among: "Events | None" = None) -> list[Cut]:
+        """The cuts after the completions at each time that precede every arrival at that time.
 
         For a group, those are the arrivals `among` all groups, so that the groups add up.
         """
-        arrived = int(self.arrivals.searchsorted(time))
-        every = (among or self).arrivals
-        if self.arrivals_first and every.searchsorted(time) < every.searchsorted(time, "right"):
-            return Cut(arrived, int(self.completions.searchsorted(time)), time)
-        completed = int(self.completions.searchsorted(time, "right"))
-        return Cut(arrived, min(completed, self.initial + arrived), time)
+        arrived = self.arrivals.searchsorted(times)
+        completed = self.completions.searchsorted(times, "right")
+        completed = np.minimum(completed, self.initial + arrived)
+        if self.arrivals_first:
+            every = (among or self).arrivals
+            tied = every.searchsorted(times) < every.searchsorted(times, "right")
+            completed = np.where(tied, self.completions.searchsorted(times), completed)
+        return list(map(Cut, arrived.tolist(), completed.tolist(), times.tolist()))
 
-    def after_completion(self, k: int) -> Cut:
-        """The cut just after the k-th completion, counted from 1."""
-        return Cut(int(self.arrivals_before(k - 1, k)[0]), k, int(self.completions[k - 1]))
+    def after_completions(self, numbers: Ints) -> list[Cut]:
+        """The cuts just after these completions, counted from 1."""
+        times = self.completions[numbers - 1]
+        return list(
+            map(Cut, self._placed(times, numbers).tolist(), numbers.tolist(), times.tolist())
+        )
 
     def arrivals_before(self, first: int, stop: int) -> Ints:
         """How many arrivals are placed before each of `completions[first:stop]`."""
-        times = self.completions[first:stop]
+        return self._placed(in_memory(self.completions[first:stop]), np.arange(first + 1, stop + 1))
+
+    def _placed(self, times: Ints, numbers: Ints) -> Ints:
         earlier = self.arrivals.searchsorted(times, "right" if self.arrivals_first else "left")
         # A job of length zero that finds the system empty still arrives before it completes.
-        return np.maximum(earlier, np.arange(first + 1, stop + 1) - self.initial)
+        return np.maximum(earlier, numbers - self.initial)
+
+    def cuts_along(self, start: Cut, end: Cut, also: Ints | None = None) -> list[Cut]:
+        """From `start` to `end` in pieces, which also end after the completions in `also`.
+
+        The pieces lie on one grid, so two runs that overlap have most of theirs in common.
+        """
+        step = sizes.PIECE_ROWS
+        grid = range(start.completions // step * step + step, end.completions, step)
+        numbers = {*grid, *([] if also is None else also.tolist())}
+        inner = np.array(sorted(numbers - {start.completions, end.completions}), np.int64)
+        return [start, *self.after_completions(inner), end]
 
     def sequence(self, start: Cut, end: Cut) -> tuple[Ints, Ints]:
         """The time of every event between two cuts, in order, and its step in n (+1 or −1)."""
-        placed = self.arrivals_before(start.completions, end.completions) - start.arrivals
-        steps = np.ones(end.arrivals - start.arrivals + len(placed), np.int64)
+        own = self.between(start, end).loaded()
+        placed = own.arrivals_before(0, len(own.completions))
+        steps = np.ones(len(own.arrivals) + len(placed), np.int64)
         steps[placed + np.arange(len(placed))] = -1
         times = np.empty(len(steps), np.int64)
-        times[steps > 0] = self.arrivals[start.arrivals : end.arrivals]
-        times[steps < 0] = self.completions[start.completions : end.completions]
+        times[steps > 0], times[steps < 0] = own.arrivals, own.completions
         return times, steps
 
 
-def tied_share(times: Ints) -> float:
+def is_long(jobs: int) -> bool:
+    return jobs >= COMPILE_FROM_JOBS
+
+
+def tied_share(times: Series) -> float:
     """The share of some consecutive times that equal another."""
-    sample = np.sort(
-        times[len(times) // 2 - min(len(times) // 2, 10_000) :][:20_000], kind="stable"
-    )
+    middle = times[len(times) // 2 - min(len(times) // 2, 10_000) :][:20_000]
+    sample = np.sort(in_memory(middle), kind="stable")
     return float((sample[1:] == sample[:-1]).mean()) if len(sample) > 1 else 0
 
 

@@ -18,7 +18,8 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints
 from optrace.measure.events import tied_share
-from optrace.measure.jobs import Jobs, percentiles
+from optrace.measure.jobs import Jobs
+from optrace.measure.response import percentiles
 from optrace.measure.servers import (
     FROM_OVERTAKING,
     NEVER_QUEUED,
@@ -68,7 +69,7 @@ def count_from_overtaking(jobs: Jobs) -> Count:
 
 def _supposing(run: Run, offset: int) -> Iterator[_Waiters]:
     """For m = 1, 2, ... while any job would wait."""
-    arrival, completion = run.jobs.arrival, run.jobs.completion
+    arrival, completion = run.arrival, run.completion
     rows, pushed = np.arange(len(arrival)) - run.first, completion
     while len(arrival):
         # The m-th latest completion among earlier arrivals is the running maximum of what the
@@ -83,13 +84,13 @@ def _supposing(run: Run, offset: int) -> Iterator[_Waiters]:
 
 
 def _levels(runs: list[Run]) -> Iterator[_Waiters]:
-    offsets = np.cumsum([0, *(len(run.jobs) - run.first for run in runs)]).tolist()
+    offsets = np.cumsum([0, *(len(run.arrival) - run.first for run in runs)]).tolist()
     for parts in zip_longest(*map(_supposing, runs, offsets)):
         yield _Waiters(*map(np.concatenate, zip(*filter(None, parts), strict=True)))
 
 
 def _judge(runs: list[Run]) -> Count:
-    responses = np.concatenate([(r.jobs.completion - r.jobs.arrival)[r.first :] for r in runs])
+    responses = np.concatenate([(r.completion - r.arrival)[r.first :] for r in runs])
     size, mean = len(responses), float(responses.mean())
     L, V = [size], [float(responses.var())]
     candidates: dict[int, _Waiters] = {}  # only those that can still be chosen
@@ -121,7 +122,7 @@ def _judge(runs: list[Run]) -> Count:
     still_falling = least == len(V) - 1 and V[least] > _EXACT * mean**2
     # Without a cliff, a tail of overtakers is callers who give up, not noise.
     clean = L[least] <= len(candidates[least].rows) / 200 and not still_falling
-    if V[least] > _EXACT * mean**2 and tied_share(runs[0].jobs.completion) > _MOST_TIES:
+    if V[least] > _EXACT * mean**2 and tied_share(runs[0].completion) > _MOST_TIES:
         return Count(None, "so many times tie that they hide who overtakes whom")
     if cliff and V[cliff] <= 2 * min(variances):
         servers = cliff

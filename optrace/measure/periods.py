@@ -7,6 +7,7 @@ import numpy as np
 
 from optrace.arrays import Ints
 from optrace.measure.events import Cut, Events
+from optrace.store.series import in_memory
 
 
 @dataclass(frozen=True)
@@ -48,26 +49,34 @@ def periods_of(events: Events, start: Cut, count: int) -> Periods:
     """The `count` periods that follow a cut point."""
     first, stop = start.completions, start.completions + count
     placed = np.concatenate(([start.arrivals], events.arrivals_before(first, stop)))
-    ends = np.concatenate(([start.time], events.completions[first:stop]))
+    ends = np.concatenate(([start.time], in_memory(events.completions[first:stop])))
     n_before = events.initial + placed[:-1] - np.arange(first, stop)
     empty = n_before == 0
     began = ends[:-1].copy()
     began[empty] = events.arrivals[placed[:-1][empty]]
     b = empty.astype(np.int64)
-    arrivals = events.arrivals[start.arrivals : placed[-1]]
+    arrivals = in_memory(events.arrivals[start.arrivals : placed[-1]])
     return Periods(arrivals, began, ends[1:] - began, placed[1:] - placed[:-1] - b, b, n_before)
 
 
-def joint_counts(x: Ints, y: Ints) -> tuple[Ints, Ints, Ints, Ints, Ints]:
-    """Each pair (x, y) that occurs, its count, and the counts of its x and of its y."""
-    xs, x_index, x_counts = np.unique(x, return_inverse=True, return_counts=True)
-    ys, y_index, y_counts = np.unique(y, return_inverse=True, return_counts=True)
-    cells, counts = np.unique(x_index * len(ys) + y_index, return_counts=True)
+def joint_counts(x: Ints, y: Ints, K: Ints | None = None) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Each pair (x, y) that occurs, its count, and the counts of its x and of its y.
+
+    `K` says how often each given pair occurs, if not once.
+    """
+    xs, x_index = np.unique(x, return_inverse=True)
+    ys, y_index = np.unique(y, return_inverse=True)
+    cells, index = np.unique(x_index * len(ys) + y_index, return_inverse=True)
     row, column = np.divmod(cells, len(ys))
+    counts, x_counts, y_counts = (_totals(i, K) for i in (index, x_index, y_index))
     return xs[row], ys[column], counts, x_counts[row], y_counts[column]
 
 
-def by_length(periods: Periods) -> tuple[Ints, Ints, Ints]:
+def by_length(s: Ints, a: Ints, K: Ints | None = None) -> tuple[Ints, Ints, Ints]:
     """Each length s that occurs, K(s) and A(s)."""
-    lengths, index, counts = np.unique(periods.s, return_inverse=True, return_counts=True)
-    return lengths, counts, np.bincount(index, periods.a).astype(np.int64)
+    lengths, index = np.unique(s, return_inverse=True)
+    return lengths, _totals(index, K), _totals(index, a)
+
+
+def _totals(index: Ints, weights: Ints | None) -> Ints:
+    return np.bincount(index, weights).astype(np.int64)

@@ -7,7 +7,8 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints
 from optrace.measure.events import Events
-from optrace.measure.jobs import Jobs
+from optrace.measure.jobs import COMPLETION, START, Jobs, joined
+from optrace.store.scans import derived, end_to_end, greatest, scan
 
 GIVEN, FROM_STARTS, FROM_OVERTAKING = "given", "starts", "overtaking"
 
@@ -26,36 +27,45 @@ class Count(NamedTuple):
 class Run(NamedTuple):
     """Consecutive jobs, after the earlier ones that are still present as they begin."""
 
-    jobs: Jobs
     first: int  # where the consecutive ones start
+    arrival: Ints
+    completion: Ints
+    start: Ints | None
+
+    @classmethod
+    def of(cls, jobs: Jobs, first: int = 0) -> "Run":
+        arrival, completion, *start = jobs.arrays()
+        return cls(first, arrival, completion, start[0] if start else None)
 
 
 def sample_runs(jobs: Jobs, size: int) -> list[Run]:
     """About `size` jobs, from a few places in the trace."""
-    return [Run(jobs, 0)] if len(jobs) <= size else spaced_runs(jobs, size)
+    return [Run.of(jobs)] if len(jobs) <= size else spaced_runs(jobs, size)
 
 
 def spaced_runs(jobs: Jobs, size: int) -> list[Run]:
     length, runs = size // _RUNS, []
     for first in np.linspace(0, len(jobs) - length, _RUNS).astype(int).tolist():
-        present = np.flatnonzero(jobs.completion[:first] > jobs.arrival[first])
-        rows = np.concatenate((present, np.arange(first, first + length)))
-        runs.append(Run(jobs.take(rows), len(present)))
+        now = int(jobs.arrival[first])
+        present = jobs.take(slice(first)).where(COMPLETION, now + 1, absent=True)
+        runs.append(
+            Run.of(joined([present, jobs.take(slice(first, first + length))]), len(present))
+        )
     return runs
 
 
 def count_from_starts(jobs: Jobs) -> Count:
     """The number in service while jobs wait, if that is nearly always the same."""
-    assert jobs.start is not None
-    if not len(jobs) or min(jobs.start.min(), jobs.completion.min(), jobs.arrival[0]) == ABSENT:
-        jobs = jobs.take(np.flatnonzero((jobs.start != ABSENT) & (jobs.arrival != ABSENT)))
-        end = max(jobs.completion.max(initial=ABSENT), jobs.start.max(initial=ABSENT))  # type: ignore[union-attr]
-        jobs = replace(jobs, completion=np.where(jobs.completion == ABSENT, end, jobs.completion))
+    jobs = jobs.arrived().where(START, ABSENT + 1)
     if not len(jobs):
         return Count(None, NEVER_QUEUED)
-    in_service, lengths, queued = map(
-        np.concatenate, zip(*map(_occupancy, sample_runs(jobs, _SAMPLE)), strict=True)
-    )
+    runs = sample_runs(jobs, _SAMPLE)
+    if any(run.completion.min() == ABSENT for run in runs):
+        end = max(map(greatest, jobs.columns))
+        runs = [
+            r._replace(completion=np.where(r.completion == ABSENT, end, r.completion)) for r in runs
+        ]
+    in_service, lengths, queued = map(np.concatenate, zip(*map(_occupancy, runs), strict=True))
     while_waiting = np.bincount(in_service, lengths * queued, minlength=1)
     servers, waited = int(while_waiting.argmax()), float(while_waiting.sum())
     if not waited:
@@ -71,36 +81,43 @@ def count_from_starts(jobs: Jobs) -> Count:
 
 def _occupancy(run: Run) -> tuple[Ints, Ints, Ints]:
     """For each gap between events: the jobs in service, its length, and whether any job waits."""
-    jobs = run.jobs
-    assert jobs.start is not None
-    times = np.concatenate((jobs.arrival, jobs.start, jobs.completion))
+    assert run.start is not None
+    times = np.concatenate((run.arrival, run.start, run.completion))
     order = np.argsort(times, kind="stable")
-    kind = order // len(jobs)
+    kind = order // len(run.arrival)
     started = np.cumsum(kind == 1)[:-1]
     waiting, in_service = np.cumsum(kind == 0)[:-1] - started, started - np.cumsum(kind == 2)[:-1]
-    lengths = np.diff(np.maximum(times[order], jobs.arrival[run.first]))
+    lengths = np.diff(np.maximum(times[order], run.arrival[run.first]))
     return in_service, lengths, waiting > 0
 
 
 def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | None:
     """First come, first served: the k-th job starts once it has arrived and k − c have left.
 
-    None if the completions cannot have come about that way. A job with no completion is passed
-    over: if its record was only lost, it would hold a server for ever.
+    None if the completions cannot have come about that way. A job with no completion is left
+    out: if its record was only lost, it would hold a server for ever.
     """
-    rows = slice(None) if len(events.completions) == len(jobs) else jobs.completion != ABSENT
-    turn, completion = jobs.arrival[rows].copy(), jobs.completion[rows]
-    known = int(turn.searchsorted(ABSENT, "right"))
-    np.maximum(turn[servers:], events.completions[:-servers], out=turn[servers:])
-    # Clock noise can put a turn a little after the job's own completion.
-    late = np.flatnonzero(turn > completion)
-    if len(late):
-        excess = (turn[late] - completion[late]).sum(dtype=float)
-        if excess > _MOST_NOISE * (completion[known:] - turn[known:]).sum(dtype=float):
-            return None
-    turn[late], turn[:known] = completion[late], ABSENT
-    if len(turn) == len(jobs):
-        return replace(jobs, start=turn)
-    start = np.full(len(jobs), ABSENT)
-    start[rows] = turn
-    return replace(jobs, start=start)
+    jobs = jobs.completed()
+    nobody = np.full(min(servers, len(jobs)), ABSENT)
+    freed = end_to_end([nobody, events.completions[: len(jobs) - len(nobody)]])
+    columns = jobs.arrival, jobs.completion, freed
+    excess, service = np.array([(0, 0), *scan(_lateness, *columns)]).sum(axis=0)
+    if excess and excess > _MOST_NOISE * service:
+        return None
+    return replace(jobs, start=derived(_turns, *columns))
+
+
+def _lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, float]:
+    """How far clock noise puts turns after the jobs' own completions, and the service time."""
+    service = np.maximum(arrival, freed)
+    late = service > completion
+    excess = float((service[late] - completion[late]).sum(dtype=float)) if late.any() else 0.0
+    np.subtract(completion, service, out=service)
+    return excess, float(service[arrival.searchsorted(ABSENT, "right") :].sum(dtype=float))
+
+
+def _turns(arrival: Ints, completion: Ints, freed: Ints) -> Ints:
+    turn = np.maximum(arrival, freed)
+    np.minimum(turn, completion, out=turn)
+    turn[: arrival.searchsorted(ABSENT, "right")] = ABSENT
+    return turn

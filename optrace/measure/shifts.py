@@ -7,6 +7,7 @@ import numpy as np
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
 from optrace.measure.summary import Summary
+from optrace.store.series import Series
 from optrace.units import SECOND, UNITS
 
 _ROUND_LENGTHS = {
@@ -45,7 +46,8 @@ def keeps_growing(events: Events, start: Cut, end: Cut) -> bool:
     if arrived < _FEWEST_SLICES * _MIN_ARRIVALS:
         return False
     marks = start.arrivals + np.arange(4) * (arrived - 1) // 3
-    growth = np.diff(marks - events.completions.searchsorted(events.arrivals[marks]))
+    left = events.completions.searchsorted(events.arrivals[marks])
+    growth = np.diff(marks - left.clip(start.completions, end.completions))
     return bool(growth.min() > max(0.005 * arrived, 5) and growth.sum() > max(0.03 * arrived, 50))
 
 
@@ -85,7 +87,7 @@ def _median(values: Floats | Ints) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _rate_shifts(counts: Ints, arrivals: Ints, edges: Ints) -> bool:
+def _rate_shifts(counts: Ints, arrivals: Series, edges: Ints) -> bool:
     """Large against the mean, and against what the bursts within a slice would add up to."""
     halves = arrivals.searchsorted((edges[:-1] + edges[1:]) // 2) - arrivals.searchsorted(
         edges[:-1]

@@ -1,13 +1,19 @@
 """The aligned stretch: the longest part of a window that ends at the n it started from."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from optrace.measure.events import Cut, Events
 from optrace.measure.periods import Periods, periods_of
-from optrace.measure.summary import Batching, Summary, summarize
+from optrace.measure.summary import PIVOT_PERIODS, Batching, Summary, pivots, summarize_batches
+from optrace.progress import counted
+from optrace.store import sizes
+from optrace.store.local import Result
+from optrace.store.scans import store_of
 
 BATCHES = 30
 MIN_PERIODS = 300
@@ -29,7 +35,35 @@ class Stretch:
 
     @cached_property
     def periods(self) -> Periods:
-        return periods_of(self.events, self.summary.start, self.C)
+        """All at once, which takes memory in proportion to the jobs."""
+        own = self.events.between(self.summary.start, self.summary.end).loaded()
+        return periods_of(own, Cut(0, 0, self.summary.start.time), self.C)
+
+    @property
+    def short(self) -> bool:
+        return self.C <= sizes.PIECE_ROWS
+
+    def scan(self, function: Callable[[Periods], Result]) -> Iterator[Result]:
+        """`function` of the periods, a piece at a time."""
+        if self.short:
+            return iter([function(self.periods)])
+        cuts = self.events.cuts_along(self.summary.start, self.summary.end)
+        return self.scan_between(function, list(pairwise(cuts)))
+
+    def scan_between(
+        self, function: Callable[[Periods], Result], bounds: list[tuple[Cut, Cut]]
+    ) -> Iterator[Result]:
+        calls = (
+            partial(_of_periods, function, self.events.between(start, end), start.time)
+            for start, end in bounds
+        )
+        return counted(
+            store_of(self.events.arrivals).run(calls, small=True), "Measuring", len(bounds)
+        )
+
+
+def _of_periods(function: Callable[[Periods], Result], own: Events, since: int) -> Result:
+    return function(periods_of(own.loaded(), Cut(0, 0, since), len(own.completions)))
 
 
 def aligned_stretch(events: Events, window: Summary) -> Stretch | str:
@@ -40,7 +74,7 @@ def aligned_stretch(events: Events, window: Summary) -> Stretch | str:
     if cuts is None:
         return "the number of jobs never returns to a level that an earlier completion left"
     start, end = cuts
-    summary = summarize(events, start, end, _batching(events, start, end))
+    summary = _in_batches(events, window, start, end)
     if summary.idle == summary.span:
         return "no job spends any time in the system during the balanced part of the window"
     return Stretch(events, summary)
@@ -59,14 +93,16 @@ def _longest_return(events: Events, window: Summary) -> tuple[Cut, Cut] | None:
     longest = levels[spans == spans.max()]
     level = longest[first[longest].argmin()]
     from_edge = opens_empty and level == 0
-    start = window.start if from_edge else events.after_completion(int(first[level]))
-    return start, events.after_completion(int(last[level]))
+    start, end = events.after_completions(np.array([max(first[level], 1), last[level]]))
+    return window.start if from_edge else start, end
 
 
-def _batching(events: Events, start: Cut, end: Cut) -> Batching:
+def _in_batches(events: Events, window: Summary, start: Cut, end: Cut) -> Summary:
     count = end.completions - start.completions
     batches = BATCHES if count >= MIN_PERIODS else 1
     ends = start.completions + np.arange(1, batches + 1) * count // batches
-    # Pivots are values that occur, so a constant s or q has a variance of exactly zero.
-    lengths = sorted(periods_of(events, start, min(count, 15)).s.tolist())
-    return Batching(ends, lengths[len(lengths) // 2], max(events.n_at(start), 1))
+    middle = (window.start.completions + window.end.completions) // 2
+    if window.pieces and start.completions <= middle <= end.completions - PIVOT_PERIODS:
+        batching = window.batching._replace(ends=ends)
+        return summarize_batches(events, start, end, batching, window.pieces)
+    return summarize_batches(events, start, end, Batching(ends, *pivots(events, start, end)))

@@ -1,16 +1,28 @@
 """The small result of a walk. Summaries of adjacent pieces merge into the summary of the whole."""
 
+import mmap
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
+from optrace.measure.periods import periods_of
 from optrace.measure.walk import SUMS, TOP, TOP_TIME, walk
-from optrace.threads import in_parallel
+from optrace.progress import counted
+from optrace.store import sizes
+from optrace.store.scans import store_of
+from optrace.store.series import in_memory
 
-_SPLIT_FROM_PERIODS = 1_000_000
+PIVOT_PERIODS = 15
+
+_MAPPED_FROM_STATES = 20_000
+_MOST_KEPT_STATES = 1_000_000
 
 
 class Batching(NamedTuple):
@@ -25,7 +37,7 @@ class Batching(NamedTuple):
 class Summary:
     """Counts by state and sums by batch of periods, for the events between two cuts.
 
-    The arrays by state run from n = floor to the largest n reached. Times are nanoseconds.
+    The arrays by state run from the least n, `floor`, to the largest. Times are nanoseconds.
     """
 
     start: Cut
@@ -38,6 +50,7 @@ class Summary:
     last_cut: Ints
     sums: Floats  # a row per batch; `walk` names the columns
     batching: Batching
+    pieces: Sequence["Summary"] = ()  # some of those that it was merged from
 
     @property
     def N(self) -> int:
@@ -62,57 +75,102 @@ class Summary:
         return wide
 
 
-def summarize(events: Events, start: Cut, end: Cut, batching: Batching | None = None) -> Summary:
-    """Walk the events between two cuts; a long run is shared between two threads."""
-    if batching is None:
-        middle = (start.completions + end.completions) // 2
-        batching = Batching(np.array([middle, end.completions]))
-    if not events.compiled or end.completions - start.completions < _SPLIT_FROM_PERIODS:
-        return summarize_piece(events, start, end, batching)
-    cut = events.after_completion(int(batching.ends[len(batching.ends) // 2 - 1]))
-    halves = (start, cut), (cut, end)
-    return merge(*in_parallel(lambda ends: summarize_piece(events, *ends, batching), halves))
+def summarize(events: Events, start: Cut, end: Cut) -> Summary:
+    """Walk the events between two cuts, as one batch."""
+    batching = Batching(np.array([end.completions]))
+    if end.completions - start.completions > sizes.PIECE_ROWS:
+        # Pivots that the aligned stretch can share, so that it need not walk these pieces again.
+        [middle] = events.after_completions(np.array([(start.completions + end.completions) // 2]))
+        batching = Batching(batching.ends, *pivots(events, middle, end))
+    return summarize_batches(events, start, end, batching)
 
 
-def summarize_piece(events: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
-    arrivals = events.arrivals[start.arrivals : end.arrivals]
-    completions = events.completions[start.completions : end.completions]
-    n = events.n_at(start)
+def pivots(events: Events, start: Cut, end: Cut) -> tuple[int, int]:
+    """An s and a q that occur after a cut point. About them a constant has a variance of 0."""
+    count = min(end.completions - start.completions, PIVOT_PERIODS)
+    lengths = sorted(periods_of(events, start, count).s.tolist())
+    return lengths[len(lengths) // 2], max(events.n_at(start), 1)
+
+
+def summarize_batches(
+    events: Events, start: Cut, end: Cut, batching: Batching, walked: Iterable[Summary] = ()
+) -> Summary:
+    """A long run goes in pieces, of which those already `walked` with these pivots are reused."""
+    if end.completions - start.completions <= sizes.PIECE_ROWS:
+        return store_of(events.arrivals).call(_walk_of(events, start, end, batching))
+    bounds = list(pairwise(events.cuts_along(start, end, batching.ends)))
+    known = {(piece.start, piece.end): piece for piece in walked}
+    new = summarize_each(events, [ends for ends in bounds if ends not in known], *batching[1:])
+    return merge((known.get(ends) or next(new) for ends in bounds), batching)
+
+
+def summarize_each(
+    events: Events, bounds: Sequence[tuple[Cut, Cut]], s_pivot: int = 0, q_pivot: int = 0
+) -> Iterator[Summary]:
+    """Pieces that are short enough for memory, each as one batch."""
+    calls = (
+        _walk_of(events, start, end, Batching(np.array([end.completions]), s_pivot, q_pivot))
+        for start, end in bounds
+    )
+    return counted(store_of(events.arrivals).run(calls, small=True), "Walking", len(bounds))
+
+
+def _walk_of(events: Events, start: Cut, end: Cut, batching: Batching) -> Callable[[], Summary]:
+    return partial(_walk, events.between(start, end), start, end, batching)
+
+
+def _walk(own: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
+    arrivals, completions, n = in_memory(own.arrivals), in_memory(own.completions), own.initial
     floor = max(0, n - len(completions))
-    # Room for the worst case; pages that the walk never touches cost nothing.
-    by_state = np.zeros((5, n + len(arrivals) - floor + 1), np.int64)
+    by_state = _zeros(n + len(arrivals) - floor + 1)
     sums = np.zeros(len(batching.ends) * SUMS)
     ends = np.minimum(batching.ends - start.completions, len(completions))
     highest = walk(
-        *(arrivals, completions, ends, int(events.arrivals_first), n, start.time, end.time, floor),
+        *(arrivals, completions, ends, int(own.arrivals_first), n, start.time, end.time, floor),
         *(batching.s_pivot, batching.q_pivot, *by_state, sums),
-        compiled=events.compiled,
+        compiled=own.compiled,
     )
-    A, C, T, first_cut, last_cut = by_state[:, : highest + 1].copy()
+    lowest = min(n - floor, int((by_state[3, : highest + 1] > 0).argmax())) if floor or n else 0
+    A, C, T, first_cut, last_cut = by_state[:, lowest : highest + 1].copy()
     for cuts in (first_cut, last_cut):
         cuts[cuts > 0] += start.completions
-    return Summary(
-        start, end, floor, A, C, T, first_cut, last_cut, sums.reshape(-1, SUMS), batching
-    )
+    rows = sums.reshape(-1, SUMS)
+    return Summary(start, end, floor + lowest, A, C, T, first_cut, last_cut, rows, batching)
 
 
-def merge(earlier: Summary, later: Summary) -> Summary:
-    """Join two pieces that meet just after a completion."""
-    floor, N = min(earlier.floor, later.floor), max(earlier.N, later.N)
+def _zeros(states: int) -> Ints:
+    """Room for the worst case. Mapped pages that the walk never touches cost nothing."""
+    if states < _MAPPED_FROM_STATES:
+        return np.zeros((5, states), np.int64)
+    return np.frombuffer(mmap.mmap(-1, 5 * 8 * states), np.int64).reshape(5, states)
 
-    def both(name: str) -> tuple[Ints, Ints]:
-        left, right = (piece.padded(getattr(piece, name), floor, N) for piece in (earlier, later))
-        return left, right
 
-    A, C, T = (np.add(*both(name)) for name in "ACT")
-    first_left, first_right = both("first_cut")
-    first_cut = np.where(first_left > 0, first_left, first_right)
-    last_cut = np.maximum(*both("last_cut"))
-    sums = earlier.sums + later.sums
-    sums[:, TOP] = np.maximum(earlier.sums[:, TOP], later.sums[:, TOP])
-    sums[:, TOP_TIME] = sum(
-        piece.sums[:, TOP_TIME] * (piece.sums[:, TOP] == sums[:, TOP]) for piece in (earlier, later)
-    )
-    return Summary(
-        earlier.start, later.end, floor, A, C, T, first_cut, last_cut, sums, earlier.batching
-    )
+def merge(pieces: Iterable[Summary], batching: Batching) -> Summary:
+    """Join pieces that meet just after a completion, and that each lie within one batch."""
+    by_state = np.zeros((5, 0), np.int64)
+    sums = np.zeros((len(batching.ends), SUMS))
+    kept: list[Summary] = []
+    start, floor, N, states = None, sys.maxsize, 0, 0
+    for piece in pieces:
+        start, floor, N = start or piece.start, min(floor, piece.floor), max(N, piece.N)
+        if by_state.shape[1] <= N:
+            by_state = np.pad(by_state, ((0, 0), (0, N + 1 + N // 4 - by_state.shape[1])))
+        A, C, T, first_cut, last_cut = by_state[:, piece.floor : piece.N + 1]
+        A += piece.A
+        C += piece.C
+        T += piece.T
+        np.copyto(first_cut, piece.first_cut, where=first_cut == 0)
+        np.maximum(last_cut, piece.last_cut, out=last_cut)
+        _add(sums[batching.ends.searchsorted(piece.end.completions)], piece.sums[0])
+        if (states := states + len(piece.T)) <= _MOST_KEPT_STATES:
+            kept.append(piece)
+    assert start
+    A, C, T, first_cut, last_cut = by_state[:, floor : N + 1]
+    return Summary(start, piece.end, floor, A, C, T, first_cut, last_cut, sums, batching, kept)
+
+
+def _add(total: Floats, sums: Floats) -> None:
+    top = max(total[TOP], sums[TOP])
+    top_time = sum(row[TOP_TIME] for row in (total, sums) if row[TOP] == top)
+    total += sums
+    total[TOP], total[TOP_TIME] = top, top_time

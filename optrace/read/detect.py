@@ -25,7 +25,7 @@ from optrace.read.tables.delimited import DelimitedRecords
 from optrace.read.tables.dialect import or_aligned, sniff
 from optrace.read.tables.json_records import json_records, unwrap_container_lines
 from optrace.read.tables.lines import PairRecords
-from optrace.read.text import Text
+from optrace.read.text import OnDisk, Text
 from optrace.wording import listing, printable, quoted
 
 _COLOR = r"\x1b\[[0-9;]*m"
@@ -35,7 +35,11 @@ def identify(stream: Stream, options: Options, stack: ExitStack) -> tuple[Record
     """`stack` closes what has to stay open until the records are read."""
     if stream.kind == "text":
         encoding, chunks = decoded(stream)
-        records, form = _identify_text(Text(stream.name, chunks), options)
+        text = Text(stream.name, chunks)
+        text.consumed = stream.consumed
+        if stream.path:
+            text.on_disk = OnDisk(stream.path, stream.size, stream.magic, encoding)
+        records, form = _identify_text(text, options)
         if not encoding.startswith("utf"):
             form = replace(form, notes=(*form.notes, f"The text was decoded as {encoding}."))
         return records, form

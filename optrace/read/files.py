@@ -9,14 +9,16 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
-from optrace.errors import ReadError
+from optrace.errors import InputError, ReadError
+from optrace.read.recording import Recording
 from optrace.read.rows import NoJobsError
+from optrace.store.local import Store
 from optrace.wording import printable
 
 STDIN = "-"
@@ -43,14 +45,31 @@ _KINDS = {
 class LogFile:
     path: str
     named: bool  # by the user, rather than found in a folder or by a glob
+    shown: str | None = None  # if not by its path
+    recording: Recording | None = None  # of a pipe
 
     @property
     def name(self) -> str:
-        return "standard input" if self.path == STDIN else printable(self.path)
+        return self.shown or ("standard input" if self.path == STDIN else printable(self.path))
+
+    @property
+    def on_disk(self) -> bool:
+        return self.path != STDIN and os.path.isfile(self.path)
+
+    def require_in_sight(self) -> None:
+        if not self.on_disk:
+            raise ReadError(
+                f"{printable(self.path)}: a Dask worker does not have this file.\n"
+                "Every worker must see the log at this same path, as on a shared disk."
+            )
+
+    def absolute(self) -> "LogFile":
+        """For a process with another working folder."""
+        return replace(self, path=str(Path(self.path).absolute()), shown=self.name)
 
     @property
     def size(self) -> int:
-        return os.path.getsize(self.path) if os.path.isfile(self.path) else 0
+        return os.path.getsize(self.path) if self.on_disk else 0
 
 
 def find_files(names: Iterable[str | os.PathLike[str]]) -> list[LogFile]:
@@ -92,15 +111,29 @@ def _age(path: str) -> tuple[list[tuple[int, str]], int]:
 class Stream(io.RawIOBase):
     """A file's bytes, with its first ones open to view and its faults turned into ReadErrors."""
 
-    def __init__(self, source: Any, name: str, packing: str = "", on_read: Any = None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        name: str,
+        packing: str = "",
+        on_read: Any = None,
+        outer: "Stream | None" = None,
+    ) -> None:
+        """`outer` is the stream that this one is unpacked from."""
         self.name = name
         self.path: str | None = None  # where these same bytes lie on disk, if they do
+        self.size = self._taken = 0  # of that file; and so far
         self._source, self._packing, self._on_read = source, packing, on_read
+        self._outer: Stream | None = outer
         self.magic = self._pending = self._take(_MAGIC_BYTES)
 
     @property
     def kind(self) -> str:
         return next((k for magic, k in _KINDS.items() if self.magic.startswith(magic)), "text")
+
+    def consumed(self) -> int:
+        """The bytes of the file that have been read."""
+        return self._outer.consumed() if self._outer else self._taken
 
     def readable(self) -> bool:
         return True
@@ -114,7 +147,7 @@ class Stream(io.RawIOBase):
     def _take(self, size: int) -> bytes:
         try:
             data = self._source.read(size)
-        except ReadError:
+        except InputError:
             raise
         except Exception as fault:  # each decompressor has error types of its own
             cause = printable(str(fault))
@@ -124,6 +157,7 @@ class Stream(io.RawIOBase):
                 f"{self.name}: the {self._packing} data is damaged or cut off ({cause}). "
                 "Copy the file again, or unpack what can be saved and analyze that."
             ) from None
+        self._taken += len(data)
         if self._on_read:
             self._on_read(len(data))
         return data.encode() if isinstance(data, str) else bytes(data)
@@ -143,18 +177,31 @@ class Stream(io.RawIOBase):
 @contextmanager
 def opened(file: LogFile, on_read: Callable[[int], None] | None = None) -> Iterator[Stream]:
     with ExitStack() as stack:
-        if file.path != STDIN:
-            try:
-                raw = stack.enter_context(Path(file.path).open("rb"))
-            except OSError as fault:
-                raise ReadError(
-                    f"{file.name}: cannot be opened ({fault.strerror}). Check its permissions."
-                ) from None
-        elif sys.stdin is None or sys.stdin.isatty():
-            raise ReadError("Nothing is piped to standard input. Pipe a log in, or name a file.")
-        stream = Stream(sys.stdin.buffer if file.path == STDIN else raw, file.name, "", on_read)
-        stream.path = file.path if file.path != STDIN and os.path.isfile(file.path) else None
+        source = file.recording.replay() if file.recording else _source(file, stack)
+        stream = Stream(source, file.name, "", on_read)
+        if file.on_disk:
+            stream.path, stream.size = file.path, file.size
         yield unpacked(stream)
+
+
+def rereadable(file: LogFile, store: Store, stack: ExitStack, source: Any = None) -> LogFile:
+    """The same log, such that it can be opened more than once. `source` is it, if already open."""
+    if file.on_disk:
+        return file.absolute()
+    stream = Stream(_source(file, stack) if source is None else source, file.name)
+    return replace(file, recording=Recording(stream, store))
+
+
+def _source(file: LogFile, stack: ExitStack) -> IO[bytes]:
+    if file.path == STDIN:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ReadError("Nothing is piped to standard input. Pipe a log in, or name a file.")
+        return sys.stdin.buffer
+    try:
+        return stack.enter_context(Path(file.path).open("rb"))
+    except OSError as fault:
+        fix = "Check its permissions." if isinstance(fault, PermissionError) else "Check the path."
+        raise ReadError(f"{file.name}: cannot be opened ({fault.strerror}). {fix}") from None
 
 
 def unpacked(stream: Stream) -> Stream:
@@ -162,7 +209,7 @@ def unpacked(stream: Stream) -> Stream:
         packing = next((p for m, p in _PACKINGS.items() if stream.magic.startswith(m)), None)
         if packing is None:
             break
-        stream = Stream(_decompressor(stream, packing), stream.name, packing)
+        stream = Stream(_decompressor(stream, packing), stream.name, packing, outer=stream)
     if stream.magic[257:262] == b"ustar":
         raise NoJobsError(f"{stream.name}: this is a tar archive. Unpack it and name the folder.")
     return stream

@@ -13,12 +13,15 @@ from optrace.read.layout import Format
 from optrace.read.patterns import matches
 from optrace.read.recipes import Recipe, plan, roles_used
 from optrace.read.roles import Reading, read_roles
-from optrace.read.rows import Rows
+from optrace.read.rows import Rows, Tally
 from optrace.trace import Clock, CoarseClock
-from optrace.units import DAY, TIME_LIMIT, UNITS
+from optrace.units import DAY, SECOND, TIME_LIMIT, UNITS
 from optrace.wording import count, quoted
 
 BACKWARDS = "completion before arrival"
+
+TICK = "tick"
+"""The question of whether stamps are coarse. The answer is their tick, or 0."""
 
 _HAND_WRITTEN_ROWS = 50
 
@@ -32,6 +35,16 @@ class Jobs:
     units: dict[str, str] = field(default_factory=dict)
     paired: bool = True
     coarse: CoarseClock | None = None
+    ticks: dither.TickCounts | None = None  # of a piece with coarse stamps
+    numbers: frozenset[str] = frozenset()  # the columns that are used only as plain numbers
+
+    @property
+    def named_labels(self) -> dict[str, Column]:
+        return {label_name(name): column for name, column in self.labels.items()}
+
+
+def label_name(name: str) -> str:
+    return f"{name}_label" if name in STAMP_ROLES else name
 
 
 class _Sieve:
@@ -73,7 +86,9 @@ def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
     doubtful = form.generic and {"start", "completion", "response"} == form.times.keys()
     optional = [r for r in form.times if r not in needed or (doubtful and r == "response")]
     readings, clock = read_roles(form, rows, options, optional)
-    if doubtful and options.response is None and not _response_adds_a_wait(readings):
+    numbers = _plain_numbers(form, readings)
+    doubtful = doubtful and options.response is None
+    if doubtful and not rows.settle("response", lambda: _response_adds_a_wait(readings)):
         readings.pop("response", None)
     recipes = plan(readings) or {}
     if recipes["arrival"] == {"start": 1}:
@@ -99,13 +114,21 @@ def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
         t: values[t] if everything else values[t][sieve.kept] for t in STAMP_ROLES if t in recipes
     }
     kept = rows.keep(sieve.kept)
-    jobs = Jobs(times, _labels(form, kept), clock)
+    jobs = Jobs(times, _labels(form, kept), clock, numbers=numbers)
     _describe(jobs, {role: readings[role] for role in roles_used(recipes, readings)})
     stamps = [role for role in readings if role in STAMP_ROLES]
     if len(stamps) == 1 and len(kept):
         stamp = stamps[0] if stamps[0] in times else "arrival"
         _spread(jobs, stamp, readings[stamps[0]].times.tick, form, kept, options)
     return jobs
+
+
+def _plain_numbers(form: Format, readings: dict[str, Reading]) -> frozenset[str]:
+    plain = [role for role, reading in readings.items() if reading.plain]
+    others = [field for role, field in form.times.items() if role not in plain]
+    others += [*form.labels.values(), *(rule.column for rule in form.not_jobs)]
+    textual = {name for field in others for name in (*field.names, field.date)} | set(form.uses)
+    return frozenset(form.times[role].names[0] for role in plain) - textual
 
 
 def _response_adds_a_wait(readings: dict[str, Reading]) -> bool:
@@ -140,31 +163,44 @@ def _checked_starts(
     wrong &= sieve.kept
     if not wrong.any():
         return start
-    where = sieve.rows.where(int(wrong.argmax()))
     fault = "a start of service that is unreadable, or not between arrival and completion"
     if options.strict:
+        where = sieve.rows.where(int(wrong.argmax()))
         raise ReadError(f"{where}: {fault}.\nCorrect the row, or leave out --strict.")
-    sieve.rows.ledger.note(
-        f"{count(int(wrong.sum()), 'job')} had {fault} (first: {where}). "
+    note = (
+        f"{{count}} had {fault} (first: {{where}}). "
         "Such a job counts in full, but not in the split of waiting from service."
     )
+    sieve.rows.ledger.tally(Tally("job", note), sieve.rows.places[wrong])
     return np.where(wrong, ABSENT, start)
 
 
-def _spread(jobs: Jobs, stamp: str, tick: int, form: Format, rows: Rows, options: Options) -> None:
-    stamps, arrival, completion = (jobs.times[role] for role in (stamp, "arrival", "completion"))
-    clock = jobs.clock
-    if form.generic and len(rows) < _HAND_WRITTEN_ROWS and not (clock.dated or clock.time_of_day):
-        return  # in a textbook example, 3 means exactly 3
-    if not tick and clock.dated and len(rows) >= _HAND_WRITTEN_ROWS:
-        tick = _tick_of_values(stamps)
-    finished = completion != ABSENT
-    durations = np.where(finished, completion - arrival, ABSENT)
-    spread = not options.no_dither
-    jobs.coarse = dither.coarse_clock(stamps, durations, tick, form.finer_stamps, spread=spread)
-    if jobs.coarse and spread:
-        shift = dither.shifts(stamps, np.where(finished, completion - stamps, 0), rows.files, tick)
+def _spread(
+    jobs: Jobs, stamp: str, written: int, form: Format, rows: Rows, options: Options
+) -> None:
+    stamps, completion = jobs.times[stamp], jobs.times["completion"]
+    tick = rows.settle(TICK, lambda: _coarse_tick(jobs, stamps, written, form))
+    if not tick:
+        return
+    clock = CoarseClock(tick / SECOND, 0, not options.no_dither, False, form.finer_stamps)
+    if rows.settled:  # how many share a tick is known only when all pieces are read
+        jobs.coarse, jobs.ticks = clock, dither.TickCounts.of(stamps)
+    else:
+        jobs.coarse = dither.with_jobs_per_tick(clock, dither.jobs_per_tick(stamps))
+    if jobs.coarse and clock.spread:
+        to_completion = np.where(completion != ABSENT, completion - stamps, 0)
+        position = rows.settled.position if rows.settled else ()
+        shift = dither.shifts(stamps, to_completion, rows.files, tick, position)
         jobs.times = {t: np.where(v == ABSENT, ABSENT, v + shift) for t, v in jobs.times.items()}
+
+
+def _coarse_tick(jobs: Jobs, stamps: Ints, tick: int, form: Format) -> int:
+    clock, few = jobs.clock, len(stamps) < _HAND_WRITTEN_ROWS
+    if form.generic and few and not (clock.dated or clock.time_of_day):
+        return 0  # in a textbook example, 3 means exactly 3
+    if not tick and clock.dated and not few:
+        tick = _tick_of_values(stamps)
+    return tick if dither.is_coarse(tick, jobs.times["arrival"], jobs.times["completion"]) else 0
 
 
 def _tick_of_values(stamps: Ints) -> int:
@@ -185,6 +221,7 @@ def _describe(jobs: Jobs, readings: dict[str, Reading]) -> None:
 
 
 def _from_events(form: Format, rows: Rows, options: Options) -> Jobs:
+    rows.require_all("it has a row for each event")
     readings, clock = read_roles(form, rows, options, [])
     sieve = _Sieve(rows)
     words = form.times["event"].cells(rows.columns)[0]

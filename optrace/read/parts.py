@@ -13,7 +13,12 @@ from optrace.read.layout import Field, Format, Records, col
 from optrace.read.patterns import matches
 from optrace.read.recipes import plan
 from optrace.read.rows import Origin, Rows, joined
+from optrace.read.settling import Settled
+from optrace.read.text import Unterminated
 from optrace.wording import listing, quoted
+
+Labels = dict[str, str] | None
+"""Each wanted label, with the flag that wants it. None takes them all."""
 
 _COMPARED_ROWS = 1000
 
@@ -34,8 +39,13 @@ class Part:
         return self.form.name, self.form.times, types
 
 
-def read_part(records: Records, form: Format, labels: dict[str, str] | None) -> Part:
-    """Read only the columns in use. `labels` maps each wanted one to its flag; None takes all."""
+def read_part(records: Records, form: Format, labels: Labels) -> Part:
+    form, wanted = columns_wanted(records, form, labels)
+    return Part(records.origin, form, finished(records.read(wanted), form, records.unterminated))
+
+
+def columns_wanted(records: Records, form: Format, labels: Labels) -> tuple[Format, list[str]]:
+    """The format with only the labels in use, and the columns that it needs."""
     form = replace(form, labels=_labels(records, form, labels))
     fields = [*form.times.values(), *form.labels.values(), *(rule.column for rule in form.not_jobs)]
     present = [found for field in fields if (found := field.among(records.names))]
@@ -43,15 +53,18 @@ def read_part(records: Records, form: Format, labels: dict[str, str] | None) -> 
     wanted = [name for name in dict.fromkeys(names) if name is not None and name in records.names]
     if not wanted:
         raise _incomplete(form, records.origin.name)
-    rows = records.read(wanted)
-    if records.unterminated is not None:
-        rows = _without_cut_line(rows, form, *records.unterminated)
+    return form, wanted
+
+
+def finished(rows: Rows, form: Format, unterminated: Unterminated | None) -> Rows:
+    if unterminated is not None:
+        rows = _without_cut_line(rows, form, *unterminated)
     for note in form.notes:
         rows.ledger.note(note)
-    return Part(records.origin, form, rows)
+    return rows
 
 
-def _labels(records: Records, form: Format, wanted: dict[str, str] | None) -> dict[str, Field]:
+def _labels(records: Records, form: Format, wanted: Labels) -> dict[str, Field]:
     own = {name: f for name, field in form.labels.items() if (f := field.among(records.names))}
     if wanted is None:
         return own
@@ -89,15 +102,35 @@ def _is_cut(last: str, earlier: list[str]) -> bool:
     return enough and mine != ending and ending.startswith(mine)
 
 
+def require_one_format(parts: Sequence[Part]) -> None:
+    def family(part: Part) -> str:
+        return (
+            "events" if "event" in part.form.times else "" if part.form.generic else part.form.name
+        )
+
+    first = parts[0]
+    for part in parts:
+        mixed_events = family(part) == "events" and part.layout != first.layout
+        if family(part) != family(first) or mixed_events:
+            raise ReadError(
+                f"{first.origin.name} is {first.form.title}, but {part.origin.name} is "
+                f"{part.form.title} with other columns. They may record the same jobs twice.\n"
+                "Name only files of one kind, for instance with a glob such as 'logs/access.log*'."
+            )
+
+
 def jobs_from(
-    parts: dict[int, Part], origins: Sequence[Origin], options: Options
+    parts: dict[int, Part],
+    origins: Sequence[Origin],
+    options: Options,
+    settled: Settled | None = None,
 ) -> tuple[Jobs | None, Rows]:
     """The jobs of files with one layout, keyed by their index; and rows that carry their ledger."""
     labels = {name: field for part in parts.values() for name, field in part.form.labels.items()}
     form = replace(next(iter(parts.values())).form, labels=labels)
     columns = list(dict.fromkeys(name for part in parts.values() for name in part.rows.columns))
     rows = joined([part.rows for part in parts.values()], columns, list(parts))
-    rows.origins = origins
+    rows.origins, rows.settled = origins, settled
     for rule in form.not_jobs:
         if field := rule.column.among(list(rows.columns)):
             hit = matches(as_text(field.cells(rows.columns)[0]), rule.pattern)

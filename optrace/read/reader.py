@@ -1,46 +1,65 @@
 """Any source → a Trace, with an account of every row."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, from_times
+from optrace.arrays import ABSENT, from_times, stacked
+from optrace.compiled import Loop, load_in_background
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.detect import format_of, identify
-from optrace.read.files import COMPRESSED, LogFile, Stream, find_files, opened, unpacked
-from optrace.read.jobs import BACKWARDS, Jobs
-from optrace.read.parts import Part, jobs_from, read_part
-from optrace.read.rows import EmptyError, Ledger, NoJobsError, row_counts, stacked
+from optrace.read.detect import format_of
+from optrace.read.jobs import BACKWARDS, Jobs, label_name
+from optrace.read.logs import LogFiles, Logs, TableInMemory
+from optrace.read.parts import Labels, Part, jobs_from, read_part, require_one_format
+from optrace.read.rows import Ledger, NoJobsError, row_counts
+from optrace.read.settling import NeedsWholeError
 from optrace.read.tables.columnar import is_table, memory_records
-from optrace.trace import TIME_COLUMNS, Input, RowCount, Trace
+from optrace.store import sizes
+from optrace.store.blocks import Arrays
+from optrace.store.chunks import Chunk, Contents, StoredTrace, chunk_makers
+from optrace.store.local import Maker, Store
+from optrace.store.opening import local_store
+from optrace.trace import TIME_COLUMNS, Clock, Input, RowCount, Trace
 from optrace.wording import count, listing, quoted
 
-Progress = Callable[[int, int], None]
-"""Called with the bytes read so far and the bytes in all, which is 0 if unknown."""
 
-Labels = dict[str, str] | None
+def read(
+    source: Any, options: Options, labels: Labels, store: Store, ahead: Sequence[Loop] = ()
+) -> Trace:
+    """A large log is left in the store, and while it is read the loops `ahead` are loaded."""
+    local = local_store(options) if store.remote else store
+    with ExitStack() as stack:
+        if is_table(source):
+            records = memory_records(source)
+            logs: Logs = TableInMemory(records, format_of(records, options))
+        else:
+            logs = LogFiles.of(source, options, local, stack)
+        remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
+        notes: tuple[str, ...] = ()
+        if logs.is_large():
+            load_in_background(*() if remote else ahead)
+            try:
+                return _in_pieces(logs, options, labels, store if remote else local)
+            except NeedsWholeError as reason:
+                if not remote and 4 * logs.size > local.room:
+                    notes = (f"The log was read whole, whatever --memory-limit says, as {reason}.",)
+        if isinstance(logs, LogFiles) and remote:
+            return _whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
+        return _whole(logs, options, labels, notes)
 
 
-def read(source: Any, options: Options, labels: Labels, progress: Progress | None = None) -> Trace:
-    """`labels` maps each wanted label to the flag that wants it; None keeps them all."""
+def _whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] = ()) -> Trace:
     ledger = Ledger()
-    if is_table(source):
-        records = memory_records(source)
-        parts = [read_part(records, format_of(records, options), labels)]
-    elif hasattr(source, "read"):
-        with ExitStack() as stack:
-            stream = unpacked(Stream(source, "the open file"))
-            parts = [read_part(*identify(stream, options, stack), labels)]
-    else:
-        parts = _read_files(files_of(source), options, labels, progress, ledger)
-    _require_one_format(parts)
-
+    parts = list(
+        logs.each(lambda _, records, form: read_part(records, form, labels), ledger, show=True)
+    )
+    require_one_format(parts)
     origins = [part.origin for part in parts]
     batches: list[Jobs] = []
     for group in _by_layout(parts):
@@ -48,93 +67,43 @@ def read(source: Any, options: Options, labels: Labels, progress: Progress | Non
         ledger.absorb(rows.ledger)
         if jobs and len(jobs.times["arrival"]):
             batches.append(jobs)
-    ignored, skipped = row_counts(ledger.ignored, origins), row_counts(ledger.skipped, origins)
-    form = parts[0].form
-    summary = Input(
-        format=form.name,
-        rows=ledger.rows,
-        jobs=sum(len(jobs.times["arrival"]) for jobs in batches),
-        ignored=sum(entry.count for entry in ignored),
-        skipped=sum(entry.count for entry in skipped),
-        files=tuple(origin.name for origin in origins),
-        description=form.title,
-        ignored_rows=ignored,
-        skipped_rows=skipped,
-        notes=tuple(ledger.notes),
-    )
-    _require_enough(summary, options)
-    return _trace(batches, summary)
+    size = sum(len(jobs.times["arrival"]) for jobs in batches)
+    summary = _summary(parts, ledger, size, batches, options)
+    table = _table(batches)
+    counts = {"unfinished": table["completion"].null_count, "initial": table["arrival"].null_count}
+    summary = replace(summary, notes=summary.notes + notes, **counts)
+    return Trace._of(table, summary, batches[0].clock, batches[0].paired)
 
 
-def files_of(source: Any) -> list[LogFile]:
-    many = isinstance(source, Iterable) and not isinstance(source, str | bytes)
-    names = list(source) if many else [source]
-    if not all(isinstance(name, str | os.PathLike) for name in names):
-        raise ReadError(
-            f"A {type(source).__name__} of this kind cannot be read. Give a path, a list of paths, "
-            "a DataFrame, a dict of columns, an Arrow table or stream, or a Trace."
-        )
-    return find_files(names)
+def _in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Trace:
+    from optrace.read.large import read_in_pieces
+
+    found = read_in_pieces(logs, options, labels, store)
+    size = sum(chunk.contents.rows for chunk in found.chunks)
+    summary = _summary(found.parts, found.ledger, size, found.samples, options)
+    return StoredTrace.of(found.chunks, summary, found.samples[0].clock, paired=True)
 
 
-def _read_files(
-    files: list[LogFile],
-    options: Options,
-    labels: Labels,
-    progress: Progress | None,
-    ledger: Ledger,
-) -> list[Part]:
-    total, done = sum(file.size for file in files), 0
-
-    def advance(size: int) -> None:
-        nonlocal done
-        done += size
-        if progress:
-            progress(done, total)
-
-    parts, passed_over, paths = [], {}, {file.path for file in files}
-    for file in files:
-        # While logrotate compresses a log, or after gunzip --keep, both forms are there.
-        unpacked_name = COMPRESSED.sub("", file.path)
-        if not file.named and unpacked_name != file.path and unpacked_name in paths:
-            ledger.note(f"Left out {file.name}, as the same file is there uncompressed.")
-            continue
-        try:
-            with ExitStack() as stack:
-                stream = stack.enter_context(opened(file, advance))
-                parts.append(read_part(*identify(stream, options, stack), labels))
-        except NoJobsError as fault:
-            if file.named and not isinstance(fault, EmptyError):
-                raise
-            passed_over[file.name] = fault
-    if not parts:
-        raise min(passed_over.values(), key=lambda fault: isinstance(fault, EmptyError))
-    for reason in passed_over.values():
-        if options.strict and not isinstance(reason, EmptyError):
-            raise reason
-    if passed_over:
-        ledger.note(
-            f"Left out, as no jobs could be read there: {listing(passed_over, most=5)}. "
-            "Analyze such a file alone to see why."
-        )
-    return parts
+def _whole_on_a_worker(logs: LogFiles, options: Options, labels: Labels, store: Store) -> Trace:
+    share = partial(_whole_as_chunks, logs, options, labels, sizes.BLOCK_ROWS)
+    made = list(store.keep_shares([share]))
+    chunks = [Chunk(store, block, contents) for block, (contents, _) in made]
+    return StoredTrace.of(chunks, *made[0][1][1])
 
 
-def _require_one_format(parts: Sequence[Part]) -> None:
-    def family(part: Part) -> str:
-        return (
-            "events" if "event" in part.form.times else "" if part.form.generic else part.form.name
-        )
+def _whole_as_chunks(
+    logs: LogFiles, options: Options, labels: Labels, rows: int
+) -> Iterator[Maker[tuple[Contents, tuple[Input, Clock, bool]]]]:
+    logs.require_in_sight()
+    trace = _whole(logs, options, labels)
 
-    first = parts[0]
-    for part in parts:
-        mixed_events = family(part) == "events" and part.layout != first.layout
-        if family(part) != family(first) or mixed_events:
-            raise ReadError(
-                f"{first.origin.name} is {first.form.title}, but {part.origin.name} is "
-                f"{part.form.title} with other columns. They may record the same jobs twice.\n"
-                "Name only files of one kind, for instance with a glob such as 'logs/access.log*'."
-            )
+    def described(
+        maker: Maker[Contents],
+    ) -> tuple[Arrays, tuple[Contents, tuple[Input, Clock, bool]]]:
+        arrays, contents = maker()
+        return arrays, (contents, (trace.input, trace.clock, trace.paired))
+
+    return (partial(described, maker) for maker in chunk_makers(trace, rows))
 
 
 def _by_layout(parts: Sequence[Part]) -> list[dict[int, Part]]:
@@ -185,38 +154,53 @@ def _require_enough(summary: Input, options: Options) -> None:
         )
 
 
-def _trace(batches: list[Jobs], summary: Input) -> Trace:
-    first = batches[0]
-    if len({(jobs.clock.dated, jobs.clock.time_of_day) for jobs in batches}) > 1:
+def _summary(
+    parts: Sequence[Part], ledger: Ledger, jobs: int, batches: Sequence[Jobs], options: Options
+) -> Input:
+    """`batches` holds some jobs of each layout."""
+    origins, form = [part.origin for part in parts], parts[0].form
+    ignored, skipped = row_counts(ledger.ignored, origins), row_counts(ledger.skipped, origins)
+    summary = Input(
+        format=form.name,
+        rows=ledger.rows,
+        jobs=jobs,
+        ignored=sum(entry.count for entry in ignored),
+        skipped=sum(entry.count for entry in skipped),
+        files=tuple(origin.name for origin in origins),
+        description=form.title,
+        ignored_rows=ignored,
+        skipped_rows=skipped,
+        notes=ledger.sentences(origins),
+    )
+    _require_enough(summary, options)
+    if len({(batch.clock.dated, batch.clock.time_of_day) for batch in batches}) > 1:
         raise ReadError(
             f"{listing(summary.files, most=3)}: some of these files have dates and some do not, "
             "so they are not on one clock. Analyze them apart."
         )
-    sizes = [len(jobs.times["arrival"]) for jobs in batches]
-    times = {}
-    for name in TIME_COLUMNS:
-        if any(name in jobs.times for jobs in batches):
-            found = zip(batches, sizes, strict=True)
-            pieces = [j.times[name] if name in j.times else np.full(n, ABSENT) for j, n in found]
-            times[name] = from_times(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
-    labels = {}
-    for name in dict.fromkeys(name for jobs in batches for name in jobs.labels):
-        found = zip(batches, sizes, strict=True)
-        column = stacked([jobs.labels.get(name, pa.nulls(n, pa.string())) for jobs, n in found])
-        labels[f"{name}_label" if name in TIME_COLUMNS else name] = column
-    clocks = [jobs.coarse for jobs in batches if jobs.coarse]
+    clocks = [batch.coarse for batch in batches if batch.coarse]
     coarse = max(clocks, key=lambda clock: clock.jobs_per_tick, default=None)
-    notes = summary.notes
-    if any(jobs.columns != first.columns or jobs.units != first.units for jobs in batches):
+    first, notes = batches[0], summary.notes
+    if any(batch.columns != first.columns or batch.units != first.units for batch in batches):
         notes += ("The files differ in their columns or units; each was read by its own.",)
-    summary = replace(
+    return replace(
         summary,
-        unfinished=times["completion"].null_count,
-        initial=times["arrival"].null_count,
         dithered=bool(coarse and coarse.spread),
         coarse_clock=coarse,
         columns=first.columns,
         units=first.units,
         notes=notes,
     )
-    return Trace._of(pa.table(times | labels), summary, first.clock, first.paired)
+
+
+def _table(batches: list[Jobs]) -> pa.Table:
+    counted = [(jobs, len(jobs.times["arrival"])) for jobs in batches]
+    columns = {}
+    for name in TIME_COLUMNS:
+        if any(name in jobs.times for jobs in batches):
+            pieces = [j.times[name] if name in j.times else np.full(n, ABSENT) for j, n in counted]
+            columns[name] = from_times(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+    for name in dict.fromkeys(name for jobs in batches for name in jobs.labels):
+        labels = [jobs.labels.get(name, pa.nulls(n, pa.string())) for jobs, n in counted]
+        columns[label_name(name)] = stacked(labels)
+    return pa.table(columns)

@@ -1,6 +1,7 @@
 """Reads the column of each role into nanoseconds, settling units on the way."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,15 @@ class Reading:
     field: Field
     cells: list[Cells]
     times: Times
+    conventions: Conventions
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is one column of bare numbers with a decimal point, taken as it stands."""
+        field = self.field
+        as_it_stands = len(field.names) == 1 and not (field.pattern or field.unknown or field.date)
+        bare = self.cells[0].kind == "number" and self.times.kind in ("plain", "epoch")
+        return as_it_stands and bare and self.conventions.mark == "point"
 
     def blank(self) -> Mask:
         blank: Mask = np.logical_or.reduce([cells.blank() for cells in self.cells])
@@ -43,15 +53,18 @@ def read_roles(
     fields = {r: f for r, f in form.times.items() if r in (*STAMP_ROLES, "time", *DURATION_ROLES)}
     cells = {r: [Cells(f.shown, c) for c in f.cells(rows.columns)] for r, f in fields.items()}
     date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
-    conventions = settle(
-        [*(c for group in cells.values() for c in group), *date_cells.values()],
-        _with_known_conventions(options, form),
-        rows.where,
-        semicolons=form.semicolons,
+    columns = [*(c for group in cells.values() for c in group), *date_cells.values()]
+    if rows.settled:
+        rows.settled.telling += [rows.places_of(column.telling_rows()) for column in columns]
+        for index, column in enumerate(columns):
+            column.kind = rows.settle(("kind", index), partial(getattr, column, "kind"))
+    known = _with_known_conventions(options, form)
+    conventions = rows.settle(
+        "conventions", lambda: settle(columns, known, rows.where, semicolons=form.semicolons)
     )
     units = _units(fields, (*STAMP_ROLES, "time"), options.time_unit)
     stamps = {
-        role: read_stamps(cells[role][0], unit, conventions, rows.where)
+        role: read_stamps(cells[role][0], unit, conventions, rows.where, rows.settle)
         for role, unit in units.items()
     }
     _check_bare_stamps(stamps, units, fields, rows)
@@ -60,30 +73,28 @@ def read_roles(
     in_utc = [role for role in stamps if fields[role].zone]
     stamps, zone = on_one_line(stamps, dates, in_utc, options.tz, rows)
     lead = next((t for t in stamps.values() if t.kind != "blank"), next(iter(stamps.values())))
-    readings = {role: Reading(fields[role], cells[role], t) for role, t in stamps.items()}
+    readings = {
+        role: Reading(fields[role], cells[role], t, conventions) for role, t in stamps.items()
+    }
 
     for role, named in _units(fields, DURATION_ROLES, options.duration_unit).items():
-        unit = named
-        if unit is None and lead.tick >= UNITS["min"]:
-            _check_two_parts(cells[role][0], rows)
-        bare = None if unit else first_bare_number(cells[role][0], conventions)
-        if bare is not None:
-            unit = _unit_by_the_stamps(cells[role][0], lead, options, conventions)
-            if unit is None and role in optional:
+        unit, first = named, cells[role][0]
+        if unit is None:
+            guess = partial(_guess_unit, first, lead, options, conventions, rows, role in optional)
+            needed, unit = rows.settle(("unit", role), guess)
+            if needed and unit is None:
                 rows.ledger.note(
                     f"{quoted(fields[role].shown)} has no unit and was not used. "
                     "To split waiting from service, add --duration-unit."
                 )
                 continue
-            if unit is None:
-                raise _no_unit(cells[role][0], bare, rows)
-            if lead.dated:
+            if needed and lead.dated:
                 rows.ledger.note(
                     f"{quoted(fields[role].shown)} names no unit, so it was given that of the "
                     "stamps. If that is wrong, add --duration-unit."
                 )
         terms = [read_durations(column, unit, conventions) for column in cells[role]]
-        readings[role] = Reading(fields[role], cells[role], _total(terms))
+        readings[role] = Reading(fields[role], cells[role], _total(terms), conventions)
     clock = Clock(lead.dated, lead.kind == "clock", lead.unit, zone, conventions.day_first)
     return readings, clock
 
@@ -126,6 +137,27 @@ def _check_bare_stamps(
             )
 
 
+def _guess_unit(
+    cells: Cells,
+    lead: Times,
+    options: Options,
+    conventions: Conventions,
+    rows: Rows,
+    optional: bool,
+) -> tuple[bool, str | None]:
+    """Whether these durations need a unit, and the one that the stamps suggest."""
+    if lead.tick >= UNITS["min"]:
+        _check_two_parts(cells, rows)
+    bare = first_bare_number(cells, conventions)
+    if bare is None:
+        return False, None
+    weight = rows.settled.weight if rows.settled else 1
+    unit = _unit_by_the_stamps(cells, lead, options, conventions, weight)
+    if unit is None and not optional:
+        raise _no_unit(cells, bare, rows)
+    return True, unit
+
+
 def _check_two_parts(cells: Cells, rows: Rows) -> None:
     for group in cells.groups:
         if group.shape in ("0:00", "00:00"):
@@ -137,7 +169,9 @@ def _check_two_parts(cells: Cells, rows: Rows) -> None:
 
 
 def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
-    times = read_stamps(cells, "d" if cells.kind == "number" else None, conventions, rows.where)
+    times = read_stamps(
+        cells, "d" if cells.kind == "number" else None, conventions, rows.where, rows.settle
+    )
     if times.kind != "date":
         raise ReadError(
             f"{rows.where(0)}: {quoted(cells.text(0))} in {quoted(cells.name)} is not a date.\n"
@@ -146,6 +180,7 @@ def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
     blank = cells.blank()
     if not blank.any():
         return times
+    rows.require_all("some of its dates are left to the rows above")
     rows.ledger.note(f"Where {quoted(cells.name)} is empty, the date above it was taken.")
     above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
     return replace(times, values=times.values[above])
@@ -161,7 +196,7 @@ def _total(terms: list[Times]) -> Times:
 
 
 def _unit_by_the_stamps(
-    cells: Cells, stamps: Times, options: Options, conventions: Conventions
+    cells: Cells, stamps: Times, options: Options, conventions: Conventions, weight: float
 ) -> str | None:
     """The unit of bare durations, where the stamps are bare numbers too and suggest it."""
     if stamps.kind == "plain" or (stamps.kind == "epoch" and options.time_unit):
@@ -172,7 +207,7 @@ def _unit_by_the_stamps(
     numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]
     if not numbers.has_fractions() and (present % 10**9).any():
         return None
-    total = float(numbers.whole[numbers.present].sum(dtype=float))
+    total = weight * float(numbers.whole[numbers.present].sum(dtype=float))
     return "s" if total <= _PLAUSIBLE_JOBS * float(np.ptp(present)) / 1e9 else None
 
 

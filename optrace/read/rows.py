@@ -1,18 +1,22 @@
 """Raw rows on their way to becoming jobs, and the ledger that accounts for each one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Column, Ints, Mask, as_text, chunks_of, from_numpy
+from optrace.arrays import Column, Ints, Mask, from_numpy, stacked, taken
 from optrace.errors import ReadError
+from optrace.read.settling import Answer, NeedsWholeError, Settled
 from optrace.trace import RowCount
-from optrace.wording import printable
+from optrace.wording import count, printable
 
 _FILE_SHIFT = 40
 _LINES_KEPT = 5
+
+_Reason = TypeVar("_Reason")
 
 
 class NoJobsError(ReadError):
@@ -31,6 +35,14 @@ class Origin:
     counted_in: str = "line"
 
 
+@dataclass(frozen=True)
+class Tally:
+    """A note on some rows. `text` has a place for their {count}, and may have one for {where}."""
+
+    noun: str
+    text: str
+
+
 @dataclass
 class _Entry:
     count: int
@@ -45,7 +57,8 @@ class Ledger:
     rows: int = 0
     ignored: dict[str, _Entry] = field(default_factory=dict)
     skipped: dict[str, _Entry] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[str | Tally] = field(default_factory=list)
+    tallied: dict[Tally, _Entry] = field(default_factory=dict)
 
     def ignore(self, reason: str, places: Ints) -> None:
         """`reason` names the rows, in the plural: "job steps"."""
@@ -56,21 +69,41 @@ class Ledger:
         text = None if example is None else printable(str(example).rstrip("\n")[:120])
         _enter(self.skipped, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), text))
 
-    def note(self, sentence: str) -> None:
+    def note(self, sentence: str | Tally) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def absorb(self, other: "Ledger", file: int = 0) -> None:
+    def tally(self, note: Tally, places: Ints) -> None:
+        if len(places):
+            self.note(note)
+            _enter(self.tallied, note, _Entry(len(places), places[:1].tolist(), None))
+
+    def absorb(self, other: "Ledger", file: int = 0, lines: int = 0) -> None:
+        """`other` is of that file, and counts its lines from so many further on."""
         self.rows += other.rows
-        for mine, theirs in ((self.ignored, other.ignored), (self.skipped, other.skipped)):
-            for reason, entry in theirs.items():
-                places = [place + (file << _FILE_SHIFT) for place in entry.places]
-                _enter(mine, reason, replace(entry, places=places))
+        shift = (file << _FILE_SHIFT) + lines
+        for name in ("ignored", "skipped", "tallied"):
+            for reason, entry in getattr(other, name).items():
+                places = [place + shift for place in entry.places]
+                _enter(getattr(self, name), reason, replace(entry, places=places))
         for sentence in other.notes:
             self.note(sentence)
 
+    def sentences(self, origins: Sequence[Origin]) -> tuple[str, ...]:
+        def worded(note: Tally) -> str:
+            entry = self.tallied[note]
+            where = _where(entry.places[0], origins)
+            return note.text.format(count=count(entry.count, note.noun), where=where)
 
-def _enter(entries: dict[str, _Entry], reason: str, new: _Entry) -> None:
+        return tuple(note if isinstance(note, str) else worded(note) for note in self.notes)
+
+
+def _where(place: int, origins: Sequence[Origin]) -> str:
+    file, line = divmod(place, 1 << _FILE_SHIFT)
+    return f"{origins[file].name}, {origins[file].counted_in} {line}"
+
+
+def _enter(entries: dict[_Reason, _Entry], reason: _Reason, new: _Entry) -> None:
     if new.count:
         old = entries.get(reason, _Entry(0, [], None))
         earlier = old if old.places and old.places[0] <= new.places[0] else new
@@ -100,6 +133,7 @@ class Rows:
     )  # their places; a range spares a large table an array that it rarely needs
     ledger: Ledger
     origins: Sequence[Origin] = ()
+    settled: Settled | None = None  # if these are only some of the log's rows
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -109,6 +143,17 @@ class Rows:
         if isinstance(self.numbers, range):
             self.numbers = np.arange(self.numbers.start, self.numbers.stop)
         return self.numbers
+
+    def places_of(self, rows: Ints) -> Ints:
+        return rows + self.numbers.start if isinstance(self.numbers, range) else self.numbers[rows]
+
+    def at(self, places: Ints) -> "Rows":
+        numbers = self.numbers
+        rows = (
+            places - numbers.start if isinstance(numbers, range) else numbers.searchsorted(places)
+        )
+        columns = {name: taken(column, rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, numbers=places)
 
     def keep(self, mask: Mask) -> "Rows":
         if mask.all():
@@ -137,8 +182,16 @@ class Rows:
 
     def where(self, row: int) -> str:
         """The file and line of a row, for a message."""
-        file, line = divmod(int(self.numbers[row]), 1 << _FILE_SHIFT)
-        return f"{self.origins[file].name}, {self.origins[file].counted_in} {line}"
+        return _where(int(self.numbers[row]), self.origins)
+
+    def settle(self, question: Hashable, decide: Callable[[], Answer]) -> Answer:
+        """What the whole log decides: by these rows if they are all of it."""
+        return self.settled(question, decide) if self.settled else decide()
+
+    def require_all(self, reason: str) -> None:
+        """For what cannot be read from a piece of a log."""
+        if self.settled:
+            raise NeedsWholeError(reason)
 
 
 def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = ()) -> Rows:
@@ -156,11 +209,3 @@ def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = (
 
 def _column(rows: Rows, name: str) -> Column:
     return rows.columns[name] if name in rows.columns else pa.nulls(len(rows), pa.string())
-
-
-def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
-    """Columns end to end; as text where their types differ."""
-    chunks = [chunk for column in columns for chunk in chunks_of(column)]
-    if len({chunk.type for chunk in chunks}) > 1:
-        chunks = [as_text(chunk) for chunk in chunks]
-    return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())

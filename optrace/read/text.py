@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,11 +21,37 @@ _HEAD_BYTES = 1 << 18
 _OPEN_QUOTE_LINES = 1000
 
 
+Unterminated = tuple[int, str]
+"""The number and the text of a last line that has no line end."""
+
+
+class OnDisk(NamedTuple):
+    """Where a text lies, neither packed nor piped."""
+
+    path: str
+    size: int
+    magic: bytes  # its first bytes
+    encoding: str
+
+
 @dataclass(frozen=True)
 class Block:
     data: bytes  # whole lines, each with its \n
     first_line: int
     last: bool = False
+    unterminated: Unterminated | None = None
+
+    @classmethod
+    def ending(cls, data: bytes, first_line: int) -> "Block":
+        """The last block of a text."""
+        if not data or data.endswith(b"\n"):
+            return cls(data, first_line, True)
+        line = data[data.rfind(b"\n") + 1 :][-200:].decode(errors="ignore")
+        return cls(data + b"\n", first_line, True, (first_line + data.count(b"\n"), line))
+
+    @property
+    def line_count(self) -> int:
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
     def lines(self) -> pa.Array:
         """The lines, without their ends."""
@@ -62,8 +89,9 @@ class Text:
             self.opening += chunk
             if b"\n" in chunk or len(self.opening) > limits.LINE_BYTES:
                 break
-        # The number and text of a last line that has no line end; known once the blocks are read.
-        self.unterminated: tuple[int, str] | None = None
+        self.unterminated: Unterminated | None = None  # known once the blocks are read
+        self.on_disk: OnDisk | None = None
+        self.consumed: Callable[[], int] = lambda: 0  # the bytes of its file read so far
         self._rest = chunks
         self._rewrite: Callable[[pa.Array], pa.Array] | None = None
 
@@ -93,11 +121,26 @@ class Text:
         for block in self._cut(quoted):
             if held:
                 yield held
-            held = block
-            if self._rewrite:
-                held = replace(block, data=to_bytes(self._rewrite(block.lines())))
+            held = self.rewritten(block)
         if held:
+            self.unterminated = held.unterminated
             yield replace(held, last=True)
+
+    def sized_blocks(self, *, quoted: bool = False) -> Iterator[tuple[Block, int]]:
+        """Each with the bytes of the file that were read for it."""
+        before = 0
+        for block in self.blocks(quoted=quoted):
+            yield block, self.consumed() - before
+            before = self.consumed()
+
+    @property
+    def as_written(self) -> bool:
+        return self._rewrite is None
+
+    def rewritten(self, block: Block) -> Block:
+        return (
+            replace(block, data=to_bytes(self._rewrite(block.lines()))) if self._rewrite else block
+        )
 
     def check_line_length(self, data: bytes, line: int) -> None:
         if len(data) > limits.LINE_BYTES and data.find(b"\n", 0, limits.LINE_BYTES) < 0:
@@ -116,14 +159,11 @@ class Text:
             if quoted and len(pending) < limits.LINE_BYTES // 2 + len(chunk):
                 end = _outside_quotes(pending, end)
             if end:
-                yield Block(pending[:end], line)
-                line += int(np.count_nonzero(np.frombuffer(pending, np.uint8, end) == ord("\n")))
+                yield (block := Block(pending[:end], line))
+                line += block.line_count
                 pending = pending[end:]
         if pending:
-            if not pending.endswith(b"\n"):
-                last = pending[pending.rfind(b"\n") + 1 :][-200:].decode(errors="ignore")
-                self.unterminated = line + pending.count(b"\n"), last
-            yield Block(pending.removesuffix(b"\n") + b"\n", line)
+            yield Block.ending(pending, line)
 
 
 def _outside_quotes(data: bytes, end: int) -> int:

@@ -1,17 +1,28 @@
 """Whether an assumption holds exactly, decided in integers."""
 
 import math
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from optrace.arrays import Ints
-from optrace.measure.periods import by_length, joint_counts
+from optrace.measure import walk
+from optrace.measure.periods import Periods, by_length, joint_counts
 from optrace.measure.stretch import Stretch
 
 
 def hqs(stretch: Stretch) -> bool:
     """K(n,s)·C = K(n)·K(s) for all n and s."""
-    return _independent(stretch.periods.n_before, stretch.periods.s)
+    # Where n takes only two values, every completion leaves the lower one.
+    if _is_zero(stretch, walk.DS2) or len(stretch.summary.T) == 2:
+        return True
+    # A q that never varies leaves the departure undefined, but an empty start can still refute.
+    sums = stretch.summary.sums.sum(axis=0)
+    covariance = sums[walk.B_DS] - sums[walk.B1] * sums[walk.DS] / stretch.C
+    if abs(covariance) > 1e-9 * math.sqrt(sums[walk.B1] * sums[walk.DS2]):
+        return False
+    return _independent(stretch, lambda periods: (periods.n_before, periods.s))
 
 
 def ha(stretch: Stretch) -> bool:
@@ -22,45 +33,66 @@ def ha(stretch: Stretch) -> bool:
 
 def has(stretch: Stretch) -> bool:
     """A(s)·s̄ = ā·T(s) for all s."""
-    lengths, K, A = by_length(stretch.periods)
+    if _is_zero(stretch, walk.A1):
+        return True
+    lengths, K, A = _end_to_end(stretch.scan(lambda periods: by_length(periods.s, periods.a)))
+    lengths, K, A = by_length(lengths, A, K)
     return _proportional(A, _busy(stretch), lengths * K, int(A.sum()))
 
 
 def hr(stretch: Stretch) -> bool:
     """The forward and the backward residuals have the same sum."""
-    forward, backward = stretch.periods.residuals()
+    return _is_zero(stretch, walk.A1) or sum(stretch.scan(_forward_less_backward)) == 0
+
+
+def _forward_less_backward(periods: Periods) -> int:
+    forward, backward = periods.residuals()
     # In two halves, as the sum itself may not fit in int64.
     high, low = np.divmod(forward - backward, 2**31)
-    return int(high.sum()) * 2**31 + int(low.sum()) == 0
+    return int(high.sum()) * 2**31 + int(low.sum())
 
 
 def haq(stretch: Stretch) -> bool:
     """a and q are independent."""
-    return _independent(stretch.periods.a, stretch.periods.q)
+    return _is_zero(stretch, walk.DQ2) or _independent(stretch, lambda p: (p.a, p.q))
 
 
 def la(stretch: Stretch) -> bool:
     """a·s̄ = ā·s in every period."""
-    periods = stretch.periods
-    return _proportional(periods.a, _busy(stretch), periods.s, int(periods.a.sum()))
+    busy, arrivals = _busy(stretch), int(stretch.summary.sums[:, walk.A1].sum())
+    return not arrivals or all(stretch.scan(lambda p: _proportional(p.a, busy, p.s, arrivals)))
 
 
 def mla(stretch: Stretch) -> bool:
     """(a + b)·s̄ = s in every period."""
-    periods = stretch.periods
-    return _proportional(periods.a + periods.b, _busy(stretch), periods.s, stretch.C)
+    busy, C = _busy(stretch), stretch.C
+    return all(stretch.scan(lambda p: _proportional(p.a + p.b, busy, p.s, C)))
 
 
 def _busy(stretch: Stretch) -> int:
     return stretch.summary.span - stretch.summary.idle
 
 
-def _independent(x: Ints, y: Ints) -> bool:
-    if x.min() == x.max() or y.min() == y.max():
-        return True
+def _is_zero(stretch: Stretch, column: int) -> bool:
+    """Of a sum whose terms are never negative. It spares tables with a row for each length."""
+    return not stretch.summary.sums[:, column].any()
+
+
+def _end_to_end(tables: Iterable[tuple[Ints, ...]]) -> list[Ints]:
+    return [np.concatenate(column) for column in zip(*tables, strict=True)]
+
+
+def _pairs(pick: Callable[[Periods], tuple[Ints, Ints]], periods: Periods) -> tuple[Ints, ...]:
+    return joint_counts(*pick(periods))[:3]
+
+
+def _independent(stretch: Stretch, pick: Callable[[Periods], tuple[Ints, Ints]]) -> bool:
+    _, _, joint, x_counts, y_counts = joint_counts(
+        *_end_to_end(stretch.scan(partial(_pairs, pick)))
+    )
     # If the pairs that occur all fit, they use up every count, so none is missing.
-    _, _, joint, x_counts, y_counts = joint_counts(x, y)
-    return bool((joint * len(x) == x_counts * y_counts).all())
+    exact = np.int64 if stretch.C < 2**31 else object
+    return bool((joint.astype(exact) * stretch.C == x_counts.astype(exact) * y_counts).all())
 
 
 def _proportional(x: Ints, x_factor: int, y: Ints, y_factor: int) -> bool:

@@ -6,16 +6,18 @@ from itertools import groupby
 
 from optrace.arrays import ABSENT
 from optrace.measure.events import Events, tied_share
+from optrace.measure.jobs import COMPLETION, Jobs
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.measure.summary import Summary
 from optrace.options import STAMP_ROLES
 from optrace.read.reader import advice_on, describe_skip
+from optrace.store.scans import scan
 from optrace.trace import CoarseClock, Input, Trace
 from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent, printable, quoted
 
 
-def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str]:
+def what_was_read(trace: Trace, jobs: Jobs, events: Events, window: Summary) -> Iterator[str]:
     read, show = trace.input, trace.clock.show
     first, last = events.first, events.last
     files = [os.path.basename(name) for name in read.files if read.format != "dataframe"]
@@ -41,7 +43,7 @@ def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str
             f"{show(window.end.time)}.{beyond if outside > window.span / 4 else ''}"
         )
     yield from cautions(read)
-    if read.unfinished and (share := _unfinished_share(trace, window)) > 0.1:
+    if read.unfinished and (share := _unfinished_share(jobs, window)) > 0.1:
         yield (
             f"Jobs with no completion make up {percent(share)} of the mean queue. If their records "
             "were only lost, remove those rows: they distort the busy share and every formula."
@@ -54,10 +56,11 @@ def what_was_read(trace: Trace, events: Events, window: Summary) -> Iterator[str
         )
 
 
-def _unfinished_share(trace: Trace, window: Summary) -> float:
-    arrivals = trace._times("arrival")[trace._times("completion") == ABSENT]
-    stays = window.end.time - arrivals.clip(window.start.time, window.end.time)
-    return float(stays.sum(dtype=float)) / (float(window.n @ window.T.astype(float)) or 1)
+def _unfinished_share(jobs: Jobs, window: Summary) -> float:
+    since, until = window.start.time, window.end.time
+    arrivals = jobs.where(COMPLETION, ABSENT, ABSENT).arrival
+    stays = scan(lambda times: float((until - times.clip(since, until)).sum(dtype=float)), arrivals)
+    return sum(stays) / (float(window.n @ window.T.astype(float)) or 1)
 
 
 def cautions(read: Input) -> Iterator[str]:

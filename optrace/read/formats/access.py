@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Column, Ints, as_text, from_numpy
+from optrace.arrays import ABSENT, Column, Ints, as_text, taken
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
 from optrace.read.formats import web
@@ -165,9 +165,11 @@ def _follows_the_size(field: Field, records: Records) -> bool:
 
 def _check_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     extras = rows.columns["extras"]
-    sample = extras.take(from_numpy(np.arange(0, len(rows), 1 + len(rows) // 2000)))
+    sample = taken(extras, np.arange(0, len(rows), 1 + len(rows) // 2000))
     place = form.times["response"].pattern if "response" in form.times else None
-    if place in _PLACES and _shortfalls(sample)[place] > len(sample) / 5:
+    if place in _PLACES and rows.settle(
+        "timers", lambda: _shortfalls(sample)[place] > len(sample) / 5
+    ):
         raise AmbiguousInputError(
             f"{rows.origins[0].name}: the lines hold several timers, and no one place always holds "
             "the largest, which $request_time would be.\nGive your log_format to --format; if it "

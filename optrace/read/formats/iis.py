@@ -1,8 +1,8 @@
 """IIS and other W3C extended logs. A #Fields line may change the columns anywhere."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column, to_numpy
 from optrace.options import Options
-from optrace.read.layout import Format, Records, col
+from optrace.read.layout import Format, Piece, Records, col
 from optrace.read.patterns import PREFIX, matches
+from optrace.read.regions import Region
 from optrace.read.rows import Ledger, NoJobsError, Origin, Rows, joined
 from optrace.read.text import Block, Text, to_bytes
 
@@ -31,30 +32,40 @@ class _W3CRecords(Records):
 
     @cached_property
     def _sample(self) -> Rows:
-        return self._parse([Block(to_bytes(self.text.head), 1)], self.names)
+        return self.opening_rows(self.names)
 
     def sample(self, name: str) -> Column:
         return self._sample.columns[name]
 
-    def read(self, wanted: Sequence[str]) -> Rows:
-        return self._parse(self.text.blocks(), wanted)
+    def opening_rows(self, wanted: Sequence[str]) -> Rows:
+        return _parse(Block(to_bytes(self.text.head), 1), [], wanted)
 
-    def _parse(self, blocks: Iterable[Block], wanted: Sequence[str]) -> Rows:
-        parts, fields = [], list[str]()
-        for block in blocks:
-            rows = block.rows()
-            lines = rows.columns["line"]
-            directives = matches(lines, r"^\x{feff}?#")
-            rows.ledger.ignore("header lines", rows.places[directives])
-            parts.append(Rows({}, rows.places[:0], rows.ledger))
-            start = 0
-            for end in [*np.flatnonzero(matches(lines, _FIELDS)).tolist(), len(rows)]:
-                declared = lines[end].as_py().split()[1:] if end < len(rows) else None
-                if declared != fields:
-                    run = Rows({"line": lines[start:end]}, rows.places[start:end], Ledger())
-                    parts.append(_split(run.keep(~directives[start:end]), fields, wanted))
-                    start, fields = end, declared or fields
-        return joined(parts, wanted)
+    def read(self, wanted: Sequence[str]) -> Rows:
+        return joined([piece().rows for piece in self.pieces(wanted, None, ())], wanted)
+
+    def pieces(
+        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
+    ) -> Iterator[Callable[[], Piece]]:
+        fields: list[str] = []
+        for block, size in self.text.sized_blocks():
+            rows = _parse(block, fields, wanted)
+            yield partial(Piece, rows, size, block.first_line, 0, block.unterminated)
+
+
+def _parse(block: Block, fields: list[str], wanted: Sequence[str]) -> Rows:
+    """`fields` are those in force before the block. It leaves them as they are after it."""
+    rows = block.rows()
+    lines = rows.columns["line"]
+    directives = matches(lines, r"^\x{feff}?#")
+    rows.ledger.ignore("header lines", rows.places[directives])
+    parts, start = [Rows({}, rows.places[:0], rows.ledger)], 0
+    for end in [*np.flatnonzero(matches(lines, _FIELDS)).tolist(), len(rows)]:
+        declared = lines[end].as_py().split()[1:] if end < len(rows) else None
+        if declared != fields:
+            run = Rows({"line": lines[start:end]}, rows.places[start:end], Ledger())
+            parts.append(_split(run.keep(~directives[start:end]), fields, wanted))
+            start, fields[:] = end, declared or fields
+    return joined(parts, wanted)
 
 
 def _split(rows: Rows, fields: list[str], wanted: Sequence[str]) -> Rows:

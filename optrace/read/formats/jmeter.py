@@ -109,6 +109,7 @@ def _xml_records(text: Text) -> Records:
 def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
     if not {"label", "threadName"} & rows.columns.keys():
         return form, rows
+    rows.require_all("JMeter's samples are told from its summaries by comparing rows")
     usual = replace(form, times=_JMETER.times)
     readings, _ = read_roles(usual, replace(rows, ledger=Ledger()), options, [])
     stamps, lengths = (readings[role].times.values for role in ("arrival", "response"))

@@ -7,9 +7,8 @@ from optrace.options import Options
 from optrace.read.formats import web
 from optrace.read.layout import Format, NotJobs, Records, col
 from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
-from optrace.read.rows import Rows
+from optrace.read.rows import Rows, Tally
 from optrace.read.tables.lines import Lines
-from optrace.wording import count
 
 _JSON = ("jsonl", "json")
 _REQUEST = f'"(?P<request>{QUOTED_TEXT})"'
@@ -21,11 +20,11 @@ _HAPROXY_START = (
 
 
 def _note_logasap(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
-    if early := int(matches(rows.columns["timers"], r"\+").sum()):
-        rows.ledger.note(
-            f"{count(early, 'request')} logged early (option logasap): the durations are lower "
-            "bounds, and so is the queue. Remove that option to see all of it."
-        )
+    note = (
+        "{count} logged early (option logasap): the durations are lower bounds, and so is the "
+        "queue. Remove that option to see all of it."
+    )
+    rows.ledger.tally(Tally("request", note), rows.places[matches(rows.columns["timers"], r"\+")])
     return form, rows
 
 

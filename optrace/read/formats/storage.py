@@ -47,6 +47,7 @@ _BLKPARSE_PATTERN = (
 
 def _match_requests(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     """One job for each Q. The next D and C that cover its sectors dispatch and complete it."""
+    rows.require_all("it has a row for each event")
     queued, dispatched, done = (matches(rows.columns["action"], f"^{a}$") for a in "QDC")
     times = whole(rows.columns["time"])
     rank = np.argsort(np.argsort(to_numpy(times.cast(pa.float64())), kind="stable"))

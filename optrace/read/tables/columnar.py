@@ -1,48 +1,190 @@
 """Data that comes with types: Parquet, Arrow IPC, DataFrames and Arrow streams."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import accumulate, chain, pairwise
 from typing import IO, Any
 
 import pyarrow as pa
 
 from optrace.arrays import Column, Ints, from_texts
 from optrace.errors import ReadError
-from optrace.read.layout import SAMPLE_ROWS, Records
+from optrace.read.layout import SAMPLE_ROWS, Piece, Records
 from optrace.read.naming import distinct
+from optrace.read.regions import Region
 from optrace.read.rows import EmptyError, Ledger, Origin, Rows
+from optrace.store import sizes
 from optrace.wording import printable
+
+_BUFFER_BYTES = 1 << 20
 
 
 class TableRecords(Records):
-    """Columns that are in memory, or that `load` fetches by name."""
+    """Columns that are in memory."""
 
     def __init__(
         self,
         origin: Origin,
         kind: str,
         title: str,
-        head: pa.Table,
-        load: Callable[[list[str]], pa.Table] | None = None,
+        table: pa.Table,
         places: Ints | None = None,
         ledger: Ledger | None = None,
     ) -> None:
         """`places` and `ledger` are for a table that was gathered from the lines of a text."""
         self._places, self._ledger = places, ledger
-        if not head.num_rows:
+        if not table.num_rows:
             raise EmptyError(f"{origin.name}: there are no rows. Give data that holds some jobs.")
-        self.origin, self.kind, self.title, self._load = origin, kind, title, load
-        self._head = _flat(head)
-        self.names = self._head.column_names
+        self.origin, self.kind, self.title = origin, kind, title
+        self._table = _flat(table)
+        self.names = self._table.column_names
+
+    @property
+    def row_count(self) -> int:
+        return int(self._table.num_rows)
 
     def sample(self, name: str) -> Column:
-        return self._head[name].slice(0, SAMPLE_ROWS)
+        return self._table[name].slice(0, SAMPLE_ROWS)
+
+    def opening_rows(self, wanted: Sequence[str]) -> Rows | None:
+        return None if self._ledger else _rows(self._table.slice(0, SAMPLE_ROWS), wanted)
 
     def read(self, wanted: Sequence[str]) -> Rows:
-        table = _flat(self._load(list(wanted))) if self._load else self._head
-        columns = {name: _plain(table[name]) for name in wanted}
-        places = range(1, table.num_rows + 1) if self._places is None else self._places
-        return Rows(columns, places, self._ledger or Ledger(table.num_rows))
+        rows = _rows(self._table, wanted)
+        places = rows.numbers if self._places is None else self._places
+        return Rows(rows.columns, places, self._ledger or rows.ledger)
+
+    def pieces(
+        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
+    ) -> Iterator[Callable[[], Piece]]:
+        for at in range(0, self.row_count, sizes.BLOCK_ROWS):
+            yield partial(_piece, self._table.slice(at, sizes.BLOCK_ROWS), wanted, at)
+
+
+class _ParquetRecords(TableRecords):
+    """Its table is only the first rows. A region is a run of row groups."""
+
+    def __init__(self, name: str, source: str | IO[bytes]) -> None:
+        self._source, self._metadata = source, None
+        with _as_read_error(name, "Parquet"):
+            file = self._open()
+            self._metadata, self._stored = file.metadata, file.schema_arrow.names
+            first = next(file.iter_batches(SAMPLE_ROWS, use_threads=False), None)
+            head = pa.Table.from_batches([] if first is None else [first], file.schema_arrow)
+            super().__init__(Origin(name, "row"), "parquet", "Parquet", _valid(head))
+            groups = map(file.metadata.row_group, range(file.num_row_groups))
+            self._firsts = [0, *accumulate(group.num_rows for group in groups)]
+
+    def _open(self) -> Any:
+        import pyarrow.parquet as pq
+
+        # Buffered, or a row group is read whole however large it is.
+        options = {"pre_buffer": False, "buffer_size": _BUFFER_BYTES}
+        return pq.ParquetFile(self._source, metadata=self._metadata, **options)
+
+    def _columns(self, wanted: Sequence[str]) -> list[str] | None:
+        simple = set(wanted) <= set(self._stored) and len(set(self._stored)) == len(self._stored)
+        return list(wanted) if simple else None
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        with _as_read_error(self.origin.name, "Parquet"):
+            return _rows(_valid(self._open().read(self._columns(wanted))), wanted)
+
+    def regions(self) -> list[Region]:
+        if not isinstance(self._source, str):
+            return []
+        firsts, starts = self._firsts, [0]
+        for group in range(1, len(firsts) - 1):
+            if firsts[group + 1] - firsts[starts[-1]] > sizes.BLOCK_ROWS:
+                starts.append(group)
+        per_row = os.path.getsize(self._source) / firsts[-1]
+        bounds = pairwise([*starts, len(firsts) - 1])
+        return [Region(a, b, int((firsts[b] - firsts[a]) * per_row)) for a, b in bounds]
+
+    def pieces(
+        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
+    ) -> Iterator[Callable[[], Piece]]:
+        start, stop = region[:2] if region else (0, len(self._firsts) - 1)
+        groups, first, name = range(start, stop), self._firsts[start], self.origin.name
+
+        def at_once() -> Piece:
+            with _as_read_error(name, "Parquet"):
+                table = self._open().read_row_groups(
+                    groups, self._columns(wanted), use_threads=False
+                )
+                return _piece(_valid(table), wanted, first)
+
+        if region and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS:
+            yield at_once
+            return
+        with _as_read_error(name, "Parquet"):
+            batches = self._open().iter_batches(sizes.BLOCK_ROWS, groups, self._columns(wanted))
+            yield from _pieces_of(batches, wanted, first)
+
+
+class _ArrowRecords(TableRecords):
+    """Its table is only the first batch."""
+
+    def __init__(self, name: str, source: str | IO[bytes], streamed: bool) -> None:
+        self._source, self._streamed = source, streamed
+        with _as_read_error(name, "Arrow"):
+            first = next((batch for batch in self._batches() if batch.num_rows), None)
+            head = pa.table({}) if first is None else pa.Table.from_batches([first])
+            super().__init__(Origin(name, "row"), "arrow", "Arrow IPC", _valid(head))
+
+    def _batches(self) -> Iterator[pa.RecordBatch]:
+        if not isinstance(self._source, str):
+            self._source.seek(0)
+        data = pa.OSFile(self._source) if isinstance(self._source, str) else self._source
+        if self._streamed:
+            yield from pa.ipc.open_stream(data)
+        else:
+            file = pa.ipc.open_file(data)
+            yield from map(file.get_batch, range(file.num_record_batches))
+
+    def read(self, wanted: Sequence[str]) -> Rows:
+        with _as_read_error(self.origin.name, "Arrow"):
+            return _rows(_valid(pa.Table.from_batches(self._batches())), wanted)
+
+    def pieces(
+        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
+    ) -> Iterator[Callable[[], Piece]]:
+        with _as_read_error(self.origin.name, "Arrow"):
+            yield from _pieces_of(self._batches(), wanted, 0)
+
+
+def _pieces_of(
+    batches: Iterable[pa.RecordBatch], wanted: Sequence[str], first: int
+) -> Iterator[Callable[[], Piece]]:
+    """Short batches are joined, and long ones cut."""
+    held: list[pa.RecordBatch] = []
+    rows = 0
+    for batch in chain(batches, [None]):
+        if batch is not None:
+            held.append(batch)
+            rows += batch.num_rows
+        if rows >= (1 if batch is None else sizes.BLOCK_ROWS):
+            table, step = _valid(pa.Table.from_batches(held)), 2 * sizes.BLOCK_ROWS
+            for at in range(0, rows, step):
+                yield partial(_piece, table.slice(at, step), wanted, first + at)
+            held, rows, first = [], 0, first + rows
+
+
+def _piece(table: pa.Table, wanted: Sequence[str], first: int) -> Piece:
+    return Piece(_rows(table, wanted, first))
+
+
+def _rows(table: pa.Table, wanted: Sequence[str], first: int = 0) -> Rows:
+    table, size = _flat(table), table.num_rows
+    columns = {name: _plain(table[name]) for name in wanted}
+    return Rows(columns, range(first + 1, first + size + 1), Ledger(size))
+
+
+def _valid(table: pa.Table) -> pa.Table:
+    table.validate(full=True)
+    return table
 
 
 def _flat(table: pa.Table) -> pa.Table:
@@ -70,30 +212,11 @@ def _as_read_error(name: str, title: str) -> Iterator[None]:
 
 
 def parquet_records(name: str, source: str | IO[bytes]) -> Records:
-    import pyarrow.parquet as pq
-
-    def load(wanted: list[str]) -> pa.Table:
-        simple = set(wanted) <= set(stored) and len(set(stored)) == len(stored)
-        with _as_read_error(name, "Parquet"):
-            table = file.read(columns=wanted if simple else None)
-            table.validate(full=True)
-            return table
-
-    with _as_read_error(name, "Parquet"):
-        file = pq.ParquetFile(source, memory_map=isinstance(source, str), pre_buffer=False)
-        stored = file.schema_arrow.names
-        first = next(file.iter_batches(SAMPLE_ROWS), None)
-        head = pa.Table.from_batches([] if first is None else [first], file.schema_arrow)
-        head.validate(full=True)
-        return TableRecords(Origin(name, "row"), "parquet", "Parquet", head, load)
+    return _ParquetRecords(name, source)
 
 
 def arrow_records(name: str, source: str | IO[bytes], *, streamed: bool) -> Records:
-    with _as_read_error(name, "Arrow"):
-        data = pa.memory_map(source) if isinstance(source, str) else source
-        table = (pa.ipc.open_stream if streamed else pa.ipc.open_file)(data).read_all()
-        table.validate(full=True)
-        return TableRecords(Origin(name, "row"), "arrow", "Arrow IPC", table)
+    return _ArrowRecords(name, source, streamed)
 
 
 def is_table(source: object) -> bool:
@@ -101,7 +224,7 @@ def is_table(source: object) -> bool:
     return isinstance(source, Mapping) or any(hasattr(source, name) for name in protocols)
 
 
-def memory_records(source: Any) -> Records:
+def memory_records(source: Any) -> TableRecords:
     """A DataFrame, a dict of columns, or anything that exports Arrow data."""
     pandas = type(source).__module__.startswith("pandas") and hasattr(source, "columns")
     try:

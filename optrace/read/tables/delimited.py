@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,16 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from optrace.arrays import Column, from_numpy, from_texts, to_numpy
+from optrace.arrays import Ints, from_numpy, from_texts, to_numpy
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.layout import Records
+from optrace.read.decoding import as_utf8
+from optrace.read.layout import SAMPLE_ROWS, Piece, Records
 from optrace.read.naming import distinct
 from optrace.read.patterns import literal, matches
-from optrace.read.rows import EmptyError, Origin, Rows, joined
+from optrace.read.regions import Region
+from optrace.read.rows import EmptyError, Ledger, Rows
 from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
+from optrace.read.tables.plain_numbers import plain_numbers
+from optrace.read.tables.text_records import TextRecords
 from optrace.read.text import Block, Text, to_bytes
-from optrace.threads import in_parallel
 from optrace.wording import count
 
 _TOTAL = re.compile(
@@ -33,15 +36,14 @@ _FOOTER_ROWS = 8
 _MOST_LINES_IN_A_CELL = 1000
 
 
-class DelimitedRecords(Records):
-    text: Text
-
+class DelimitedRecords(TextRecords):
     def __init__(self, text: Text, dialect: Dialect) -> None:
         if len(dialect.names) > limits.COLUMNS:
             raise ReadError(
                 f"{text.name}: more than {limits.COLUMNS:,} columns. Check that it is a table."
             )
-        self.text, self.dialect, self.origin = text, dialect, Origin(text.name)
+        super().__init__(text)
+        self.dialect = dialect
         self.names = distinct(dialect.names)
         self.units = {self.names[i]: u for i, u in dialect.units.items() if i < len(self.names)}
         self.semicolons = dialect.delimiter == ";"
@@ -50,34 +52,80 @@ class DelimitedRecords(Records):
         self.title = "CSV" if separator == "comma" else f"a table with {separator}s"
         self._head = dialect.rewrite(text.head) if dialect.rewrite else text.head
         self._above = self._head[: dialect.first_row].to_pylist()
+        self._aligned = False
+
+    @property
+    def quoted(self) -> bool:
+        return self.dialect.quoted
 
     @cached_property
     def _sample(self) -> Rows:
-        return self._parse(Block(to_bytes(self._head), 1), self.names)
+        return self.parse(Block(to_bytes(self._head), 1), self.names)
 
-    def sample(self, name: str) -> Column:
-        return self._sample.columns[name]
+    def opening_rows(self, wanted: Sequence[str]) -> Rows:
+        rows = self.parse(Block(to_bytes(self._head), 1), wanted)
+        return self._not_empty(rows) if len(self._head) < SAMPLE_ROWS else rows
 
     def read(self, wanted: Sequence[str]) -> Rows:
-        if self.dialect.rewrite:
+        self._align()
+        return self._not_empty(super().read(wanted))
+
+    def pieces(
+        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
+    ) -> Iterator[Callable[[], Piece]]:
+        self._align()
+        return super().pieces(wanted, region, numbers)
+
+    def _align(self) -> None:
+        if self.dialect.rewrite and not self._aligned:
             self.text.rewrite_lines(self.dialect.rewrite)
-        blocks = self.text.blocks(quoted=self.dialect.quoted)
-        rows = joined(list(in_parallel(lambda block: self._parse(block, wanted), blocks)), wanted)
+        self._aligned = True
+
+    def _not_empty(self, rows: Rows) -> Rows:
         if not rows.ledger.rows:
             raise EmptyError(
                 f"{self.text.name}: there is a header but no rows. Give a file with some jobs."
             )
-        title = sum(bool(line.strip()) for line in self._above[: self.dialect.header])
-        if title:
-            rows.ledger.note(f"{count(title, 'line')} above the table did not count as rows.")
         return rows
 
-    def _parse(self, block: Block, wanted: Sequence[str]) -> Rows:
+    def quickly(
+        self, raw: memoryview, first_line: int, wanted: Sequence[str], numbers: Collection[str]
+    ) -> Piece | None:
+        plain, others = ([n for n in wanted if (n in numbers) == kind] for kind in (True, False))
+        if not plain or first_line <= self.dialect.first_row:
+            return None
+        fields = [self.names.index(name) for name in plain]
+        found = plain_numbers(raw, self.dialect.delimiter, self.quoted, len(self.names), fields)
+        if found is None:
+            return None
+        columns, size = dict(zip(plain, found.columns, strict=True)), len(found.starts) - 1
+        if others:
+            data = bytes(raw)
+            table = self._fields(data, others) if data.isascii() else None
+            if table is None or table.num_rows != size:
+                return None
+            columns |= {name: table[name] for name in others}
+
+        def witness(places: Ints) -> Rows:
+            lines = np.union1d(places - first_line, found.finest)
+            bounds = zip(
+                found.starts[lines].tolist(), found.starts[lines + 1].tolist(), strict=True
+            )
+            table = self._fields(as_utf8(b"".join(raw[a:b] for a, b in bounds), "utf-8"), wanted)
+            assert table is not None
+            return Rows({name: table[name] for name in wanted}, lines + first_line, Ledger())
+
+        rows = Rows(columns, range(first_line, first_line + size), Ledger(size))
+        return Piece(rows, 0, first_line, size, None, witness)
+
+    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
         rows = block.rows()
         untouched = len(rows)
         if block.first_line <= self.dialect.first_row:
             rows = rows.keep(rows.places > self.dialect.first_row)
             rows.ledger.rows = len(rows)
+            if title := sum(bool(line.strip()) for line in self._above[: self.dialect.header]):
+                rows.ledger.note(f"{count(title, 'line')} above the table did not count as rows.")
         if self.dialect.quoted and b'"' in block.data:
             rows = self._join_quoted_lines(rows)
         rows = self._without_furniture(rows, block.last)

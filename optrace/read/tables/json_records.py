@@ -27,7 +27,7 @@ from optrace.read.tables.json_values import (
     paths_of,
     values_at,
 )
-from optrace.read.tables.lines import TextRecords
+from optrace.read.tables.text_records import TextRecords
 from optrace.read.text import Block, Text, to_bytes
 from optrace.wording import count
 

@@ -1,11 +1,9 @@
 """Logs whose lines are taken apart by a regular expression, or are lists of key=value pairs."""
 
 import re
-from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import pyarrow.compute as pc
 
@@ -21,9 +19,9 @@ from optrace.read.patterns import (
     matches,
     pair_pattern,
 )
-from optrace.read.rows import Origin, Rows, joined
-from optrace.read.text import Block, Text, to_bytes
-from optrace.threads import in_parallel
+from optrace.read.rows import Rows
+from optrace.read.tables.text_records import TextRecords
+from optrace.read.text import Block, Text
 
 
 @dataclass(frozen=True)
@@ -39,30 +37,6 @@ class Lines:
 
     def __call__(self, text: Text) -> Records:
         return _LineRecords(text, self)
-
-
-class TextRecords(Records):
-    """Records with one line each, so that blocks of lines can be parsed side by side."""
-
-    text: Text
-
-    def __init__(self, text: Text) -> None:
-        self.text, self.origin = text, Origin(text.name)
-
-    @abstractmethod
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows: ...
-
-    @cached_property
-    def _sample(self) -> Rows:
-        return self.parse(Block(to_bytes(self.text.head), 1), self.names)
-
-    def sample(self, name: str) -> Column:
-        return self._sample.columns[name]
-
-    def read(self, wanted: Sequence[str]) -> Rows:
-        return joined(
-            list(in_parallel(lambda b: self.parse(b, wanted), self.text.blocks())), wanted
-        )
 
 
 class _LineRecords(TextRecords):

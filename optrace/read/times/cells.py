@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, to_mask, to_numpy
+from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, to_mask, to_numpy, whole
 from optrace.read.times.dates import spelling_of
-from optrace.read.times.numbers import Numbers, numbers_of, readings
+from optrace.read.times.numbers import SPLIT_NUMBER, Numbers, numbers_of, readings
 from optrace.read.times.shapes import BLANKS, Group, groups_of
 from optrace.read.times.spans import terms_of
 from optrace.units import UNITS
@@ -53,7 +53,8 @@ class Cells:
         kind = column.type
         if pa.types.is_dictionary(kind):
             column, kind = column.cast(kind.value_type), kind.value_type
-        self.numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+        self._split = kind == SPLIT_NUMBER
+        self.numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or self._split
         self.temporal = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
         self.column = column if self.numeric or self.temporal else as_text(column)
         self._given = column
@@ -89,6 +90,8 @@ class Cells:
         return counts.most_common(1)[0][0]
 
     def blank(self) -> Mask:
+        if self._split:
+            return ~self.numbers("point").present
         blank = to_mask(self._given.is_null(nan_is_null=True))
         if self._given.type == pa.string() or self.column.null_count < len(self):
             for group in self.groups:
@@ -103,6 +106,9 @@ class Cells:
     def numbers(self, mark: str) -> Numbers:
         if not self.numeric:
             return numbers_of(self.groups, len(self), mark)
+        if self._split:
+            wholes, fractions = map(to_numpy, whole(self.column).flatten())
+            return Numbers(wholes, fractions, wholes != ABSENT, None)
         values = to_numpy(self.column, 0)
         if values.dtype.kind == "f":
             values = values.astype(np.float64, copy=False)
@@ -122,5 +128,39 @@ class Cells:
         everywhere = np.ones(len(self), bool) if present is None else present
         return Numbers(values, None, everywhere, None).nanoseconds(UNITS[unit])
 
+    def telling_rows(self) -> Ints:
+        """A few rows that between them show every way in which the column is written."""
+        if self._split or not len(self):
+            return np.zeros(0, np.int64)
+        if self.numeric or self.temporal:
+            for part in (self.column[:1000], self.column):
+                if len(rows := np.flatnonzero(np.abs(to_numpy(part, 0)) > 0)):
+                    break
+            return rows[:1]
+        return np.array([g.row(index) for g in self.groups for index in _telling(g)], np.int64)
+
     def text(self, row: int) -> str:
+        if self._split:
+            units, fraction = self.column[row].as_py().values()
+            sign = "-" if min(units, fraction) < 0 else ""
+            decimals = f"{min(abs(fraction), 1 - 1e-9):.9f}"[1:].rstrip("0").rstrip(".")
+            return "" if units == ABSENT else f"{sign}{abs(units)}{decimals}"
         return "".join(filter(None, as_text(self.column.slice(row, 1)).to_pylist()))
+
+
+def _telling(group: Group) -> list[int]:
+    if kind_of(group.shape) == "number":  # a leading zero shows the mark; any other digit, a value
+        leading = group.cells[:, group.digits[0]]
+        return [
+            int(leading.argmin()),
+            int(leading.argmax()),
+            int(group.cells[:, group.digits[-1]].argmax()),
+        ]
+    spelling = spelling_of(group.shape)
+    if spelling and "first" in spelling.parts:
+        first, second = (group.field(spelling.match, name) for name in ("first", "next"))
+        decisive = ((d > 12) & (d <= 31) & (m <= 12) for d, m in ((first, second), (second, first)))
+        return [int(mask.argmax()) for mask in (*decisive, first != second)]
+    if spelling and spelling.month == 2 and "year" not in spelling.parts:
+        return [int((group.field(spelling.match, "day") == 29).argmax())]
+    return [0]

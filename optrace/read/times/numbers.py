@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Floats, Ints, Mask
@@ -14,6 +15,9 @@ from optrace.read.times.shapes import Group
 from optrace.units import TIME_LIMIT, to_nanoseconds
 
 MARKS = {"point": ".", "comma": ","}
+
+SPLIT_NUMBER = pa.struct([("whole part", pa.int64()), ("fraction", pa.float64())])
+"""Text that is already taken apart at its point. The whole part of a blank cell is ABSENT."""
 
 _SAMPLE = 2001
 

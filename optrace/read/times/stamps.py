@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from optrace.arrays import ABSENT
 from optrace.errors import AmbiguousInputError, ReadError
+from optrace.read.settling import Settle, decide_now
 from optrace.read.times.cells import Cells, Times, kind_of
 from optrace.read.times.conventions import Conventions, Where
 from optrace.read.times.dates import read_dates, spelling_of
@@ -18,16 +19,37 @@ _SERIAL_DAYS = (32_874, 55_000)  # 1990 to 2050
 _SERIAL_EPOCH = 25_569 * DAY  # spreadsheets count from 1899-12-30
 
 
-def read_stamps(cells: Cells, unit: str | None, conventions: Conventions, where: Where) -> Times:
+def read_stamps(
+    cells: Cells,
+    unit: str | None,
+    conventions: Conventions,
+    where: Where,
+    settle: Settle = decide_now,
+) -> Times:
     """`unit` is that of bare numbers, if something has named it."""
+    manner = settle(("manner", cells.name), lambda: _manner(cells, unit))
+    if manner == "lengths":
+        return read_durations(cells, unit, conventions)
+    if manner == "typed":
+        return _typed(cells)
+    if manner == "written":
+        return _written(cells, conventions)
+    numbers = cells.numbers(conventions.mark)
+    if not numbers.present.any():
+        return Times(np.full(len(cells), ABSENT), "blank", "no values")
+    return _bare(
+        numbers, *settle(("bare", cells.name), lambda: _meaning(cells, numbers, unit, where))
+    )
+
+
+def _manner(cells: Cells, unit: str | None) -> str:
     stopwatch = unit in ("min", "s") and cells.kind == "clock" and not cells.temporal
     if cells.kind == "span" or (stopwatch and all(g.shape.count(":") < 2 for g in cells.groups)):
-        return read_durations(cells, unit, conventions)
+        return "lengths"
     if cells.temporal:
-        return _typed(cells)
-    if cells.kind in ("date", "clock") or (unit is None and _packed_dates(cells)):
-        return _written(cells, conventions)
-    return _bare(cells, cells.numbers(conventions.mark), unit, where)
+        return "typed"
+    written = cells.kind in ("date", "clock") or (unit is None and _packed_dates(cells))
+    return "written" if written else "bare"
 
 
 def epoch_unit(value: float) -> str | None:
@@ -101,11 +123,9 @@ def _written(cells: Cells, conventions: Conventions) -> Times:
     return Times(values, "date", f"dates{manner}", tick, "s", local if local.any() else None, shown)
 
 
-def _bare(cells: Cells, numbers: Numbers, unit: str | None, where: Where) -> Times:
-    quartiles = numbers.quartiles()
-    if quartiles is None:
-        return Times(np.full(len(cells), ABSENT), "blank", "no values")
-    low, median, high = quartiles
+def _meaning(cells: Cells, numbers: Numbers, unit: str | None, where: Where) -> tuple[str, str]:
+    """The unit of bare numbers, and their kind: "plain", "epoch", or a spreadsheet's "date"."""
+    low, median, high = numbers.quartiles() or (0, 0, 0)
     clustered = high - low < abs(median) / 4  # a count from zero is not
     serial = clustered and _SERIAL_DAYS[0] <= low and high <= _SERIAL_DAYS[1]
     first = int(numbers.present.argmax())
@@ -129,19 +149,27 @@ def _bare(cells: Cells, numbers: Numbers, unit: str | None, where: Where) -> Tim
             f"{UNIT_NAMES[unit]} (the limit is 146 years).\n"
             "Name the unit with --time-unit: ms, us or ns."
         )
-    values, tick = numbers.nanoseconds(scale), numbers.tick(scale)
     if unit == "d" and serial:
-        # A spreadsheet keeps milliseconds; the digits beyond them are rounding noise.
-        present, step = values != ABSENT, UNITS["ms"]
-        dates = np.where(present, (values + step // 2) // step * step - _SERIAL_EPOCH, ABSENT)
-        return Times(dates, "date", "spreadsheet dates", 0, unit, present)
+        return unit, "date"
     if not (clustered and _is_epoch(median * scale / SECOND)):
-        return Times(values, "plain", UNIT_NAMES[unit], tick, unit)
-    if tick > 10 * SECOND and (numbers.decimals or 0) < 0 and len(cells) > 1:
+        return unit, "plain"
+    if numbers.tick(scale) > 10 * SECOND and (numbers.decimals or 0) < 0 and len(cells) > 1:
         raise ReadError(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} has lost its "
             "last digits, as happens when a spreadsheet saves a long number.\nUse the original."
         )
+    return unit, "epoch"
+
+
+def _bare(numbers: Numbers, unit: str, kind: str) -> Times:
+    values, tick = numbers.nanoseconds(UNITS[unit]), numbers.tick(UNITS[unit])
+    if kind == "date":
+        # A spreadsheet keeps milliseconds; the digits beyond them are rounding noise.
+        present, step = values != ABSENT, UNITS["ms"]
+        dates = np.where(present, (values + step // 2) // step * step - _SERIAL_EPOCH, ABSENT)
+        return Times(dates, "date", "spreadsheet dates", 0, unit, present)
+    if kind == "plain":
+        return Times(values, "plain", UNIT_NAMES[unit], tick, unit)
     # Among epoch stamps a 0, or a stamp cut short, would be a job that lasts for decades.
     earliest = int(_EPOCH_SECONDS[0]) // 2 * SECOND
     if values.min() < earliest:

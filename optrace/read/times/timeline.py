@@ -82,6 +82,7 @@ def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) ->
             values = np.where(present, dates[role].values // DAY * DAY + values, ABSENT)
             times = replace(times, kind="date", how=dates[role].how, local=present)
         elif previous is None:
+            rows.require_all("its clock times have no dates")
             values[present] += _days(values[present], rows) * DAY
         else:
             present &= previous != ABSENT
@@ -148,6 +149,7 @@ def _in_zone(stamps: dict[str, Times], zone: tzinfo, rows: Rows) -> dict[str, Ti
     chosen = {role: early for role, (early, _) in both.items()}
     repeated = np.logical_or.reduce([early != late for early, late in both.values()])
     if repeated.any():
+        rows.require_all("it has local times in the hour that repeats when clocks go back")
         # The column that the rows are ordered by shows where the hour starts again.
         anchor = min(both, key=lambda role: int((np.diff(both[role][0]) < 0).sum()))
         known = chosen[anchor] = np.where(second_pass(*both[anchor]), *both[anchor][::-1])

@@ -53,10 +53,10 @@ def _scaled(label: str, largest: float) -> tuple[float, str]:
 
 
 def diagnostic(name: str, result: Analysis) -> Callable[["Axes"], None]:
-    stretch = result._measured.stretch
-    if stretch is None:
+    evidence = result._evidence
+    if evidence is None:
         raise missing(result.unavailable.get("service") or result.unavailable["aligned"])
-    curve = curve_of(name, stretch)
+    curve = curve_of(name, evidence)
     if not len(curve.x):
         raise missing(
             "no job arrives during a service" if name == "HR" else "no time passes below the peak"

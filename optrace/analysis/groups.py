@@ -1,0 +1,202 @@
+"""--by: each label's jobs as a queue of their own, on the whole window."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optrace.analysis.parts import MOST_PARTS, bundles, in_full, load_on, measure_part
+from optrace.analysis.queue import ONE_OF_MANY, Queue, Setting, queue_of, sorted_jobs, times_of
+from optrace.analysis.section import Measured, Section
+from optrace.analysis.selection import label_text
+from optrace.arrays import Ints, to_numpy, whole
+from optrace.errors import OptionError
+from optrace.measure.contention import contention_of
+from optrace.measure.events import Cut, Events
+from optrace.measure.jobs import Jobs
+from optrace.measure.servers import GIVEN, Count
+from optrace.measure.stretch import MIN_PERIODS
+from optrace.options import Options
+from optrace.progress import counted
+from optrace.store.blocks import Arrays
+from optrace.store.chunks import Chunk, Contents, StoredTrace, in_order, packed
+from optrace.store.scans import gathered, kept, on_loaded
+from optrace.store.series import Series, Stored, in_memory
+from optrace.trace import Trace
+from optrace.wording import quoted
+
+
+class _Group(NamedTuple):
+    section: Section
+    pressure: float
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """On which each group is measured."""
+
+    setting: Setting
+    options: Options
+    window: tuple[Cut, Cut]
+    at_the_edges: Events  # an arrival at each edge where any group has one
+    groups: int
+
+    def measure(self, jobs: Jobs, completions: Series) -> _Group:
+        events, options, (start, end) = (
+            self.setting.events(jobs, completions),
+            self.options,
+            self.window,
+        )
+        since = start if options.since is None else events.edge(start.time, self.at_the_edges)
+        everything = Cut(len(events.arrivals), len(events.completions), end.time)
+        until = everything if options.until is None else events.edge(end.time, self.at_the_edges)
+        given = None if in_full(len(jobs), self.groups) else Count(None, ONE_OF_MANY)
+        given = Count(options.servers, GIVEN) if options.servers else given
+        queue = queue_of(self.setting, jobs, events, (since, until), given)
+        measured = measure_part(queue, since, until, self.groups)
+        return _Group(measured.section, round(_pressure(measured, queue), 3))
+
+    def each(self, numbers: Ints, *times: Ints) -> Iterator[_Group]:
+        """`numbers` gives the group of each job, and none is left out."""
+        numbers = numbers - numbers.min()
+        order = _stable_order(numbers)
+        for first, stop in pairwise([0, *np.cumsum(np.bincount(numbers)).tolist()]):
+            arrival, completion, *start = (column[order[first:stop]] for column in times)
+            yield self.measure(*sorted_jobs(arrival, completion, *start))
+
+    def all_of(self, *columns: Ints) -> list[_Group]:
+        return list(self.each(*columns))
+
+
+def groups_of(
+    trace: Trace, everyone: Events, start: Cut, end: Cut, options: Options
+) -> dict[str, Section]:
+    """The bottleneck first."""
+    by, edges = str(options.by), np.array([start.time, end.time])
+    tied = everyone.arrivals.searchsorted(edges) < everyone.arrivals.searchsorted(edges, "right")
+    terms = partial(
+        _Terms,
+        Setting.of(trace, options),
+        replace(options, scheduler=None),
+        (start, end),
+        Events(edges[tied], edges[:0]),
+    )
+    if isinstance(trace, StoredTrace):
+        regrouped = _Regrouped(trace, by)
+        labels = regrouped.labels
+        groups = regrouped.groups(terms(len(labels)))
+    else:
+        labels, codes = _encoded(trace, by)
+        groups = terms(len(labels)).each(codes, *times_of(trace))
+    measured = sorted(zip(labels, counted(groups, "Groups", len(labels)), strict=True))
+    measured.sort(key=lambda pair: (pair[1].pressure, pair[1].section.quantities.W), reverse=True)
+    return {label: group.section for label, group in measured}
+
+
+def _encoded(trace: Trace, by: str) -> tuple[list[str], Ints]:
+    """The distinct labels, and each job's index among them."""
+    encoded = whole(label_text(trace, by, "--by")).dictionary_encode()
+    _require_few(len(encoded.dictionary), by)
+    return encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
+
+
+def _require_few(groups: int, by: str) -> None:
+    if groups > MOST_PARTS:
+        raise OptionError(
+            f"--by {quoted(by)} would make {groups:,} groups or more, and the limit is "
+            f"{MOST_PARTS:,}. Choose a label that many jobs share, or filter with --where."
+        )
+
+
+def _stable_order(numbers: Ints) -> Ints:
+    small = numbers.max() < 2**16  # which NumPy sorts by counting
+    return np.argsort(numbers.astype(np.uint16) if small else numbers, kind="stable")
+
+
+def _job_counts(part: Callable[[], Trace], by: str) -> dict[str, int]:
+    labels, codes = _encoded(part(), by)
+    return dict(zip(labels, np.bincount(codes).tolist(), strict=True))
+
+
+def _by_group(
+    part: Callable[[], Trace], by: str, numbers: Ints, names: Sequence[str]
+) -> list[Ints]:
+    """A chunk's jobs in order of their groups' numbers, which come first."""
+    trace = part()
+    numbers = numbers[_encoded(trace, by)[1]]
+    order = _stable_order(numbers)
+    return [numbers[order], *(trace._times(name)[order] for name in names)]
+
+
+class _Regrouped:
+    """A stored trace once more, with each chunk's jobs in order of their groups."""
+
+    def __init__(self, trace: StoredTrace, by: str) -> None:
+        self.store, parts = trace.store, trace.parts()
+        number_of: dict[str, int] = {}
+        own = []  # for each chunk, the numbers of its groups and their jobs
+        found = self.store.run(partial(_job_counts, part, by) for part in parts)
+        for counts in counted(found, "Grouping", len(parts)):
+            numbers = [number_of.setdefault(label, len(number_of)) for label in counts]
+            _require_few(len(number_of), by)
+            own.append(np.array([numbers, list(counts.values())], np.int32))
+        self.labels, self.jobs = list(number_of), np.zeros(len(number_of), np.int64)
+        for numbers_here, jobs_here in own:
+            self.jobs[numbers_here] += jobs_here
+        self.names = ("arrival", "completion", "start")[: 2 + trace.has_starts]
+        calls = (
+            partial(_by_group, part, by, numbers_here, self.names)
+            for part, (numbers_here, _) in zip(parts, own, strict=True)
+        )
+        self._columns = list(counted(kept(self.store, calls), "Grouping", len(parts)))
+        self._runs = list(bundles(self.jobs.tolist()))
+        firsts = np.array([*(run.first for run in self._runs), len(self.labels)])
+        self._rows = [
+            np.bincount(firsts.searchsorted(n, "right"), jobs, len(firsts)).astype(int).cumsum()
+            for n, jobs in own
+        ]
+
+    def groups(self, terms: _Terms) -> Iterator[_Group]:
+        for long, runs in groupby(enumerate(self._runs), lambda pair: pair[1].long):
+            shares = (self._parts(index) for index, _ in runs)
+            if long:
+                yield from (terms.measure(*self._sorted(parts)) for parts in shares)
+            else:
+                calls = (partial(on_loaded, terms.all_of, gathered(parts)) for parts in shares)
+                yield from chain.from_iterable(self.store.run(calls))
+
+    def _parts(self, run: int) -> list[list[Stored]]:
+        """What each chunk has of one bundle of groups."""
+        spans = (slice(*rows[run : run + 2].tolist()) for rows in self._rows)
+        parts = (
+            [c[span] for c in columns] for columns, span in zip(self._columns, spans, strict=True)
+        )
+        return [part for part in parts if len(part[0])]
+
+    def _sorted(self, parts: list[list[Stored]]) -> tuple[Jobs, Series]:
+        runs = bundles([len(part[0]) for part in parts])
+        makers = (
+            partial(_packed, self.names, gathered([part[1:] for part in parts[first:stop]]))
+            for first, stop, _ in runs
+        )
+        chunks = [Chunk(self.store, *pair) for pair in self.store.keep(makers)]
+        columns, completions = in_order(chunks, starts="start" in self.names)
+        return Jobs(*columns), completions
+
+
+def _packed(names: Sequence[str], columns: Sequence[Series]) -> tuple[Arrays, Contents]:
+    return packed({n: in_memory(c).copy() for n, c in zip(names, columns, strict=True)}, {})
+
+
+def _pressure(measured: Measured, queue: Queue) -> float:
+    """How near its limit a queue runs. Always busy need not be near, with servers to spare."""
+    section = measured.section
+    if section.servers.count or queue.crowded or section.quantities.C < MIN_PERIODS:
+        return load_on(section)
+    found = contention_of(measured.summary, queue.events, measured.finished)
+    if found and found.capacity:
+        return min((section.quantities.X or 0) / found.capacity, load_on(section))
+    return 0 if found and found.slows_down is False else load_on(section)

@@ -1,0 +1,140 @@
+"""The logs of one trace, which can be gone through as often as reading takes."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, TypeVar
+
+import pyarrow as pa
+
+from optrace import progress
+from optrace.errors import ReadError
+from optrace.options import Options
+from optrace.read.detect import identify
+from optrace.read.files import COMPRESSED, STDIN, LogFile, find_files, opened, rereadable
+from optrace.read.layout import Format, Records
+from optrace.read.rows import EmptyError, Ledger, NoJobsError
+from optrace.read.tables.columnar import TableRecords
+from optrace.store import sizes
+from optrace.store.local import Store
+from optrace.wording import listing
+
+Used = TypeVar("Used")
+Use: TypeAlias = Callable[[LogFile | None, Records, Format], Used]
+
+_BYTES_PER_ROW = 16  # two times
+
+
+@dataclass(frozen=True)
+class TableInMemory:
+    records: TableRecords
+    form: Format
+
+    @property
+    def size(self) -> int:
+        return _BYTES_PER_ROW * self.records.row_count
+
+    def is_large(self) -> bool:
+        return self.size > sizes.WHOLE_UP_TO_BYTES
+
+    def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
+        yield use(None, self.records, self.form)
+
+
+@dataclass(frozen=True)
+class LogFiles:
+    files: list[LogFile]
+    options: Options
+
+    @classmethod
+    def of(cls, source: Any, options: Options, store: Store, stack: ExitStack) -> "LogFiles":
+        """`store` keeps what comes through a pipe, and `stack` closes that."""
+        options = replace(options, scheduler=None)
+        if hasattr(source, "read"):
+            return cls(
+                [rereadable(LogFile(STDIN, True, "the open file"), store, stack, source)], options
+            )
+        many = isinstance(source, Iterable) and not isinstance(source, str | bytes)
+        names = list(source) if many else [source]
+        if not all(isinstance(name, str | os.PathLike) for name in names):
+            raise ReadError(
+                f"A {type(source).__name__} of this kind cannot be read. Give a path, a list of "
+                "paths, a DataFrame, a dict of columns, an Arrow table or stream, or a Trace."
+            )
+        return cls([rereadable(file, store, stack) for file in find_files(names)], options)
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for file in self.files)
+
+    @property
+    def on_disk(self) -> bool:
+        return not any(file.recording for file in self.files)
+
+    def is_large(self) -> bool:
+        room = sizes.WHOLE_UP_TO_BYTES
+        for file in self.files:
+            with suppress(ReadError, pa.ArrowException, OSError):  # reading will say what is wrong
+                room -= file.size if file.size > room else _unpacked_size(file, room)
+            if room < 0:
+                return True
+        return False
+
+    def require_in_sight(self) -> None:
+        for file in self.files:
+            file.require_in_sight()
+
+    def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
+        """What `use` makes of each log, which stays open until the next one is asked for."""
+        total, done = self.size, 0
+
+        def advance(size: int) -> None:
+            nonlocal done
+            progress.report("Reading", done := done + size, total)
+
+        used, passed_over, paths = False, {}, {file.path for file in self.files}
+        for file in self.files:
+            # While logrotate compresses a log, or after gunzip --keep, both forms are there.
+            unpacked_name = COMPRESSED.sub("", file.path)
+            if not file.named and unpacked_name != file.path and unpacked_name in paths:
+                ledger.note(f"Left out {file.name}, as the same file is there uncompressed.")
+                continue
+            try:
+                with ExitStack() as stack:
+                    stream = stack.enter_context(opened(file, advance if show else None))
+                    yield use(file, *identify(stream, self.options, stack))
+                    used = True
+            except NoJobsError as fault:
+                if file.named and not isinstance(fault, EmptyError):
+                    raise
+                passed_over[file.name] = fault
+        progress.report(None)
+        if not used:
+            raise min(passed_over.values(), key=lambda fault: isinstance(fault, EmptyError))
+        for reason in passed_over.values():
+            if self.options.strict and not isinstance(reason, EmptyError):
+                raise reason
+        if passed_over:
+            ledger.note(
+                f"Left out, as no jobs could be read there: {listing(passed_over, most=5)}. "
+                "Analyze such a file alone to see why."
+            )
+
+
+Logs: TypeAlias = TableInMemory | LogFiles
+
+
+def _unpacked_size(file: LogFile, enough: int) -> int:
+    """Or any number above `enough`."""
+    with opened(file) as stream:
+        if stream.path and stream.kind == "parquet":
+            import pyarrow.parquet as pq
+
+            return max(file.size, _BYTES_PER_ROW * int(pq.read_metadata(stream.path).num_rows))
+        if stream.path:
+            return file.size
+        size = 0
+        while size <= enough and (data := stream.read(1 << 22)):
+            size += len(data)
+        return size

@@ -1,0 +1,115 @@
+"""One piece of a large log → a chunk of jobs. This is the part of reading that runs anywhere."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optrace.errors import InputError
+from optrace.options import Options
+from optrace.read.detect import identify
+from optrace.read.dither import TickCounts
+from optrace.read.files import LogFile, opened
+from optrace.read.layout import Format, Piece, Records
+from optrace.read.parts import Labels, Part, columns_wanted, finished, jobs_from
+from optrace.read.regions import Region
+from optrace.read.rows import Ledger, Rows
+from optrace.read.settling import Answers, Settled
+from optrace.store.blocks import Arrays
+from optrace.store.chunks import Contents, packed
+from optrace.store.local import Maker
+
+
+@dataclass
+class Account:
+    """What became of a piece. Its lines are numbered as the piece had them."""
+
+    share: int
+    size: int  # the bytes of the file that it covered
+    first_line: int
+    lines: int
+    witness: Rows  # a sample of its raw rows, and those that could change what was settled
+    rows: int  # how many those stand for
+    ledger: Ledger
+    contents: Contents | None = None
+    ticks: TickCounts | None = None
+    fault: InputError | None = None
+    certain: bool = False  # the fault owes nothing to what was settled
+
+
+@dataclass(frozen=True)
+class Share:
+    """Regions of one file that one machine reads; with none, the whole file from its start."""
+
+    number: int
+    file: LogFile | None  # None for a table in memory
+    index: int  # of the file
+    regions: list[Region]
+    options: Options
+    labels: Labels
+    answers: Answers
+    numbers: frozenset[str]  # the columns that hold nothing but plain numbers
+    sample_rows: int
+    at_hand: tuple[Records, Format] | None = field(repr=False)  # where the file is open already
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"at_hand": None}
+
+    def makers(self) -> Iterator[Maker[Account]]:
+        with ExitStack() as stack:
+            records, form = self.at_hand or self._identified(stack)
+            form, wanted = columns_wanted(records, form, self.labels)
+            regions: Sequence[Region | None] = self.regions
+            for region in regions or [None]:
+                for turn, piece in enumerate(records.pieces(wanted, region, self.numbers)):
+                    yield partial(self._make, piece, records, form, region, turn)
+
+    def _identified(self, stack: ExitStack) -> tuple[Records, Format]:
+        assert self.file
+        self.file.require_in_sight()
+        return identify(stack.enter_context(opened(self.file)), self.options, stack)
+
+    def _make(
+        self,
+        read: Callable[[], Piece],
+        records: Records,
+        form: Format,
+        region: Region | None,
+        turn: int,
+    ) -> tuple[Arrays, Account]:
+        try:
+            piece = read()
+        except InputError as error:
+            if region is None or not region.start:
+                raise
+            # Only the reader of all the pieces knows which line this is.
+            nothing = Rows({}, range(0), Ledger())
+            return {}, Account(
+                self.number, 0, 1, 0, nothing, 0, Ledger(), fault=error, certain=True
+            )
+        rows = finished(piece.rows, form, piece.unterminated)
+        position = self.index, region.start if region else 0, turn
+        settled = Settled(dict(self.answers), position=position)
+        jobs = fault = None
+        try:
+            part = Part(records.origin, form, rows)
+            jobs, counted = jobs_from({0: part}, [records.origin], self.options, settled)
+        except InputError as error:  # it may be due to a wrong answer, so the sample still counts
+            fault, counted = error, rows
+        spaced = np.linspace(0, len(rows) - 1, min(len(rows), self.sample_rows)).astype(np.int64)
+        places = np.unique(np.concatenate([rows.places_of(spaced), *settled.telling]))
+        witness = piece.witness(places) if piece.witness else rows.at(places)
+        size = (0 if turn else region.size) if region else piece.size
+        account = Account(
+            *(self.number, size, piece.first_line, piece.lines),
+            *(replace(witness, ledger=Ledger()), len(rows), counted.ledger),
+            fault=fault,
+        )
+        if jobs is None or not len(jobs.times["arrival"]):
+            return {}, account
+        arrays, account.contents = packed(jobs.times, jobs.named_labels)
+        account.ticks = jobs.ticks
+        return arrays, account
