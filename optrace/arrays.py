@@ -111,6 +111,11 @@ def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]
     return bounds - bounds[0], content
 
 
+def reuse_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse."""
+    np.empty(30 << 20, np.uint8)
+
+
 def is_sorted(values: NDArray[Any]) -> bool:
     # Most unsorted columns show it in their first rows.
     head = values[:1000]

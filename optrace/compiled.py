@@ -1,7 +1,9 @@
 """Runs a loop as plain Python on small traces and compiled on large ones, from one source."""
 
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 COMPILE_FROM_JOBS = 100_000
 """About where loading numba starts to cost less than it saves."""
 
+_LOADER = "optrace-compile"
 _loading = threading.Lock()
 
 
@@ -18,27 +21,34 @@ class Loop:
     The signature is fixed, so the loop compiles once and `load` can run ahead of the data.
     """
 
+    in_use = False  # whether any loop has been compiled, so that another costs only milliseconds
+    own_process = False  # set by the command line
+
     def __init__(self, function: Callable[..., Any], signature: str, outputs: int) -> None:
         self._function = function
         self._signature = signature
         self._outputs = outputs  # how many trailing arguments the loop fills
         self._compiled: Callable[..., Any] | None = None
 
-    def __call__(self, *arguments: Any, compiled: bool) -> Any:
+    def __call__(self, *arguments: Any, compiled: bool | None = None) -> Any:
+        """Unless told, it is compiled if numba is at hand already or the first array is long."""
+        if compiled is None:
+            compiled = Loop.in_use or len(arguments[0]) >= COMPILE_FROM_JOBS
         if compiled:
             return self.load()(*arguments)
         # Python indexes lists several times faster than arrays.
         lists = [a.tolist() if isinstance(a, np.ndarray) else a for a in arguments]
         result = self._function(*lists)
-        for array, filled in zip(arguments[-self._outputs :], lists[-self._outputs :], strict=True):
-            array[:] = filled
+        for index in range(len(arguments) - self._outputs, len(arguments)):
+            arguments[index][:] = lists[index]
         return result
 
     def load(self) -> Callable[..., Any]:
         """The compiled function, from the disk cache where it can be."""
         if self._compiled is None:
-            with _loading:
+            with _loading, _in_a_hurry():
                 self._compiled = self._compiled or self._compile()
+                Loop.in_use = True
         return self._compiled
 
     @property
@@ -53,24 +63,48 @@ class Loop:
             "ints": numba.types.Array(numba.int64, 1, "C", readonly=True),
             "bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
             "floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
+            "rows": numba.types.Array(numba.int32, 1, "C", readonly=True),
             "out_rows": numba.int32[::1],
             "out_ints": numba.int64[::1],
             "out_floats": numba.float64[::1],
         }
         signature = tuple(kinds[name] for name in self._signature.split())
+        settings = {"nogil": True, "error_model": "numpy"}
         function: Callable[..., Any]
         try:
-            function = numba.njit(signature, nogil=True, cache=True)(self._function)
+            function = numba.njit(signature, cache=True, **settings)(self._function)
         except (RuntimeError, OSError):  # nowhere to write the cache
-            function = numba.njit(signature, nogil=True)(self._function)
+            function = numba.njit(signature, **settings)(self._function)
         return function
+
+
+@contextmanager
+def _in_a_hurry() -> Iterator[None]:
+    """Shortens numba's start-up, in ways that only the owner of the process may."""
+    if Loop.in_use or not Loop.own_process:
+        yield
+        return
+    # numba imports scipy.linalg only to see that it is there, and no loop here needs it.
+    blas, interval = "scipy.linalg.cython_blas", sys.getswitchinterval()
+    hidden = sys.modules.setdefault(blas, None) is None  # type: ignore[arg-type]
+    sys.setswitchinterval(2e-4)  # or the threads that read wait for Python's lock
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+        if hidden:
+            del sys.modules[blas]
 
 
 def load_in_background(*loops: Loop) -> None:
     """One after the other, while the log is being read."""
     waiting = [loop for loop in loops if not loop.loaded]
     if waiting:
-        threading.Thread(target=_load_all, args=(waiting,), name="optrace-compile").start()
+        threading.Thread(target=_load_all, args=(waiting,), name=_LOADER).start()
+
+
+def is_loading() -> bool:
+    return any(thread.name == _LOADER for thread in threading.enumerate())
 
 
 def _load_all(loops: list[Loop]) -> None:

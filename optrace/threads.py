@@ -42,3 +42,11 @@ def in_parallel(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def beside(work: Callable[[], Out]) -> Callable[[], Out]:
+    """Starts the work on a thread of its own, and gives the call that waits for its result."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future.result

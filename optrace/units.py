@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.errors import OptionError
-from optrace.threads import in_parallel
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -49,8 +48,10 @@ UNIT_WORDS = {
 TIME_LIMIT = 2**62
 """Times stay within this many nanoseconds of zero (146 years), so differences fit in int64."""
 
+EXACT_BELOW = 2.0**50
+"""Up to so many nanoseconds (13 days), a float holds every one of them."""
+
 _PIECE = 1 << 15  # values converted at a time, so that the temporaries stay in the cache
-_SHARE = 32 * _PIECE  # and by one thread at a time
 
 
 def unit_named(word: str, flag: str) -> str:
@@ -66,19 +67,16 @@ def to_nanoseconds(values: NDArray[Any], scale: int) -> NDArray[np.int64]:
     if values.dtype.kind != "f":
         return values.astype(np.int64, copy=False) * scale
     result = np.empty(len(values), np.int64)
-
-    def convert(first: int) -> None:
-        for at in range(first, min(first + _SHARE, len(values)), _PIECE):
-            piece = values[at : at + _PIECE].astype(np.float64, copy=False)
-            result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
-
-    list(in_parallel(convert, range(0, len(values), _SHARE)))
+    for at in range(0, len(values), _PIECE):
+        piece = values[at : at + _PIECE].astype(np.float64, copy=False)
+        result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
     return result
 
 
 def _floats_to_nanoseconds(values: NDArray[np.float64], scale: int) -> NDArray[np.int64]:
-    if np.abs(values).max() * scale < 2**50:
-        return np.rint(values * scale).astype(np.int64)
+    scaled = values * scale
+    if scaled.min() > -EXACT_BELOW and scaled.max() < EXACT_BELOW:
+        return np.rint(scaled, out=scaled).astype(np.int64)
     units = np.floor(values)
     fraction = (values - units) * scale
     if scale > 1000:
@@ -86,4 +84,7 @@ def _floats_to_nanoseconds(values: NDArray[np.float64], scale: int) -> NDArray[n
         # the same float, that is what was written: 1710000000.1 is not 1710000000.099999905.
         microseconds = np.rint(fraction / 1000) * 1000
         fraction = np.where(units + microseconds / scale == values, microseconds, fraction)
-    return units.astype(np.int64) * scale + np.rint(fraction).astype(np.int64)
+    result = units.astype(np.int64) * scale + np.rint(fraction).astype(np.int64)
+    small = np.flatnonzero(np.abs(scaled) < EXACT_BELOW)
+    result[small] = np.rint(scaled[small])
+    return result

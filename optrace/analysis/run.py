@@ -1,6 +1,7 @@
 """The library's way in: `analyze` and `read_trace`."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from optrace.analysis import findings
@@ -12,7 +13,7 @@ from optrace.analysis.groups import groups_of
 from optrace.analysis.parts import leaderboard, slices_of
 from optrace.analysis.queue import Setting, jobs_of, queue_of
 from optrace.analysis.result import Analysis
-from optrace.analysis.section import Measured, measure_section
+from optrace.analysis.section import Measured, measure_section, walked
 from optrace.analysis.selection import labels_wanted, select
 from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
@@ -29,6 +30,7 @@ from optrace.store.chunks import StoredTrace, stored
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.ordering import bucket_sort
 from optrace.theory.distribution import Room, observed_room
+from optrace.threads import beside
 from optrace.trace import Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
@@ -89,19 +91,22 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     start, end = window_of(trace, events, options)
     # With --by, the given number of servers is each group's.
     given = Count(options.servers, GIVEN) if options.servers and options.by is None else None
+    # The walk is compiled work, and fills the cores while the rest waits for Python's lock.
+    walking = beside(partial(walked, events, start, end)) if events.compiled else None
     queue = queue_of(setting, jobs, events, (start, end), given)
+    shift = load_shift(events, start, end)
     slices = groups = None
     if options.every is not None:
         slices = slices_of(queue, start, end, options.every, trace.clock)
     if options.by is not None:
         groups = groups_of(trace, events, start, end, options)
-    measured = measure_section(queue, start, end)
+    measured = measure_section(queue, start, end, walk=walking)
     section, window = measured.section, measured.summary
     coarse = trace.input.coarse_clock
     contention = (
         None if coarse and coarse.crowded else contention_of(window, events, measured.finished)
     )
-    shift, standings = load_shift(queue.events, window), slices and leaderboard(slices)
+    standings = slices and leaderboard(slices)
     room = _room(measured, float(options.overflow))
 
     answers = {

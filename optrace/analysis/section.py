@@ -1,12 +1,13 @@
 """The analysis of one queue over one window. The whole trace, a slice and a group each get one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from optrace.analysis.queue import ONE_OF_MANY, SPREAD_STAMPS, UNPAIRED, Queue
-from optrace.measure.events import Cut
+from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.moments import Service, moments_of, service_of
 from optrace.measure.quantities import Quantities, quantities_of, ratio
@@ -87,8 +88,27 @@ class Measured:
     finished: Jobs | None  # the jobs that complete in the window
 
 
-def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True) -> Measured:
-    """Without `formulas`, only Table 1, the response times and the servers."""
+Walked = tuple[Summary, Stretch | str]
+
+
+def walked(events: Events, start: Cut, end: Cut, *, formulas: bool = True) -> Walked:
+    """The window's summary, and its aligned stretch or the reason for none."""
+    summary = summarize(events, start, end)
+    return summary, aligned_stretch(events, summary) if formulas else ONE_OF_MANY
+
+
+def measure_section(
+    queue: Queue,
+    start: Cut,
+    end: Cut,
+    *,
+    formulas: bool = True,
+    walk: Callable[[], Walked] | None = None,
+) -> Measured:
+    """Without `formulas`, only Table 1, the response times and the servers.
+
+    `walk` waits for a walk that is already under way.
+    """
     events, unavailable = queue.events, {}
     finished = (
         queue.jobs.completed_between(events, start, end).arrived()
@@ -102,12 +122,14 @@ def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True
         )
     if queue.count.servers is None:
         unavailable["servers"] = queue.count.how
-    summary = summarize(events, start, end)
-    quantities, timed = quantities_of(summary), served(finished) if finished else None
-    servers = _servers(queue, summary, quantities, timed)
+    timed = served(finished) if finished else None
+    figures = split_of(timed) if timed else {}
+    if end.arrivals - start.arrivals > 1 and not queue.crowded:
+        figures["arrival_CV2"] = gap_cv2(events.arrivals[start.arrivals : end.arrivals])
+    summary, stretch = walk() if walk else walked(events, start, end, formulas=formulas)
+    quantities = quantities_of(summary)
+    servers = _servers(queue, summary, quantities, figures)
     parts: dict[str, Any] = {"assumptions": {}, "estimators": {}}
-
-    stretch = aligned_stretch(events, summary) if formulas else ONE_OF_MANY
     if isinstance(stretch, str):
         unavailable["aligned"] = stretch
     else:
@@ -141,21 +163,17 @@ def measure_section(queue: Queue, start: Cut, end: Cut, *, formulas: bool = True
     return Measured(section, summary, usable, finished)
 
 
-def _servers(queue: Queue, window: Summary, q: Quantities, timed: Jobs | None) -> Servers:
+def _servers(queue: Queue, window: Summary, q: Quantities, figures: dict[str, Any]) -> Servers:
+    """`figures` are those that were measured job by job."""
     count, how = queue.count
-    figures: dict[str, Any] = {}
-    if count:
-        busy = busy_server_time(window, count)
-        figures = {"inferred": how == FROM_OVERTAKING, "method": how}
-        figures["utilization"] = ratio(busy, count * q.T)
-        if timed is None and not queue.crowded:  # the areas under n(t) still split the time
-            figures |= {"wait_mean": ratio(q.W - busy, q.C), "service_mean": ratio(busy, q.C)}
-    if timed:
-        figures |= split_of(timed)
-    if q.A > 1 and not queue.crowded:
-        arrivals = queue.events.arrivals[window.start.arrivals : window.end.arrivals]
-        figures["arrival_CV2"] = gap_cv2(arrivals)
-    return Servers(count, **figures)
+    if not count:
+        return Servers(**figures)
+    busy = busy_server_time(window, count)
+    if (
+        "wait_mean" not in figures and not queue.crowded
+    ):  # the areas under n(t) still split the time
+        figures |= {"wait_mean": ratio(q.W - busy, q.C), "service_mean": ratio(busy, q.C)}
+    return Servers(count, how == FROM_OVERTAKING, how, ratio(busy, count * q.T), **figures)
 
 
 def _workload(

@@ -9,9 +9,12 @@ import sys
 def main() -> None:
     # Start-up is most of a small run. No linear algebra is done, and imports leave no garbage.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # shares freed memory with NumPy
     gc.disable()
     from optrace.cli.commands import app
+    from optrace.compiled import Loop
 
+    Loop.own_process = True
     gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()

@@ -20,7 +20,7 @@ from optrace.units import SECOND
 
 _MIN_COMPLETIONS = 200
 _BANDS = 8
-_SAMPLE = 100_000
+_SAMPLE = 30_000
 
 
 @dataclass(frozen=True)

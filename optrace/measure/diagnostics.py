@@ -13,8 +13,8 @@ import numpy as np
 
 from optrace.arrays import Floats, Ints, Mask
 from optrace.measure.periods import Periods
-from optrace.measure.stretch import BATCHES, Stretch
-from optrace.measure.summary import summarize_each
+from optrace.measure.stretch import Stretch
+from optrace.measure.summary import BATCHES, summarize_each
 from optrace.units import SECOND
 
 _MOST_POINTS = 24

@@ -8,9 +8,8 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.measure.events import Cut, Events
-from optrace.store import sizes
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import LATEST, end_to_end, rows_within, scan
+from optrace.store.scans import LATEST, end_to_end, pieces_of, rows_within, scan
 from optrace.store.series import Series, Stored, in_memory
 
 ARRIVAL, COMPLETION, START = range(3)
@@ -104,8 +103,9 @@ class Jobs:
 
     def _row_of_tie(self, time: int, earlier: int) -> int:
         """The row of the job that completes at `time` after so many others that do."""
-        pieces = enumerate(scan(partial(_rows_equal_to, time), self.completion))
-        return int(np.concatenate([rows + i * sizes.PIECE_ROWS for i, rows in pieces])[earlier])
+        found = scan(partial(_rows_equal_to, time), self.completion)
+        pieces = zip(pieces_of(self.completion), found, strict=True)
+        return int(np.concatenate([piece.start + rows for piece, rows in pieces])[earlier])
 
 
 def _rows_equal_to(time: int, times: Ints) -> Ints:

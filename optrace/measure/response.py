@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optrace.arrays import Floats, Ints
+from optrace.compiled import Loop
 from optrace.measure.jobs import Jobs
 from optrace.store import sizes
 from optrace.store.scans import scan
@@ -14,9 +16,8 @@ from optrace.units import SECOND
 _SELECT_FROM = 2000
 _SHARES = (0.5, 0.9, 0.95, 0.99)
 
-# A bin is a float's exponent and its first ten bits, so it is a thousandth of its value wide.
-_BIN_SHIFT = 52 - 10
-_BINS = (1023 + 64) << 10
+# A bin is a float's exponent and its first eight bits, so it is at most 0.4% of its value wide.
+_BIN_SHIFT, _FIRST_BIN, _BINS = 52 - 8, 1023 << 8, 64 << 8
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,8 @@ def response_of(jobs: Jobs) -> Response | None:
 def _in_two_passes(jobs: Jobs) -> list[float]:
     """A histogram says which bins hold the percentiles. Only their values are then collected."""
     histogram, total, longest = np.zeros(_BINS, np.int64), 0.0, 0.0
-    for first, counts, piece_total, piece_longest in scan(
-        _histogram, jobs.arrival, jobs.completion
-    ):
-        histogram[first : first + len(counts)] += counts
+    for counts, piece_total, piece_longest in scan(_histogram, jobs.arrival, jobs.completion):
+        histogram += counts
         total, longest = total + piece_total, max(longest, piece_longest)
     positions = np.array(_SHARES) * (len(jobs) - 1)
     ranks = np.minimum(positions.astype(np.int64) + np.array([[0], [1]]), len(jobs) - 1)
@@ -65,26 +64,45 @@ def _in_two_passes(jobs: Jobs) -> list[float]:
     return [total / len(jobs), *(below + (above - below) * (positions % 1)).tolist(), longest]
 
 
-def _bins(responses: Ints) -> Ints:
-    bins = (responses + 1).astype(np.float64).view(np.int64)
-    bins >>= _BIN_SHIFT
-    return bins
+def _count(arrival: Ints, completion: Ints, counts: NDArray[np.int32]) -> tuple[float, int]:
+    """Fills the histogram. Returns the sum of the responses, and the longest."""
+    total, longest = 0.0, 0
+    for row in range(len(arrival)):
+        response = completion[row] - arrival[row]
+        counts[np.uint64((np.float64(response + 1).view(np.int64) >> _BIN_SHIFT) - _FIRST_BIN)] += 1
+        total += response
+        longest = max(longest, response)
+    return total, longest
 
 
-def _histogram(arrival: Ints, completion: Ints) -> tuple[int, Ints, float, float]:
-    responses = completion - arrival
-    bins = _bins(responses)
-    first = int(bins.min())
-    bins -= first
-    counts = np.bincount(bins)
-    return first, counts, float(responses.sum(dtype=float)), float(responses.max())
+def _collect(arrival: Ints, completion: Ints, wanted: NDArray[np.uint8], found: Ints) -> int:
+    """Returns how many responses lie in the wanted bins."""
+    count = 0
+    for row in range(len(arrival)):
+        response = completion[row] - arrival[row]
+        if wanted[np.uint64((np.float64(response + 1).view(np.int64) >> _BIN_SHIFT) - _FIRST_BIN)]:
+            found[count] = response
+            count += 1
+    return count
+
+
+_count_loop = Loop(_count, "ints ints out_rows", outputs=1)
+_collect_loop = Loop(_collect, "ints ints bytes out_ints", outputs=1)
+
+
+def _histogram(arrival: Ints, completion: Ints) -> tuple[NDArray[np.int32], float, int]:
+    counts = np.zeros(_BINS, np.int32)
+    total, longest = _count_loop(arrival, completion, counts, compiled=True)
+    return counts, total, longest
 
 
 def _values_in(bins: Ints, arrival: Ints, completion: Ints) -> tuple[Ints, Ints]:
     """The distinct responses in these bins, and how often each occurs."""
-    wanted, responses = np.zeros(_BINS, bool), completion - arrival
-    wanted[bins] = True
-    values = np.sort(responses[wanted.take(_bins(responses))], kind="stable")
+    wanted, found = np.zeros(_BINS, np.uint8), np.empty(len(arrival), np.int64)
+    wanted[bins] = 1
+    values = np.sort(
+        found[: _collect_loop(arrival, completion, wanted, found, compiled=True)], kind="stable"
+    )
     firsts = np.flatnonzero(np.diff(values, prepend=-1))
     return values[firsts], np.diff(firsts, append=len(values))
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
+from optrace.compiled import Loop
 from optrace.measure.events import Events
 from optrace.measure.jobs import COMPLETION, START, Jobs, joined
-from optrace.store.scans import derived, end_to_end, greatest, scan
+from optrace.store.scans import derived, end_to_end, greatest, scan, scan_pieces
 
 GIVEN, FROM_STARTS, FROM_OVERTAKING = "given", "starts", "overtaking"
 
@@ -17,6 +18,7 @@ NEVER_QUEUED = "too few jobs ever waited to show it"
 _SAMPLE = 100_000
 _RUNS = 4
 _MOST_NOISE = 0.05  # of all service time
+_TESTED_RUNS, _TESTED_JOBS = 32, 100_000  # in each; enough to test a count against
 
 
 class Count(NamedTuple):
@@ -101,23 +103,44 @@ def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | No
     nobody = np.full(min(servers, len(jobs)), ABSENT)
     freed = end_to_end([nobody, events.completions[: len(jobs) - len(nobody)]])
     columns = jobs.arrival, jobs.completion, freed
-    excess, service = np.array([(0, 0), *scan(_lateness, *columns)]).sum(axis=0)
+    size = len(jobs) // _TESTED_RUNS + 1
+    runs = [slice(at, at + min(size, _TESTED_JOBS)) for at in range(0, len(jobs), size)]
+    long = len(jobs) > _TESTED_JOBS
+    sums = scan_pieces(_lateness, runs, *columns) if long else scan(_lateness, *columns)
+    excess, service = np.array([(0, 0), *sums]).sum(axis=0)
     if excess and excess > _MOST_NOISE * service:
         return None
     return replace(jobs, start=derived(_turns, *columns))
 
 
-def _lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, float]:
+def _sum_lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, float]:
     """How far clock noise puts turns after the jobs' own completions, and the service time."""
-    service = np.maximum(arrival, freed)
-    late = service > completion
-    excess = float((service[late] - completion[late]).sum(dtype=float)) if late.any() else 0.0
-    np.subtract(completion, service, out=service)
-    return excess, float(service[arrival.searchsorted(ABSENT, "right") :].sum(dtype=float))
+    excess = service = 0.0
+    for row in range(len(arrival)):
+        turn = max(arrival[row], freed[row])
+        if turn > completion[row]:
+            excess += turn - completion[row]
+        if arrival[row] != ABSENT:
+            service += completion[row] - turn
+    return excess, service
 
 
-def _turns(arrival: Ints, completion: Ints, freed: Ints) -> Ints:
-    turn = np.maximum(arrival, freed)
-    np.minimum(turn, completion, out=turn)
-    turn[: arrival.searchsorted(ABSENT, "right")] = ABSENT
-    return turn
+def _fill_turns(arrival: Ints, completion: Ints, freed: Ints, turns: Ints) -> None:
+    for row in range(len(arrival)):
+        turn = min(max(arrival[row], freed[row]), completion[row])
+        turns[row] = ABSENT if arrival[row] == ABSENT else turn
+
+
+_lateness_loop = Loop(_sum_lateness, "ints ints ints", outputs=0)
+_turns_loop = Loop(_fill_turns, "ints ints ints out_ints", outputs=1)
+
+
+def _lateness(*columns: Ints) -> tuple[float, float]:
+    excess, service = _lateness_loop(*columns)
+    return excess, service
+
+
+def _turns(*columns: Ints) -> Ints:
+    turns = np.empty(len(columns[0]), np.int64)
+    _turns_loop(*columns, turns)
+    return turns

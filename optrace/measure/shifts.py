@@ -6,7 +6,6 @@ import numpy as np
 
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
-from optrace.measure.summary import Summary
 from optrace.store.series import Series
 from optrace.units import SECOND, UNITS
 
@@ -51,9 +50,9 @@ def keeps_growing(events: Events, start: Cut, end: Cut) -> bool:
     return bool(growth.min() > max(0.005 * arrived, 5) and growth.sum() > max(0.03 * arrived, 50))
 
 
-def load_shift(events: Events, window: Summary) -> LoadShift | None:
+def load_shift(events: Events, start: Cut, end: Cut) -> LoadShift | None:
     # Only while jobs arrive: a queue that drains at the end of a log is no shift in its load.
-    arrivals = events.arrivals[window.start.arrivals : window.end.arrivals]
+    arrivals = events.arrivals[start.arrivals : end.arrivals]
     if len(arrivals) < _FEWEST_SLICES * _MIN_ARRIVALS:
         return None
     first, span = int(arrivals[0]), int(arrivals[-1] - arrivals[0])

@@ -9,13 +9,19 @@ import numpy as np
 
 from optrace.measure.events import Cut, Events
 from optrace.measure.periods import Periods, periods_of
-from optrace.measure.summary import PIVOT_PERIODS, Batching, Summary, pivots, summarize_batches
+from optrace.measure.summary import (
+    BATCHES,
+    PIVOT_PERIODS,
+    Batching,
+    Summary,
+    pivots,
+    summarize_batches,
+)
 from optrace.progress import counted
 from optrace.store import sizes
 from optrace.store.local import Result
 from optrace.store.scans import store_of
 
-BATCHES = 30
 MIN_PERIODS = 300
 """With fewer periods the batches are too short for a jackknife."""
 

@@ -2,7 +2,8 @@
 
 import mmap
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -19,10 +20,14 @@ from optrace.store import sizes
 from optrace.store.scans import store_of
 from optrace.store.series import in_memory
 
+BATCHES = 30
 PIVOT_PERIODS = 15
 
 _MAPPED_FROM_STATES = 20_000
 _MOST_KEPT_STATES = 1_000_000
+_MARGIN = 10_000  # periods
+
+_spare: list[Ints] = []  # tables by state that are zero again; unmapping one stalls every thread
 
 
 class Batching(NamedTuple):
@@ -77,12 +82,16 @@ class Summary:
 
 def summarize(events: Events, start: Cut, end: Cut) -> Summary:
     """Walk the events between two cuts, as one batch."""
-    batching = Batching(np.array([end.completions]))
-    if end.completions - start.completions > sizes.PIECE_ROWS:
-        # Pivots that the aligned stretch can share, so that it need not walk these pieces again.
-        [middle] = events.after_completions(np.array([(start.completions + end.completions) // 2]))
-        batching = Batching(batching.ends, *pivots(events, middle, end))
-    return summarize_batches(events, start, end, batching)
+    count, batching = end.completions - start.completions, Batching(np.array([end.completions]))
+    if count <= sizes.PIECE_ROWS:
+        return summarize_batches(events, start, end, batching)
+    # The aligned stretch walks again only the pieces in which one of its batches ends. So these
+    # pivots will suit it too, and the pieces are short where that is likely.
+    [middle] = events.after_completions(np.array([start.completions + count // 2]))
+    batching = Batching(batching.ends, *pivots(events, middle, end))
+    likely = np.arange(BATCHES + 1) * count // BATCHES + np.array([[-_MARGIN], [_MARGIN]])
+    also = likely[(likely > 0) & (likely < count) & (count > 10 * _MARGIN * BATCHES)]
+    return _in_pieces(events, events.cuts_along(start, end, start.completions + also), batching)
 
 
 def pivots(events: Events, start: Cut, end: Cut) -> tuple[int, int]:
@@ -98,8 +107,20 @@ def summarize_batches(
     """A long run goes in pieces, of which those already `walked` with these pivots are reused."""
     if end.completions - start.completions <= sizes.PIECE_ROWS:
         return store_of(events.arrivals).call(_walk_of(events, start, end, batching))
-    bounds = list(pairwise(events.cuts_along(start, end, batching.ends)))
     known = {(piece.start, piece.end): piece for piece in walked}
+    edges = (cut.completions for ends in known for cut in ends)
+    inside = [number for number in edges if start.completions < number < end.completions]
+    cuts = events.cuts_along(start, end, np.append(batching.ends, np.array(inside, np.int64)))
+    return _in_pieces(events, cuts, batching, known)
+
+
+def _in_pieces(
+    events: Events,
+    cuts: list[Cut],
+    batching: Batching,
+    walked: Mapping[tuple[Cut, Cut], Summary] | None = None,
+) -> Summary:
+    bounds, known = list(pairwise(cuts)), walked or {}
     new = summarize_each(events, [ends for ends in bounds if ends not in known], *batching[1:])
     return merge((known.get(ends) or next(new) for ends in bounds), batching)
 
@@ -134,6 +155,9 @@ def _walk(own: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
     A, C, T, first_cut, last_cut = by_state[:, lowest : highest + 1].copy()
     for cuts in (first_cut, last_cut):
         cuts[cuts > 0] += start.completions
+    if _MAPPED_FROM_STATES <= by_state.shape[1] <= 4 * sizes.PIECE_ROWS:
+        by_state[:, lowest : highest + 1] = 0
+        _spare.append(by_state)
     rows = sums.reshape(-1, SUMS)
     return Summary(start, end, floor + lowest, A, C, T, first_cut, last_cut, rows, batching)
 
@@ -142,7 +166,10 @@ def _zeros(states: int) -> Ints:
     """Room for the worst case. Mapped pages that the walk never touches cost nothing."""
     if states < _MAPPED_FROM_STATES:
         return np.zeros((5, states), np.int64)
-    return np.frombuffer(mmap.mmap(-1, 5 * 8 * states), np.int64).reshape(5, states)
+    with suppress(IndexError):
+        if (spare := _spare.pop()).shape[1] >= states:
+            return spare
+    return np.frombuffer(mmap.mmap(-1, 2 * 5 * 8 * states), np.int64).reshape(5, -1)
 
 
 def merge(pieces: Iterable[Summary], batching: Batching) -> Summary:

@@ -14,6 +14,9 @@ SUMS = 17
 PERIODS, IDLE, DS, DS2, DQ, DQ2, DS_DQ, A1, A2, A_DS, A_DQ = range(11)
 B1, B_DS, A_B, BACK, TOP, TOP_TIME = range(11, SUMS)
 
+_POSITIVE = 2**63 - 1
+"""As a mask it changes no index, but spares the compiled loop its tests for negative ones."""
+
 
 def _walk(
     arrivals: Ints,
@@ -47,6 +50,7 @@ def _walk(
         ds1 = ds2 = dq1 = dq2 = ds_dq = a2 = a_ds = a_dq = b_ds = back = 0.0
         while k < batch_ends[batch]:
             b = 0
+            i, k, state = i & _POSITIVE, k & _POSITIVE, state & _POSITIVE
             if state + floor == 0:
                 b = 1
                 idle += arrivals[i] - now
@@ -61,8 +65,7 @@ def _walk(
                 A[state] += 1
                 now = arrivals[i]
                 back += now - began
-                state += 1
-                i += 1
+                i, state = (i + 1) & _POSITIVE, (state + 1) & _POSITIVE
             T[state] += done - now
             C[state] += 1
             if state >= top:
@@ -86,7 +89,7 @@ def _walk(
             a_b += a * b
 
             now = done
-            state -= 1
+            state = (state - 1) & _POSITIVE
             k += 1
             last_cut[state] = k
             if first_cut[state] == 0:

@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from optrace.arrays import ABSENT, Floats, Ints
+from optrace.compiled import Loop
 from optrace.measure.jobs import COMPLETION, START, Jobs
 from optrace.measure.summary import Summary
 from optrace.progress import counted
-from optrace.store import sizes
-from optrace.store.scans import scan, store_of
+from optrace.store.scans import pieces_of, scan, store_of
 from optrace.store.series import Series
 from optrace.units import SECOND
 
@@ -60,27 +60,59 @@ def split_of(jobs: Jobs) -> dict[str, float | None]:
     return {"wait_mean": wait / SECOND, "waited": waited, "service_mean": mean, "service_CV2": cv2}
 
 
-def _split(pivot: int, arrival: Ints, completion: Ints, start: Ints) -> tuple[float, ...]:
-    waits = start - arrival
-    return (
-        float(waits.sum(dtype=float)),
-        int(np.count_nonzero(waits)),
-        *_sums(pivot, completion, start),
-    )
-
-
 def gap_cv2(arrivals: Series) -> float | None:
     pivot, gaps = int(arrivals[1] - arrivals[0]), len(arrivals) - 1
-    sums = map(sum, zip(*scan(partial(_sums, pivot), arrivals[1:], arrivals[:-1]), strict=True))
-    return _mean_and_cv2(pivot, *(total / gaps for total in sums))[1]
+    total, squares, last = 0.0, 0.0, None
+    for first, piece_last, piece_total, piece_squares in scan(partial(_gaps, pivot), arrivals):
+        between = 0.0 if last is None else float(first - last - pivot)
+        total, squares = total + between + piece_total, squares + between**2 + piece_squares
+        last = piece_last
+    return _mean_and_cv2(pivot, total / gaps, squares / gaps)[1]
 
 
-def _sums(pivot: int, later: Ints, earlier: Ints) -> tuple[float, float]:
-    """Of the differences and their squares, less a pivot against cancellation."""
-    differences = later - earlier
-    differences -= pivot
-    values = differences.astype(float)
-    return float(values.sum()), float(values @ values)
+def _sum_split(arrival: Ints, completion: Ints, start: Ints, pivot: int) -> tuple[float, ...]:
+    """The waits and the jobs that have one; service times less a pivot, and their squares."""
+    waits = total = squares = 0.0
+    waited = 0
+    for row in range(len(arrival)):
+        waits += start[row] - arrival[row]
+        waited += start[row] > arrival[row]
+        service = float(completion[row] - start[row] - pivot)
+        total += service
+        squares += service * service
+    return waits, float(waited), total, squares
+
+
+def _sum_gaps(arrivals: Ints, pivot: int) -> tuple[float, float]:
+    total = squares = 0.0
+    for row in range(1, len(arrivals)):
+        gap = float(arrivals[row] - arrivals[row - 1] - pivot)
+        total += gap
+        squares += gap * gap
+    return total, squares
+
+
+def _sum_work(arrival: Ints, completion: Ints, start: Ints, times: Ints, work: Floats) -> None:
+    row, total = 0, 0.0
+    for index in range(len(work)):
+        while row < len(arrival) and (index == len(times) or arrival[row] < times[index]):
+            total += completion[row] - start[row]
+            row += 1
+        work[index] = total
+
+
+_split_loop = Loop(_sum_split, "ints ints ints int", outputs=0)
+_gaps_loop = Loop(_sum_gaps, "ints int", outputs=0)
+_work_loop = Loop(_sum_work, "ints ints ints ints out_floats", outputs=1)
+
+
+def _split(pivot: int, *columns: Ints) -> tuple[float, ...]:
+    return tuple(_split_loop(*columns, pivot))
+
+
+def _gaps(pivot: int, arrivals: Ints) -> tuple[int, int, float, float]:
+    total, squares = _gaps_loop(arrivals, pivot)
+    return int(arrivals[0]), int(arrivals[-1]), total, squares
 
 
 def _mean_and_cv2(pivot: int, shift: float, square: float) -> tuple[float, float | None]:
@@ -134,11 +166,12 @@ def _in_some_windows(
 
 def _work_before(jobs: Jobs, times: Ints) -> tuple[Floats, float]:
     """The service time of the jobs that arrive before each of these sorted times, and of all."""
-    starts = np.arange(0, len(jobs), sizes.PIECE_ROWS)
+    pieces = pieces_of(jobs.arrival)
+    starts = np.array([piece.start for piece in pieces])
     bounds = [0, *times.searchsorted(jobs.arrival[starts[1:]], "right").tolist(), len(times)]
     calls = (
-        partial(_work_within, jobs.take(slice(at, at + sizes.PIECE_ROWS)), times[first:stop])
-        for at, (first, stop) in zip(starts.tolist(), pairwise(bounds), strict=True)
+        partial(_work_within, jobs.take(piece), times[first:stop])
+        for piece, (first, stop) in zip(pieces, pairwise(bounds), strict=True)
     )
     found, total = [], 0.0
     for work in counted(store_of(jobs.arrival).run(calls, small=True), "Measuring", len(starts)):
@@ -149,7 +182,6 @@ def _work_before(jobs: Jobs, times: Ints) -> tuple[Floats, float]:
 
 def _work_within(jobs: Jobs, times: Ints) -> Floats:
     """One more value than `times`: the work of all these jobs."""
-    arrival, completion, start = jobs.arrays()
-    total = np.zeros(len(arrival) + 1)
-    np.cumsum(np.subtract(completion, start, out=total[1:]), out=total[1:])
-    return total.take(np.append(arrival.searchsorted(times), len(arrival)))
+    work = np.empty(len(times) + 1)
+    _work_loop(*jobs.arrays(), times, work)
+    return work

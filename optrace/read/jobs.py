@@ -94,18 +94,11 @@ def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
     if recipes["arrival"] == {"start": 1}:
         rows.ledger.note("With no arrival column, the start was taken as the arrival.")
 
-    sieve = _Sieve(rows)
-    for role in roles_used(recipes, readings, "arrival"):
-        sieve.require(role, readings[role])
-    for role in roles_used(recipes, readings, "completion"):
-        sieve.require(role, readings[role], may_be_blank=form.generic or role == "completion")
     values = {role: reading.times.values for role, reading in readings.items()}
     for target, recipe in recipes.items():
         values[target] = _follow(recipe, values)
-    arrival, completion = values["arrival"], values["completion"]
-    ends = [readings[role] for role in roles_used(recipes, readings, "arrival", "completion")]
-    sieve.skip((completion < arrival) & (completion != ABSENT), BACKWARDS, *ends)
-    sieve.skip((arrival <= -TIME_LIMIT) | (completion >= TIME_LIMIT), "time out of range", *ends)
+    sieve = _Sieve(rows)
+    _sift(sieve, recipes, readings, values["arrival"], values["completion"], form)
     if "start" in recipes:
         values["start"] = _checked_starts(values, readings, sieve, options)
 
@@ -121,6 +114,27 @@ def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
         stamp = stamps[0] if stamps[0] in times else "arrival"
         _spread(jobs, stamp, readings[stamps[0]].times.tick, form, kept, options)
     return jobs
+
+
+def _sift(
+    sieve: _Sieve,
+    recipes: dict[str, Recipe],
+    readings: dict[str, Reading],
+    arrival: Ints,
+    completion: Ints,
+    form: Format,
+) -> None:
+    roles = roles_used(recipes, readings, "arrival", "completion")
+    in_range = arrival.min() > -TIME_LIMIT and completion.max() < TIME_LIMIT
+    if len(roles) == 2 and in_range and (arrival <= completion).all():
+        return
+    for role in roles_used(recipes, readings, "arrival"):
+        sieve.require(role, readings[role])
+    for role in roles_used(recipes, readings, "completion"):
+        sieve.require(role, readings[role], may_be_blank=form.generic or role == "completion")
+    ends = [readings[role] for role in roles]
+    sieve.skip((completion < arrival) & (completion != ABSENT), BACKWARDS, *ends)
+    sieve.skip((arrival <= -TIME_LIMIT) | (completion >= TIME_LIMIT), "time out of range", *ends)
 
 
 def _plain_numbers(form: Format, readings: dict[str, Reading]) -> frozenset[str]:

@@ -6,11 +6,13 @@ read again.
 """
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from optrace import progress
+from optrace.arrays import whole
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read import dither
@@ -28,6 +30,7 @@ from optrace.store.local import Store
 
 _SAMPLE_ROWS = 50_000  # in all
 _MOST_REGIONS_IN_A_SHARE = 16
+_MOST_EARLY_PIECES = 20
 
 
 @dataclass
@@ -104,17 +107,20 @@ class _Reading:
 
     def _share_size(self, pieces: int) -> int:
         """A worker opens the file anew for each share."""
+        if not self.store.remote:
+            return sys.maxsize
         return min(max(pieces // (4 * self.store.threads), 1), _MOST_REGIONS_IN_A_SHARE)
 
     def _shares(self, ledger: Ledger, pieces: int) -> Iterator[Share]:
         sample_rows = min(max(_SAMPLE_ROWS // pieces, 20), 2000)
+        early = int(min(self.store.room / (8 * sizes.TEXT_BYTES), _MOST_EARLY_PIECES))
         logs = self.logs.each(lambda *log: (*log, self._layout_of(*log[1:])), ledger)
         for index, (file, records, form, layout) in enumerate(logs):
             regions = records.regions() if self.by_regions else []
             for run in _runs(regions, self._share_size(pieces)):
                 share = Share(
                     *(len(self.shares), file, index, run, self.options, self.labels),
-                    *(layout.answers, layout.numbers, sample_rows, (records, form)),
+                    *(layout.answers, layout.numbers, sample_rows, early, (records, form)),
                 )
                 self.shares.append((replace(share, at_hand=None), layout))
                 yield share
@@ -142,7 +148,7 @@ class _Reading:
     def _settle(self, layout: _Layout, origins: Sequence[Origin]) -> tuple[bool, Jobs | None]:
         """By all its samples. Says whether any answer changed, and gives their jobs."""
         parts = {
-            index: replace(part, rows=joined(layout.witnesses[index], list(part.rows.columns)))
+            index: replace(part, rows=_in_one(layout.witnesses[index], list(part.rows.columns)))
             for index, part in layout.parts.items()
             if index in layout.witnesses
         }
@@ -157,6 +163,11 @@ class _Reading:
             jobs.coarse = None
         changed, layout.answers = settled.answers != layout.answers, settled.answers
         return changed, jobs
+
+
+def _in_one(samples: list[Rows], names: list[str]) -> Rows:
+    rows = joined(samples, names)
+    return replace(rows, columns={name: whole(column) for name, column in rows.columns.items()})
 
 
 def _runs(regions: list[Region], size: int) -> list[list[Region]]:

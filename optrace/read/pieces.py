@@ -1,5 +1,6 @@
 """One piece of a large log → a chunk of jobs. This is the part of reading that runs anywhere."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optrace.compiled import is_loading
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read.detect import identify
@@ -53,6 +55,7 @@ class Share:
     answers: Answers
     numbers: frozenset[str]  # the columns that hold nothing but plain numbers
     sample_rows: int
+    early: int  # how many pieces there is memory for, before they can be stored
     at_hand: tuple[Records, Format] | None = field(repr=False)  # where the file is open already
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,9 +66,19 @@ class Share:
             records, form = self.at_hand or self._identified(stack)
             form, wanted = columns_wanted(records, form, self.labels)
             regions: Sequence[Region | None] = self.regions
-            for region in regions or [None]:
-                for turn, piece in enumerate(records.pieces(wanted, region, self.numbers)):
-                    yield partial(self._make, piece, records, form, region, turn)
+            pieces = (
+                (read, region, turn)
+                for region in regions or [None]
+                for turn, read in enumerate(records.pieces(wanted, region, self.numbers))
+            )
+            # While numba loads on one core, the other reads. What follows reading would be slow.
+            early: deque[tuple[Piece | InputError, Region | None, int]] = deque()
+            while len(early) < self.early and is_loading() and (found := next(pieces, None)):
+                early.append((_tried(found[0]), *found[1:]))
+            while early:
+                yield partial(self._make, records, form, *early.popleft())
+            for found in pieces:
+                yield partial(self._make, records, form, *found)
 
     def _identified(self, stack: ExitStack) -> tuple[Records, Format]:
         assert self.file
@@ -74,21 +87,17 @@ class Share:
 
     def _make(
         self,
-        read: Callable[[], Piece],
         records: Records,
         form: Format,
+        source: Callable[[], Piece] | Piece | InputError,
         region: Region | None,
         turn: int,
     ) -> tuple[Arrays, Account]:
-        try:
-            piece = read()
-        except InputError as error:
-            if region is None or not region.start:
-                raise
-            # Only the reader of all the pieces knows which line this is.
+        piece = _tried(source) if callable(source) else source
+        if isinstance(piece, InputError):  # only the reader of all the pieces knows its line
             nothing = Rows({}, range(0), Ledger())
             return {}, Account(
-                self.number, 0, 1, 0, nothing, 0, Ledger(), fault=error, certain=True
+                self.number, 0, 1, 0, nothing, 0, Ledger(), fault=piece, certain=True
             )
         rows = finished(piece.rows, form, piece.unterminated)
         position = self.index, region.start if region else 0, turn
@@ -113,3 +122,10 @@ class Share:
         arrays, account.contents = packed(jobs.times, jobs.named_labels)
         account.ticks = jobs.ticks
         return arrays, account
+
+
+def _tried(read: Callable[[], Piece]) -> Piece | InputError:
+    try:
+        return read()
+    except InputError as fault:
+        return fault

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, from_times, stacked
+from optrace.arrays import ABSENT, from_times, reuse_freed_memory, stacked
 from optrace.compiled import Loop, load_in_background
 from optrace.errors import ReadError
 from optrace.options import Options
@@ -43,6 +43,7 @@ def read(
         remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
         notes: tuple[str, ...] = ()
         if logs.is_large():
+            reuse_freed_memory()
             load_in_background(*() if remote else ahead)
             try:
                 return _in_pieces(logs, options, labels, store if remote else local)

@@ -22,6 +22,7 @@ Maker: TypeAlias = Callable[[], tuple[Arrays, Result]]
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
 _PER_THREAD = 128 * _MIB  # the piece of a log that it works on
+_SHARED_FROM_KEYS = 50_000
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -40,6 +41,12 @@ class Store:
     ) -> Iterator[Result]:
         """The results, in order. Calls that are `small` take milliseconds."""
         return in_parallel(lambda call: call(), calls, self.threads)
+
+    def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
+        """Calls that between them seek so many keys. Handing each to a thread would take longer."""
+        size = -(-len(calls) // (self.threads if keys >= _SHARED_FROM_KEYS else 1)) or 1
+        bundles = (calls[at : at + size] for at in range(0, len(calls), size))
+        return chain.from_iterable(in_parallel(lambda bundle: [c() for c in bundle], bundles))
 
     def call(self, call: Callable[[], Result]) -> Result:
         return call()

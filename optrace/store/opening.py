@@ -96,9 +96,7 @@ def _workers(client: Any) -> dict[str, int]:
         "the scheduler": client.run_on_scheduler(version),
         **client.run(version, on_error="ignore"),
     }
-    if others := [
-        f"{place} has {v or 'none'}" for place, v in versions.items() if v != version()
-    ]:
+    if others := [f"{place} has {v or 'none'}" for place, v in versions.items() if v != version()]:
         raise OptionError(
             f"--scheduler: this is optrace {version()}, but {listing(others, most=3)}.\n"
             "Install this version, with its dask extra, on every machine of the cluster."

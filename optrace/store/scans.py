@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -29,12 +30,22 @@ def on_loaded(function: Callable[..., Result], columns: Sequence[Series]) -> Res
 
 def scan(function: Callable[..., Result], *columns: Series) -> Iterator[Result]:
     """`function` of each piece of these equally long columns, in order."""
-    size, step = len(columns[0]), sizes.PIECE_ROWS
-    if size <= step and not isinstance(columns[0], Stored):
+    if len(columns[0]) <= sizes.PIECE_ROWS and not isinstance(columns[0], Stored):
         return iter([function(*columns)])
-    starts = range(0, size, step)
-    calls = (partial(on_loaded, function, [c[at : at + step] for c in columns]) for at in starts)
-    return counted(store_of(columns[0]).run(calls, small=True), "Measuring", len(starts))
+    return scan_pieces(function, pieces_of(columns[0]), *columns)
+
+
+def scan_pieces(
+    function: Callable[..., Result], pieces: list[slice], *columns: Series
+) -> Iterator[Result]:
+    calls = (partial(on_loaded, function, [c[piece] for c in columns]) for piece in pieces)
+    return counted(store_of(columns[0]).run(calls, small=True), "Measuring", len(pieces))
+
+
+def pieces_of(series: Series) -> list[slice]:
+    """Each lies within one segment, so that reading it copies nothing."""
+    step, edges = sizes.PIECE_ROWS, series.edges if isinstance(series, Stored) else [0, len(series)]
+    return [slice(at, min(at + step, b)) for a, b in pairwise(edges) for at in range(a, b, step)]
 
 
 def greatest(series: Series) -> int:

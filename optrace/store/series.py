@@ -7,8 +7,10 @@ from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optrace.arrays import Ints, is_sorted
+from optrace.compiled import Loop
 from optrace.store.blocks import Block
 from optrace.store.local import Store
 
@@ -29,6 +31,14 @@ class Segment(Protocol):
     def take(self, rows: Ints) -> Ints: ...
 
 
+def _take_rows(rows: NDArray[np.int32], values: Ints, taken: Ints) -> None:
+    for index in range(len(rows)):
+        taken[index] = values[np.uint64(rows[index])]
+
+
+_take_loop = Loop(_take_rows, "rows ints out_ints", outputs=1)
+
+
 class Span(NamedTuple):
     """Rows of one array of a block."""
 
@@ -46,7 +56,11 @@ class Span(NamedTuple):
 
     def load(self) -> Ints:
         values = self.block.read(self.through or self.name, self.start, self.start + self.size)
-        return self.block.read(self.name).take(values) if self.through else values
+        if not self.through:
+            return values
+        taken = np.empty(self.size, np.int64)
+        _take_loop(values, self.block.read(self.name), taken, compiled=True)
+        return taken
 
     def take(self, rows: Ints) -> Ints:
         values = self.block.read(self.through or self.name, self.start, self.start + self.size)
@@ -127,7 +141,7 @@ class Stored:
             self.segments, self.edges, pairwise(rows.searchsorted(self.edges)), strict=False
         )
         calls = [partial(s.take, rows[a:b] - first) for s, first, (a, b) in shares if a < b]
-        return np.concatenate([rows[:0], *self.store.run(calls, small=True)])
+        return np.concatenate([rows[:0], *self.store.look_up(calls, len(rows))])
 
     def _ranks(self, side: Side, keys: Ints) -> Ints:
         """Each segment adds its size to the keys above it, and searches for those within it."""
@@ -138,7 +152,7 @@ class Stored:
         ranks = ranks[:-1].cumsum()
         searches = [(i, slice(firsts[i], stops[i])) for i in np.flatnonzero(firsts < stops)]
         calls = [partial(_search, self.segments[i], keys[among], side) for i, among in searches]
-        for (_, among), found in zip(searches, self.store.run(calls, small=True), strict=True):
+        for (_, among), found in zip(searches, self.store.look_up(calls, len(keys)), strict=True):
             ranks[among] += found
         return ranks
 

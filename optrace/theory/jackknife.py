@@ -6,7 +6,7 @@ Successive periods are correlated, so an interval that took them as independent 
 import math
 
 from optrace.arrays import Floats
-from optrace.measure.stretch import BATCHES
+from optrace.measure.summary import BATCHES
 
 _T_95 = 2.045229642132703  # Student's t, two-sided, for BATCHES − 1 = 29 degrees of freedom
 _ROUNDING = 1e-12

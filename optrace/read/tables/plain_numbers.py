@@ -4,7 +4,7 @@ It takes a block only if every line is ordinary. Any other block goes the usual 
 the same values and accounts for each odd line.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,11 @@ _POWERS = np.array([10.0**power for power in range(-40, 16)])
 _ONE = 40  # the index of 10⁰
 _FRACTION_DIGITS = 15  # as in shapes.py
 _ODD, _FULL = -1, -2
-_LF, _CR, _QUOTE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b'\n\r"+-.09e'
+_LF, _CR, _QUOTE, _MINUS, _POINT, _E = b'\n\r"-.e'
+
+# Positions are unsigned, which spares numba a test for negative ones and halves the time.
+_U = np.uint64
+_NEXT, _TEN, _ZERO, _LARGEST = _U(1), _U(10), _U(ord("0")), _U(2**63)
 
 
 def _scan(
@@ -35,81 +39,89 @@ def _scan(
     """`slots` gives each field's place among the wanted ones, or −1. The data ends with a line.
 
     Fills in where each line starts, and by slot its numbers, then the most decimals and their row.
-    Returns the number of lines.
+    Returns the number of lines. A field that cannot be read is left unread, so its line is odd.
     """
+
+    def digits_from(at: Any, value: Any) -> tuple[Any, Any]:
+        """The position after a run of digits, and `value` with those written after it."""
+        digit = _U(data[at]) - _ZERO
+        while digit < _TEN:
+            value, at = value * _TEN + digit, at + _NEXT
+            digit = _U(data[at]) - _ZERO
+        return at, value
+
+    def first_digits(at: Any, count: Any, value: Any) -> Any:
+        for offset in range(count):
+            value = value * _TEN + (_U(data[at + _U(offset)]) - _ZERO)
+        return np.int64(value)
+
+    def number(at: Any) -> tuple[Any, Any, float, Any]:
+        """Without a sign. Gives the position after it, its two parts and its decimals."""
+        point, whole = digits_from(at, _U(0))
+        if point == at or point - at > _U(19) or whole >= _LARGEST:
+            return at, ABSENT, 0.0, 0
+        if data[point] != _POINT:
+            return point, np.int64(whole), 0.0, 0
+        end, part = digits_from(point + _NEXT, _U(0))
+        decimals: Any = np.int64(end - point) - 1
+        if decimals <= _FRACTION_DIGITS:
+            return end, np.int64(whole), np.int64(part) / powers[_U(_ONE + decimals)], decimals
+        first = first_digits(point + _NEXT, _FRACTION_DIGITS, _U(0))
+        return end, np.int64(whole), first / powers[_ONE + _FRACTION_DIGITS], decimals
+
+    def rare_number(at: Any) -> tuple[Any, Any, float, Any]:
+        """The same for one in quotes, below zero, or written as 1.5e-05."""
+        quoted = data[at] == quote
+        negative = data[at + _U(quoted)] == _MINUS
+        began = at + _U(quoted) + _U(negative)
+        end, whole, fraction, decimals = number(began)
+        small = data[end] | 32 == _E and data[end + _NEXT] == _MINUS
+        if small and whole != ABSENT and _U(data[began + _NEXT]) - _ZERO >= _TEN:
+            after, exponent = digits_from(end + _U(2), _U(0))
+            if after - end <= _U(5) and _U(0) < exponent < _U(_ONE):
+                used = min(decimals, _FRACTION_DIGITS - 1)
+                fraction = first_digits(began + _U(2), used, _U(whole)) / powers[_ONE + used + 1]
+                fraction *= powers[_ONE + 1 - np.int64(exponent)]
+                end, whole, decimals = after, 0, decimals + np.int64(exponent)
+        if (quoted and data[end] != quote) or (negative and whole == ABSENT):
+            return at, ABSENT, 0.0, 0
+        sign = -1 if negative else 1
+        return end + _U(quoted), sign * whole, sign * fraction, decimals
+
+    def after_text(at: Any) -> Any:
+        quoted = data[at] == quote
+        end = at + _U(quoted)
+        while data[end] != _LF and data[end] != _CR and (quoted or data[end] != delimiter):
+            if data[end] == quote:
+                if not quoted or data[end + _NEXT] != quote:
+                    return end + _U(quoted)
+                end += _NEXT
+            end += _NEXT
+        return at if quoted else end
+
     room, last_field = len(starts) - 1, len(slots) - 1
-    at = row = 0
-    while at < len(data):
+    at, row = _U(0), 0
+    while at < _U(len(data)):
         if row == room:
             return _FULL
-        starts[row], filled = at, False
+        starts[_U(row)], filled = at, False
         for field in range(len(slots)):
-            slot, byte = slots[field], data[at]
-            quoted = byte == quote
-            if quoted:
-                at += 1
-                byte = data[at]
+            slot, ending = slots[_U(field)], _LF if field == last_field else delimiter
             if slot < 0:
-                while True:
-                    if quoted and byte == quote and data[at + 1] == quote:
-                        at += 1
-                    elif byte in (quote, _LF, _CR) or (byte == delimiter and not quoted):
-                        break
-                    at += 1
-                    byte = data[at]
+                end = after_text(at)
             else:
-                negative = byte == _MINUS
-                at += negative
-                began, whole, byte = at, 0, data[at]
-                while _ZERO <= byte <= _NINE:
-                    whole = whole * 10 + (byte - _ZERO)
-                    at += 1
-                    byte = data[at]
-                digits, decimals, fraction = at - began, 0, 0.0
-                if digits > 18 and (digits > 19 or data[began] == _NINE):
-                    return _ODD
-                if digits and byte == _POINT:
-                    at += 1
-                    point, part, byte = at, 0, data[at]
-                    while _ZERO <= byte <= _NINE:
-                        if at - point < _FRACTION_DIGITS:
-                            part = part * 10 + (byte - _ZERO)
-                        at += 1
-                        byte = data[at]
-                    decimals = at - point
-                    fraction = part / powers[_ONE + min(decimals, _FRACTION_DIGITS)]
-                if byte | 32 == _E and digits == 1 and data[at + 1] == _MINUS:
-                    at += 2
-                    exponent, byte = 0, data[at]
-                    while _ZERO <= byte <= _NINE and exponent < _ONE:
-                        exponent = exponent * 10 + (byte - _ZERO)
-                        at += 1
-                        byte = data[at]
-                    if not 0 < exponent < _ONE:
-                        return _ODD
-                    used = min(decimals, _FRACTION_DIGITS - 1)
-                    for digit in data[began + 2 : began + 2 + used]:
-                        whole = whole * 10 + (digit - _ZERO)
-                    fraction = whole / powers[_ONE + used + 1] * powers[_ONE + 1 - exponent]
-                    whole, decimals = 0, decimals + exponent
-                if negative and not digits:
-                    return _ODD
-                filled |= digits > 0
-                wholes[slot * room + row] = (-whole if negative else whole) if digits else ABSENT
-                fractions[slot * room + row] = -fraction if negative else fraction
-                if decimals > finest[2 * slot]:
+                end, whole, fraction, decimals = number(at)
+                if data[end] != ending and data[end] != _CR:
+                    end, whole, fraction, decimals = rare_number(at)
+                wholes[_U(slot * room + row)], fractions[_U(slot * room + row)] = whole, fraction
+                filled |= whole != ABSENT
+                if decimals > finest[_U(2 * slot)]:
                     finest[2 * slot], finest[2 * slot + 1] = decimals, row
-            if quoted:
-                if byte != quote:
+            if data[end] != ending:
+                if field != last_field or data[end] != _CR or data[end + _NEXT] != _LF:
                     return _ODD
-                at += 1
-                byte = data[at]
-            if field == last_field and byte == _CR:
-                at += 1
-                byte = data[at]
-            if byte != (_LF if field == last_field else delimiter):
-                return _ODD
-            at += 1
+                end += _NEXT
+            at = end + _NEXT
         if not filled:
             return _ODD
         row += 1

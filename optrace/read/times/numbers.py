@@ -11,6 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Floats, Ints, Mask
+from optrace.compiled import Loop
+from optrace.read.times.scaling import from_floats, from_parts
 from optrace.read.times.shapes import Group
 from optrace.units import TIME_LIMIT, to_nanoseconds
 
@@ -20,6 +22,7 @@ SPLIT_NUMBER = pa.struct([("whole part", pa.int64()), ("fraction", pa.float64())
 """Text that is already taken apart at its point. The whole part of a blank cell is ABSENT."""
 
 _SAMPLE = 2001
+_COMPILED_FROM = 10_000  # values
 
 
 def _grammar(mark: str, separators: str) -> re.Pattern[str]:
@@ -83,6 +86,17 @@ class Numbers:
     def nanoseconds(self, scale: int) -> Ints:
         """The values, ABSENT where a cell has none or it is out of range."""
         limit, whole = TIME_LIMIT // scale - 1, self.whole
+        if (
+            Loop.in_use
+            and len(whole) >= _COMPILED_FROM
+            and (self.fraction is not None or whole.dtype.kind == "f")
+        ):
+            values = np.empty(len(whole), np.int64)
+            if self.fraction is None:
+                from_floats(whole, scale, limit, values)
+            else:
+                from_parts(whole, self.fraction, scale, limit, values)
+            return values if self.present.all() else np.where(self.present, values, ABSENT)
         usable = None
         if not (len(whole) and self.present.all() and -limit < whole.min() <= whole.max() < limit):
             usable = self.present & (whole > -limit) & (whole < limit)
