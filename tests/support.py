@@ -2,12 +2,16 @@
 
 import heapq
 import math
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import optrace
+from optrace.store import sizes
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_traces"
@@ -96,3 +100,23 @@ def assert_same(found, expected, path=""):
         assert math.isclose(found, expected, rel_tol=1e-9, abs_tol=1e-9), (path, found, expected)
     else:
         assert found == expected, (path, found, expected)
+
+
+@contextmanager
+def in_tiny_pieces(text=2000, block=70, piece=23):
+    """Every log counts as large, and is cut so finely that ties and periods straddle the edges."""
+    tiny = {"WHOLE_UP_TO_BYTES": 0, "TEXT_BYTES": text, "BLOCK_ROWS": block, "PIECE_ROWS": piece}
+    with mock.patch.multiple(sizes, **tiny):
+        yield
+
+
+def messy_jobs(size=1500, servers=3, seed=0, shuffled=False):
+    """Whole milliseconds with many ties, a stall, some unfinished jobs, and a label."""
+    rng = np.random.default_rng(seed)
+    services = rng.integers(0, 8 * servers, size) * np.where(np.arange(size) == size // 3, 40, 1)
+    arrival, start, completion = many_servers(rng.integers(0, 11, size), services, servers)
+    jobs = pd.DataFrame({"arrival": arrival, "start": start, "completion": completion}) / 1000
+    jobs["backend"] = rng.choice(["a", "b", "c", "d", "e"], size, p=[0.9, 0.04, 0.03, 0.02, 0.01])
+    jobs = jobs.sample(frac=1, random_state=1) if shuffled else jobs.sort_values("completion")
+    jobs.loc[jobs.index[size // 2 :: size // 7], "completion"] = None
+    return jobs

@@ -126,7 +126,7 @@ def _by_group(
 ) -> list[Ints]:
     """A chunk's jobs in order of their groups' numbers, which come first."""
     trace = part()
-    numbers = numbers[_encoded(trace, by)[1]]
+    numbers = numbers.astype(np.int64)[_encoded(trace, by)[1]]
     order = _stable_order(numbers)
     return [numbers[order], *(trace._times(name)[order] for name in names)]
 

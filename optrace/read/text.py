@@ -15,6 +15,7 @@ from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.patterns import matches
 from optrace.read.rows import Ledger, Rows
+from optrace.store import sizes
 
 _HEAD_LINES = 1000
 _HEAD_BYTES = 1 << 18
@@ -119,9 +120,16 @@ class Text:
         """With `quoted`, a block does not end inside a quoted field that spans lines."""
         held: Block | None = None
         for block in self._cut(quoted):
-            if held:
+            # Whether the last lines are totals, or cut off, shows only beside those before them.
+            short, block = (
+                block.last or len(block.data) < sizes.TEXT_BYTES // 8,
+                self.rewritten(block),
+            )
+            if held and short and len(held.data) < 2 * sizes.TEXT_BYTES:
+                block = replace(block, data=held.data + block.data, first_line=held.first_line)
+            elif held:
                 yield held
-            held = self.rewritten(block)
+            held = block
         if held:
             self.unterminated = held.unterminated
             yield replace(held, last=True)

@@ -2,8 +2,10 @@
 
 import re
 import socket
+import threading
 import time
 import weakref
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +14,8 @@ from optrace.options import Options
 from optrace.store.local import Store, default_limit
 from optrace.wording import listing, printable, quoted
 
-_ANSWER_SECONDS = 4
+_ANSWER_SECONDS = 5
+_PATIENCE_SECONDS = 15  # with a scheduler that did answer
 _ADDRESS = r"(?:(?P<scheme>\w+)://)?(?P<host>[^\s/:]+|\[[0-9a-fA-F:]+\]):(?P<port>[0-9]{1,5})/?"
 _START = "Start one with `dask scheduler`, and a worker on each machine with `dask worker ADDRESS`."
 
@@ -58,12 +61,22 @@ def _connected(address: str) -> Any:
             f"--scheduler {quoted(address)} is not an address. Write it as tcp://HOST:8786, "
             "as `dask scheduler` prints it."
         )
+    outcome: Future[Any] = Future()
+
+    def connect() -> None:
+        try:
+            # Dask would go on knocking at a closed port.
+            place = found["host"].strip("[]"), int(found["port"])
+            socket.create_connection(place, _ANSWER_SECONDS).close()
+            url = address.strip().rstrip("/")
+            outcome.set_result(Client(url, timeout=_PATIENCE_SECONDS, set_as_default=False))
+        except Exception as fault:
+            outcome.set_exception(fault)
+
+    # At a port that is open but silent, Dask waits for ever, whatever its own timeout.
+    threading.Thread(target=connect, name="optrace-connect", daemon=True).start()
     try:
-        # Dask would go on knocking at a closed port.
-        socket.create_connection(
-            (found["host"].strip("[]"), int(found["port"])), _ANSWER_SECONDS
-        ).close()
-        return Client(address.strip().rstrip("/"), timeout=_ANSWER_SECONDS, set_as_default=False)
+        return outcome.result(_ANSWER_SECONDS)
     except Exception as fault:  # Dask has many kinds, and something else may hold the port
         cause = getattr(fault, "strerror", None) or str(fault) or "it timed out"
         raise OptionError(
