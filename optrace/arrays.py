@@ -111,15 +111,10 @@ def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]
     return bounds - bounds[0], content
 
 
-def reuse_freed_memory() -> None:
-    """Once glibc has freed a block this large, it keeps smaller ones for reuse."""
-    np.empty(30 << 20, np.uint8)
-
-
-def is_sorted(values: NDArray[Any]) -> bool:
+def is_sorted(values: NDArray[Any], *, strictly: bool = False) -> bool:
     # Most unsorted columns show it in their first rows.
-    head = values[:1000]
-    return bool((head[1:] >= head[:-1]).all() and (values[1:] >= values[:-1]).all())
+    follows = np.greater if strictly else np.greater_equal
+    return all(follows(part[1:], part[:-1]).all() for part in (values[:5000], values))
 
 
 def _dtype(kind: pa.DataType) -> np.dtype[Any]:

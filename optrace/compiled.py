@@ -1,12 +1,13 @@
 """Runs a loop as plain Python on small traces and compiled on large ones, from one source."""
 
-import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+
+from optrace.process import numba_starting
 
 COMPILE_FROM_JOBS = 100_000
 """About where loading numba starts to cost less than it saves."""
@@ -22,7 +23,6 @@ class Loop:
     """
 
     in_use = False  # whether any loop has been compiled, so that another costs only milliseconds
-    own_process = False  # set by the command line
 
     def __init__(self, function: Callable[..., Any], signature: str, outputs: int) -> None:
         self._function = function
@@ -46,7 +46,7 @@ class Loop:
     def load(self) -> Callable[..., Any]:
         """The compiled function, from the disk cache where it can be."""
         if self._compiled is None:
-            with _loading, _in_a_hurry():
+            with _loading, nullcontext() if Loop.in_use else numba_starting():
                 self._compiled = self._compiled or self._compile()
                 Loop.in_use = True
         return self._compiled
@@ -76,24 +76,6 @@ class Loop:
         except (RuntimeError, OSError):  # nowhere to write the cache
             function = numba.njit(signature, **settings)(self._function)
         return function
-
-
-@contextmanager
-def _in_a_hurry() -> Iterator[None]:
-    """Shortens numba's start-up, in ways that only the owner of the process may."""
-    if Loop.in_use or not Loop.own_process:
-        yield
-        return
-    # numba imports scipy.linalg only to see that it is there, and no loop here needs it.
-    blas, interval = "scipy.linalg.cython_blas", sys.getswitchinterval()
-    hidden = sys.modules.setdefault(blas, None) is None  # type: ignore[arg-type]
-    sys.setswitchinterval(2e-4)  # or the threads that read wait for Python's lock
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(interval)
-        if hidden:
-            del sys.modules[blas]
 
 
 def load_in_background(*loops: Loop) -> None:

@@ -141,7 +141,7 @@ class _Work:
 
     @classmethod
     def of(cls, jobs: Jobs, load: float, speed: float, compiled: bool) -> "_Work":
-        arrival, completion, start = jobs.arrays()
+        arrival, completion, start = jobs.served_times()
         arrivals, services = arrival - arrival[0], completion - start
         if float(arrivals[-1]) / load + services.sum(dtype=float) / speed >= TIME_LIMIT:
             raise OptionError("That load or speed stretches the replay past 146 years. Raise it.")

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from optrace.analysis.queue import ONE_OF_MANY, SPREAD_STAMPS, UNPAIRED, Queue
+from optrace.arrays import Floats
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.moments import Service, moments_of, service_of
@@ -36,6 +38,7 @@ from optrace.theory.estimators import (
     void_waiting_formulas,
 )
 from optrace.theory.waiting import Workload
+from optrace.threads import beside
 from optrace.units import SECOND
 
 
@@ -88,6 +91,7 @@ class Measured:
     finished: Jobs | None  # the jobs that complete in the window
 
 
+Variances = Callable[[], tuple[Floats, Floats]]
 Walked = tuple[Summary, Stretch | str]
 
 
@@ -110,19 +114,22 @@ def measure_section(
     `walk` waits for a walk that is already under way.
     """
     events, unavailable = queue.events, {}
-    finished = (
-        queue.jobs.completed_between(events, start, end).arrived()
-        if queue.jobs is not None
-        else None
-    )
+    finished = timed = None
+    variances: Variances | None = None
+    if queue.jobs is not None:
+        finished = queue.jobs.completed_between(events, start, end).arrived()
+        timed = served(finished)
+    if timed and queue.count.servers and end.time > start.time:
+        variances = partial(work_variances, timed, start.time, end.time - start.time)
+    if walk and variances and queue.count.servers == 1:  # RQ will ask for them
+        variances = beside(variances)
     response = response_of(finished) if finished else None
     if response is None:
         unavailable["response"] = (
-            "no job both arrives and completes" if queue.jobs is not None else UNPAIRED
+            UNPAIRED if finished is None else "no job both arrives and completes"
         )
     if queue.count.servers is None:
         unavailable["servers"] = queue.count.how
-    timed = served(finished) if finished else None
     figures = split_of(timed) if timed else {}
     if end.arrivals - start.arrivals > 1 and not queue.crowded:
         figures["arrival_CV2"] = gap_cv2(events.arrivals[start.arrivals : end.arrivals])
@@ -139,7 +146,7 @@ def measure_section(
         parts = _only_rough(parts)
         unavailable["service"] = SPREAD_STAMPS
     else:
-        workload = _workload(servers, quantities, summary, timed) if formulas else None
+        workload = _workload(servers, quantities, variances) if formulas else None
         if workload:
             parts["estimators"] |= score_waiting_formulas(workload, quantities.n_mean)
         elif formulas and queue.doubt and servers.count:
@@ -176,19 +183,15 @@ def _servers(queue: Queue, window: Summary, q: Quantities, figures: dict[str, An
     return Servers(count, how == FROM_OVERTAKING, how, ratio(busy, count * q.T), **figures)
 
 
-def _workload(
-    servers: Servers, q: Quantities, window: Summary, timed: Jobs | None
-) -> Workload | None:
+def _workload(servers: Servers, q: Quantities, variances: Variances | None) -> Workload | None:
     ca2, cs2 = servers.arrival_CV2, servers.service_CV2
     if (
-        not (servers.count and servers.service_mean and q.Y0 and timed)
+        not (servers.count and servers.service_mean and q.Y0 and variances)
         or ca2 is None
         or cs2 is None
     ):
         return None
-    return Workload(
-        q.Y0, servers.service_mean, ca2, cs2, servers.count, lambda: work_variances(timed, window)
-    )
+    return Workload(q.Y0, servers.service_mean, ca2, cs2, servers.count, variances)
 
 
 def _operational(stretch: Stretch, window: Quantities, tolerance: float) -> dict[str, Any]:

@@ -8,11 +8,10 @@ import pyarrow as pa
 from optrace.analysis.section import Section
 from optrace.arrays import ABSENT, Ints, from_numpy, from_texts, from_times
 from optrace.measure.events import Events
-from optrace.measure.jobs import Jobs
+from optrace.measure.jobs import START, Jobs
 from optrace.measure.periods import Periods, by_length, joint_counts
 from optrace.measure.summary import Summary
 from optrace.store.ordering import by_arrival
-from optrace.store.series import in_memory
 from optrace.theory.assumptions import ASSUMPTIONS
 from optrace.theory.distribution import Tail
 from optrace.theory.estimators import ESTIMATORS
@@ -42,7 +41,8 @@ def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
     if "start" not in times and ordered.start is not None:  # recovered, in order of arrival
         start, (_, order) = np.full(len(arrival), ABSENT), by_arrival(arrival, completion)
         rows = np.arange(len(arrival)) if order is None else order
-        start[rows[completion[rows] != ABSENT]] = in_memory(ordered.start)
+        rows = rows[(completion[rows] != ABSENT) & (arrival[rows] != ABSENT)]
+        start[rows] = ordered.arrived().served_times()[START]
         times = {"arrival": arrival, "start": start, "completion": completion}
     columns = {name: _moments(values, trace.clock) for name, values in times.items()}
     for name, (since_role, until_role) in _LENGTHS.items():

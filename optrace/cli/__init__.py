@@ -12,9 +12,9 @@ def main() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # shares freed memory with NumPy
     gc.disable()
     from optrace.cli.commands import app
-    from optrace.compiled import Loop
+    from optrace.process import take_ownership
 
-    Loop.own_process = True
+    take_ownership()
     gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()

@@ -17,7 +17,11 @@ ARRIVAL, COMPLETION, START = range(3)
 
 @dataclass(frozen=True)
 class Jobs:
-    """In order of arrival. ABSENT stands for a time that the log does not have."""
+    """In order of arrival. ABSENT stands for a time that the log does not have.
+
+    A recovered `start` is when a server was free for the job, which takes no memory of its own.
+    It counts only within the job's stay: see `served_times`.
+    """
 
     arrival: Series
     completion: Series
@@ -45,6 +49,11 @@ class Jobs:
     def arrays(self) -> list[Ints]:
         """All at once, which takes memory in proportion to the jobs."""
         return [in_memory(times) for times in self.columns]
+
+    def served_times(self) -> list[Ints]:
+        """The `arrays` of whole jobs with starts."""
+        arrival, completion, start = self.arrays()
+        return [arrival, completion, np.minimum(np.maximum(start, arrival), completion)]
 
     def where(self, column: int, low: int, high: int = LATEST, *, absent: bool = False) -> "Jobs":
         """Those with that time from `low` to `high`; with `absent`, also those without it."""

@@ -9,7 +9,8 @@ from optrace.arrays import ABSENT, Ints
 from optrace.compiled import Loop
 from optrace.measure.events import Events
 from optrace.measure.jobs import COMPLETION, START, Jobs, joined
-from optrace.store.scans import derived, end_to_end, greatest, scan, scan_pieces
+from optrace.store.scans import end_to_end, greatest, scan, scan_pieces
+from optrace.units import TIME_LIMIT
 
 GIVEN, FROM_STARTS, FROM_OVERTAKING = "given", "starts", "overtaking"
 
@@ -100,7 +101,7 @@ def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | No
     out: if its record was only lost, it would hold a server for ever.
     """
     jobs = jobs.completed()
-    nobody = np.full(min(servers, len(jobs)), ABSENT)
+    nobody = np.full(min(servers, len(jobs)), -TIME_LIMIT)
     freed = end_to_end([nobody, events.completions[: len(jobs) - len(nobody)]])
     columns = jobs.arrival, jobs.completion, freed
     size = len(jobs) // _TESTED_RUNS + 1
@@ -110,7 +111,7 @@ def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | No
     excess, service = np.array([(0, 0), *sums]).sum(axis=0)
     if excess and excess > _MOST_NOISE * service:
         return None
-    return replace(jobs, start=derived(_turns, *columns))
+    return replace(jobs, start=freed)
 
 
 def _sum_lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, float]:
@@ -125,22 +126,9 @@ def _sum_lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, 
     return excess, service
 
 
-def _fill_turns(arrival: Ints, completion: Ints, freed: Ints, turns: Ints) -> None:
-    for row in range(len(arrival)):
-        turn = min(max(arrival[row], freed[row]), completion[row])
-        turns[row] = ABSENT if arrival[row] == ABSENT else turn
-
-
 _lateness_loop = Loop(_sum_lateness, "ints ints ints", outputs=0)
-_turns_loop = Loop(_fill_turns, "ints ints ints out_ints", outputs=1)
 
 
 def _lateness(*columns: Ints) -> tuple[float, float]:
     excess, service = _lateness_loop(*columns)
     return excess, service
-
-
-def _turns(*columns: Ints) -> Ints:
-    turns = np.empty(len(columns[0]), np.int64)
-    _turns_loop(*columns, turns)
-    return turns

@@ -10,7 +10,7 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Floats, Ints
 from optrace.compiled import Loop
-from optrace.measure.jobs import COMPLETION, START, Jobs
+from optrace.measure.jobs import START, Jobs
 from optrace.measure.summary import Summary
 from optrace.progress import counted
 from optrace.store.scans import pieces_of, scan, store_of
@@ -52,8 +52,8 @@ def served(jobs: Jobs) -> Jobs | None:
 
 def split_of(jobs: Jobs) -> dict[str, float | None]:
     """The fields of Servers that come from the starts of service."""
-    first = [int(times[0]) for times in jobs.columns]
-    pivot = first[COMPLETION] - first[START]
+    arrival, completion, start = (int(times[0]) for times in jobs.columns)
+    pivot = max(completion - max(start, arrival), 0)
     sums = map(sum, zip(*scan(partial(_split, pivot), *jobs.columns), strict=True))
     wait, waited, *service = (total / len(jobs) for total in sums)
     mean, cv2 = _mean_and_cv2(pivot, *service)
@@ -75,9 +75,10 @@ def _sum_split(arrival: Ints, completion: Ints, start: Ints, pivot: int) -> tupl
     waits = total = squares = 0.0
     waited = 0
     for row in range(len(arrival)):
-        waits += start[row] - arrival[row]
-        waited += start[row] > arrival[row]
-        service = float(completion[row] - start[row] - pivot)
+        began = min(max(start[row], arrival[row]), completion[row])
+        waits += began - arrival[row]
+        waited += began > arrival[row]
+        service = float(completion[row] - began - pivot)
         total += service
         squares += service * service
     return waits, float(waited), total, squares
@@ -96,7 +97,7 @@ def _sum_work(arrival: Ints, completion: Ints, start: Ints, times: Ints, work: F
     row, total = 0, 0.0
     for index in range(len(work)):
         while row < len(arrival) and (index == len(times) or arrival[row] < times[index]):
-            total += completion[row] - start[row]
+            total += max(completion[row] - max(start[row], arrival[row]), 0)
             row += 1
         work[index] = total
 
@@ -120,7 +121,7 @@ def _mean_and_cv2(pivot: int, shift: float, square: float) -> tuple[float, float
     return mean / SECOND, variance / mean**2 if mean > 0 else None
 
 
-def work_variances(jobs: Jobs, window: Summary) -> tuple[Floats, Floats]:
+def work_variances(jobs: Jobs, since: int, span: int) -> tuple[Floats, Floats]:
     """Lengths x up to a tenth of the window, and V(x), the variance of the work arriving in x.
 
     Both are in seconds. The x are multiples of a cell that is shorter than the mean gap.
@@ -129,17 +130,19 @@ def work_variances(jobs: Jobs, window: Summary) -> tuple[Floats, Floats]:
     powers = range(1 + int(math.log(max(cells / 10, 1), _GROWTH)))
     widths = list(dict.fromkeys(int(_GROWTH**power) for power in powers))
     works = (_in_all_windows if cells <= _MOST_CELLS else _in_some_windows)(
-        jobs, window, cells, widths
+        jobs, since, span, cells, widths
     )
     variances = [work @ work / len(work) for work in works]
-    return np.array(widths) * (window.span / cells / SECOND), np.array(variances) / SECOND**2
+    return np.array(widths) * (span / cells / SECOND), np.array(variances) / SECOND**2
 
 
-def _in_all_windows(jobs: Jobs, window: Summary, cells: int, widths: list[int]) -> Iterator[Floats]:
+def _in_all_windows(
+    jobs: Jobs, since: int, span: int, cells: int, widths: list[int]
+) -> Iterator[Floats]:
     """For each width in cells, the work that arrives in windows of that width, less its mean."""
-    arrival, completion, start = jobs.arrays()
-    inside = int(arrival.searchsorted(window.start.time))
-    index = ((arrival[inside:] - window.start.time) / (window.span / cells)).astype(np.intp)
+    arrival, completion, start = jobs.served_times()
+    inside = int(arrival.searchsorted(since))
+    index = ((arrival[inside:] - since) / (span / cells)).astype(np.intp)
     service = completion[inside:] - start[inside:]
     total = np.bincount(index + 1, service, cells + 2).cumsum()[: cells + 1]
     total -= np.arange(cells + 1) * (total[-1] / cells)
@@ -147,16 +150,14 @@ def _in_all_windows(jobs: Jobs, window: Summary, cells: int, widths: list[int]) 
 
 
 def _in_some_windows(
-    jobs: Jobs, window: Summary, cells: int, widths: list[int]
+    jobs: Jobs, since: int, span: int, cells: int, widths: list[int]
 ) -> Iterator[Floats]:
     """The same for a sample of the windows, which is enough."""
-    begins = np.linspace(0, window.span, _MOST_WINDOWS, endpoint=False)
+    begins = np.linspace(0, span, _MOST_WINDOWS, endpoint=False)
     steps = [1 + _MOST_WINDOWS * k // (4 * cells) for k in widths]
-    ends = [
-        begins[::step] + k * (window.span / cells) for k, step in zip(widths, steps, strict=True)
-    ]
-    times = [begins, *(end[end <= window.span] for end in ends)]
-    flat = window.start.time + np.concatenate(times).astype(np.int64)
+    ends = [begins[::step] + k * (span / cells) for k, step in zip(widths, steps, strict=True)]
+    times = [begins, *(end[end <= span] for end in ends)]
+    flat = since + np.concatenate(times).astype(np.int64)
     order, work = np.argsort(flat, kind="stable"), np.empty(len(flat))
     work[order], total = _work_before(jobs, flat[order])
     before, *afters = np.split(work, np.cumsum([len(part) for part in times[:-1]]))

@@ -125,8 +125,8 @@ def _sift(
     form: Format,
 ) -> None:
     roles = roles_used(recipes, readings, "arrival", "completion")
-    in_range = arrival.min() > -TIME_LIMIT and completion.max() < TIME_LIMIT
-    if len(roles) == 2 and in_range and (arrival <= completion).all():
+    ordinary = len(roles) == 2 and (arrival <= completion).all() and arrival.min() > -TIME_LIMIT
+    if ordinary and ("completion" in roles or completion.max() < TIME_LIMIT):
         return
     for role in roles_used(recipes, readings, "arrival"):
         sieve.require(role, readings[role])

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, from_times, reuse_freed_memory, stacked
+from optrace.arrays import ABSENT, from_times, stacked
 from optrace.compiled import Loop, load_in_background
 from optrace.errors import ReadError
 from optrace.options import Options
+from optrace.process import reuse_freed_memory
 from optrace.read.detect import format_of
 from optrace.read.jobs import BACKWARDS, Jobs, label_name
 from optrace.read.logs import LogFiles, Logs, TableInMemory

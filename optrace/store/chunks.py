@@ -14,7 +14,7 @@ from optrace.store.local import Maker, Store
 from optrace.store.merging import Run, marks_of, merged
 from optrace.store.ordering import by_arrival, sorted_times
 from optrace.store.scans import Extent, extent_of
-from optrace.store.series import Derived, Series, Span, Stored
+from optrace.store.series import Absent, Series, Span, Stored
 from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
 
 
@@ -72,8 +72,7 @@ class Chunk:
         """One of the arrays of times, also where it is left out."""
         arrays, rows = self.contents.arrays, self.contents.rows
         if name == "start" and name not in arrays:
-            absent = partial(np.full_like, fill_value=ABSENT)
-            return Stored(self.store, [Derived(absent, [self.column("arrival")], ABSENT, ABSENT)])
+            return Stored(self.store, [Absent(rows)])
         _, least, most = self.contents.extent["completions" if name == "completion" else name]
         linked = name not in arrays and "order" in arrays
         held = name if name in arrays else "completions"

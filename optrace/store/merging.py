@@ -15,9 +15,10 @@ from optrace.progress import counted
 from optrace.store import sizes
 from optrace.store.ordering import in_arrival_order
 from optrace.store.scans import end_to_end, gathered, kept, on_loaded
-from optrace.store.series import Series, Span, Stored
+from optrace.store.series import Series, Stored
 
 _MARKS = 64
+_SEVERAL = -1
 
 
 class Run(NamedTuple):
@@ -39,11 +40,12 @@ def merged(runs: Sequence[Run]) -> list[Series]:
         for run, (first, last) in zip(runs, reach, strict=True)
     )
     offsets = list(store.run(searches, small=True))
-    rows, sources = np.zeros((2, len(limits) - 1), np.int64)
-    for found, (first, last) in zip(offsets, reach, strict=True):
+    rows, owners = np.zeros((2, len(limits) - 1), np.int64)
+    for index, (found, (first, last)) in enumerate(zip(offsets, reach, strict=True)):
+        filled = first + np.flatnonzero(np.diff(found))
+        owners[filled] = np.where(rows[filled], _SEVERAL, index)
         rows[first:last] += np.diff(found)
-        sources[first:last] += np.diff(found) > 0
-    ranges = list(_ranges(rows, sources))
+    ranges = list(_ranges(rows, owners))
     firsts, lasts = np.array(reach).T
 
     def parts(begin: int, end: int) -> list[list[Stored]]:
@@ -84,15 +86,15 @@ def _limits(runs: Sequence[Run]) -> Ints:
     return limits[np.flatnonzero(np.append(True, limits[1:] != limits[:-1]))]
 
 
-def _ranges(rows: Ints, sources: Ints) -> Iterator[tuple[int, int, bool]]:
+def _ranges(rows: Ints, owners: Ints) -> Iterator[tuple[int, int, bool]]:
     """From which limit to which, and whether one run alone has rows there."""
     filled = np.flatnonzero(rows).tolist()
     begin, total = filled[0], 0
     for at, following in pairwise([*filled, -1]):
         total += int(rows[at])
-        alone = bool(sources[at] == 1)
-        goes_on = not alone and following > 0 and sources[following] > 1
-        if not (goes_on and total + rows[following] <= sizes.BLOCK_ROWS):
+        alone = bool(owners[at] != _SEVERAL)
+        room = alone or total + rows[following] <= sizes.BLOCK_ROWS
+        if not (room and following > 0 and owners[following] == owners[at]):
             yield begin, at + 1, alone
             begin, total = following, 0
 
@@ -100,7 +102,6 @@ def _ranges(rows: Ints, sources: Ints) -> Iterator[tuple[int, int, bool]]:
 def _bounded(columns: list[Stored], least: int, most: int) -> list[Stored]:
     """With closer bounds on the sorted column, which spare searches."""
     spans = (
-        s._replace(least=max(s.least, least), most=min(s.most, most)) if isinstance(s, Span) else s
-        for s in columns[0].segments
+        s._replace(least=max(s.least, least), most=min(s.most, most)) for s in columns[0].segments
     )
     return [Stored(columns[0].store, spans), *columns[1:]]

@@ -12,7 +12,7 @@ from optrace.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, Result, Store
-from optrace.store.series import Derived, Series, Span, Stored, in_memory
+from optrace.store.series import Series, Span, Stored, in_memory
 
 LATEST = int(np.iinfo(np.int64).max)
 
@@ -65,21 +65,6 @@ def _as_stored(series: Series) -> Stored:
         return series
     arrays = {"0": series}
     return columns_of(IN_MEMORY, MemoryBlock(arrays), extent_of(arrays))[0]
-
-
-def derived(function: Callable[..., Ints], *columns: Series) -> Series:
-    """`function` works row by row, and gives nothing less than the first column's value."""
-    first = columns[0]
-    if not isinstance(first, Stored):
-        return function(*columns)
-    inputs = [_as_stored(column) for column in columns]
-    return Stored(
-        first.store,
-        (
-            Derived(function, [c[at : at + segment.size] for c in inputs], segment.least, LATEST)
-            for segment, at in zip(first.segments, first.edges, strict=False)
-        ),
-    )
 
 
 def rows_within(

@@ -4,31 +4,17 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, overload
+from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optrace.arrays import Ints, is_sorted
+from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.compiled import Loop
 from optrace.store.blocks import Block
 from optrace.store.local import Store
 
 Side: TypeAlias = Literal["left", "right"]
-
-
-class Segment(Protocol):
-    """Consecutive values. None lies outside the bounds, but none need reach them."""
-
-    @property
-    def size(self) -> int: ...
-    @property
-    def least(self) -> int: ...
-    @property
-    def most(self) -> int: ...
-    def part(self, start: int, stop: int) -> "Segment": ...
-    def load(self) -> Ints: ...
-    def take(self, rows: Ints) -> Ints: ...
 
 
 def _take_rows(rows: NDArray[np.int32], values: Ints, taken: Ints) -> None:
@@ -40,7 +26,7 @@ _take_loop = Loop(_take_rows, "rows ints out_ints", outputs=1)
 
 
 class Span(NamedTuple):
-    """Rows of one array of a block."""
+    """Rows of one array of a block. No value lies outside the bounds, but none need reach them."""
 
     block: Block
     name: str
@@ -67,26 +53,24 @@ class Span(NamedTuple):
         return self.block.read(self.name)[values[rows]] if self.through else values[rows]
 
 
-class Derived(NamedTuple):
-    """Worked out row by row each time it is read, which costs less than fresh memory."""
+class Absent(NamedTuple):
+    """Times that the log does not have."""
 
-    function: Callable[..., Ints]
-    inputs: Sequence["Stored"]
-    least: int
-    most: int
+    size: int
+    least: int = ABSENT
+    most: int = ABSENT
 
-    @property
-    def size(self) -> int:
-        return len(self.inputs[0])
-
-    def part(self, start: int, stop: int) -> "Derived":
-        return self._replace(inputs=[series[start:stop] for series in self.inputs])
+    def part(self, start: int, stop: int) -> "Absent":
+        return Absent(stop - start)
 
     def load(self) -> Ints:
-        return self.function(*(series.load() for series in self.inputs))
+        return np.full(self.size, ABSENT)
 
     def take(self, rows: Ints) -> Ints:
-        return self.function(*(series[rows] for series in self.inputs))
+        return np.full(len(rows), ABSENT)
+
+
+Segment: TypeAlias = Span | Absent
 
 
 class Stored:

@@ -77,12 +77,12 @@ class _ParquetRecords(TableRecords):
             groups = map(file.metadata.row_group, range(file.num_row_groups))
             self._firsts = [0, *accumulate(group.num_rows for group in groups)]
 
-    def _open(self) -> Any:
+    def _open(self, *, mapped: bool = False) -> Any:
         import pyarrow.parquet as pq
 
-        # Buffered, or a row group is read whole however large it is.
-        options = {"pre_buffer": False, "buffer_size": _BUFFER_BYTES}
-        return pq.ParquetFile(self._source, metadata=self._metadata, **options)
+        # Mapping is faster, but what is mapped counts as memory for as long as it is open.
+        options = {"memory_map": True} if mapped else {"buffer_size": _BUFFER_BYTES}
+        return pq.ParquetFile(self._source, metadata=self._metadata, pre_buffer=False, **options)
 
     def _columns(self, wanted: Sequence[str]) -> list[str] | None:
         simple = set(wanted) <= set(self._stored) and len(set(self._stored)) == len(self._stored)
@@ -111,7 +111,7 @@ class _ParquetRecords(TableRecords):
 
         def at_once() -> Piece:
             with _as_read_error(name, "Parquet"):
-                table = self._open().read_row_groups(
+                table = self._open(mapped=True).read_row_groups(
                     groups, self._columns(wanted), use_threads=False
                 )
                 return _piece(_valid(table), wanted, first)
