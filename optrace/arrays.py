@@ -111,10 +111,9 @@ def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]
     return bounds - bounds[0], content
 
 
-def is_sorted(values: NDArray[Any], *, strictly: bool = False) -> bool:
+def is_sorted(values: NDArray[Any]) -> bool:
     # Most unsorted columns show it in their first rows.
-    follows = np.greater if strictly else np.greater_equal
-    return all(follows(part[1:], part[:-1]).all() for part in (values[:5000], values))
+    return all((part[1:] >= part[:-1]).all() for part in (values[:5000], values))
 
 
 def _dtype(kind: pa.DataType) -> np.dtype[Any]:

@@ -1,10 +1,17 @@
 """Settings of the whole process that speed up a large log. Most are only for the command line."""
 
+import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_M_ARENA_MAX = -8
+_MALLOC_SETTINGS = {
+    -8: 1,  # M_ARENA_MAX, so that any thread reuses what another freed
+    -3: 32_000_000,  # M_MMAP_THRESHOLD
+    -2: 16 << 20,  # M_TOP_PAD
+    -1: 128 << 20,  # M_TRIM_THRESHOLD
+}
 
 _owned = False
 
@@ -23,8 +30,9 @@ def reuse_freed_memory() -> None:
 
     np.empty(30 << 20, np.uint8)  # having freed this, glibc keeps smaller blocks for reuse
     if _owned and sys.platform == "linux":
-        with suppress(AttributeError, OSError):  # so that any thread reuses what another freed
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        with suppress(AttributeError, OSError):
+            for setting in _MALLOC_SETTINGS.items():
+                ctypes.CDLL(None).mallopt(*setting)
 
 
 @contextmanager
@@ -36,9 +44,21 @@ def numba_starting() -> Iterator[None]:
     blas, interval = "scipy.linalg.cython_blas", sys.getswitchinterval()
     hidden = sys.modules.setdefault(blas, None) is None  # type: ignore[arg-type]
     sys.setswitchinterval(2e-4)  # or the threads that read wait for Python's lock
+    gc.disable()  # imports leave no garbage
     try:
         yield
     finally:
+        gc.freeze()
+        gc.enable()
         sys.setswitchinterval(interval)
         if hidden:
             del sys.modules[blas]
+
+
+def leave_if_slow_to_unload(code: object) -> None:
+    """Ends the process at once if numba is loaded. A cluster is owed an orderly goodbye."""
+    if isinstance(code, int) and "numba" in sys.modules and "distributed" not in sys.modules:
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(code)

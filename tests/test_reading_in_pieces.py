@@ -175,7 +175,7 @@ def test_compiled_and_plain_scaling_give_the_same_bits(scale, monkeypatch):
     rng = np.random.default_rng(0)
     values = rng.choice([-1, 1], 20_000) * 10 ** rng.uniform(-3, 19, 20_000) / scale
     values[::3], values[:2] = values[::3].round(6), (np.nan, np.inf)
-    numbers = Numbers(values, None, np.isfinite(values), None)
+    numbers = Numbers(values, None, None, None)
     monkeypatch.setattr(Loop, "in_use", False)
     plain = numbers.nanoseconds(scale)
     monkeypatch.setattr(Loop, "in_use", True)

@@ -4,10 +4,6 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import IO
 
-from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
-
 from optrace.wording import printable
 
 Cell = str | tuple[str, str]  # text, or text and style
@@ -18,6 +14,10 @@ _GAP = 2
 
 class Page:
     def __init__(self, file: IO[str] | None = None) -> None:
+        # Here, so that --json does not wait for them.
+        from rich.console import Console
+        from rich.text import Text
+
         self._console = Console(file=file, highlight=False, markup=False, emoji=False)
         self.width = max(min(self._console.width, _WIDEST), 40)
         self._text = Text()
@@ -42,6 +42,9 @@ class Page:
 
     def table(self, titles: Sequence[str], rows: Iterable[Sequence[Cell]], align: str) -> None:
         """`align` has "<" or ">" for each column. A last column on the left wraps if it must."""
+        from rich.cells import cell_len
+        from rich.text import Text
+
         cells = [[(c, "") if isinstance(c, str) else c for c in row] for row in rows]
         if any(titles):
             cells.insert(0, [(title, "underline") for title in titles])

@@ -22,7 +22,7 @@ Maker: TypeAlias = Callable[[], tuple[Arrays, Result]]
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
 _PER_THREAD = 128 * _MIB  # the piece of a log that it works on
-_SHARED_FROM_KEYS = 50_000
+_SHARED_FROM_KEYS = 10_000
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

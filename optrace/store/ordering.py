@@ -74,8 +74,6 @@ def by_arrival(arrival: Ints, *others: Ints) -> tuple[Ints, Order | None]:
 
     The last of `others` counts first.
     """
-    if is_sorted(arrival, strictly=True):
-        return arrival, None
     arrival, order = sorted_times(arrival)
     tied = np.flatnonzero(arrival[1:] == arrival[:-1])
     earlier, later = (tied, tied + 1) if order is None else (order[tied], order[tied + 1])

@@ -12,5 +12,5 @@ TEXT_BYTES = 8 * 2**20
 BLOCK_ROWS = 2**19
 """Sorted and stored together."""
 
-PIECE_ROWS = 2**18
+PIECE_ROWS = 2**19
 """Measured at a time."""

@@ -108,25 +108,23 @@ class Cells:
             return numbers_of(self.groups, len(self), mark)
         if self._split:
             wholes, fractions = map(to_numpy, whole(self.column).flatten())
-            return Numbers(wholes, fractions, wholes != ABSENT, None)
+            return Numbers(wholes, fractions, None, None)
         values = to_numpy(self.column, 0)
         if values.dtype.kind == "f":
             values = values.astype(np.float64, copy=False)
         elif values.dtype != np.uint64:
             values = values.astype(np.int64, copy=False)
-        present = np.isfinite(values)
-        if self.column.null_count:
-            present &= to_mask(self.column.is_valid())
-        return Numbers(values, None, present, None)
+        return Numbers(values, None, self._valid(), None)
+
+    def _valid(self) -> Mask | None:
+        return to_mask(self.column.is_valid()) if self.column.null_count else None
 
     def typed_nanoseconds(self) -> Ints:
         """The values of a timestamp, date, time or duration column."""
         kind = self.column.type
         unit = "d" if pa.types.is_date32(kind) else getattr(kind, "unit", "ms")
-        present = to_mask(self.column.is_valid()) if self.column.null_count else None
         values = to_numpy(self.column, 0).astype(np.int64, copy=False)
-        everywhere = np.ones(len(self), bool) if present is None else present
-        return Numbers(values, None, everywhere, None).nanoseconds(UNITS[unit])
+        return Numbers(values, None, self._valid(), None).nanoseconds(UNITS[unit])
 
     def telling_rows(self) -> Ints:
         """A few rows that between them show every way in which the column is written."""

@@ -33,7 +33,7 @@ def read_durations(cells: Cells, unit: str | None, conventions: Conventions) -> 
     numbers = cells.numbers(conventions.mark)
     values = numbers.nanoseconds(UNITS[unit])
     ticks, manners = [], {}
-    if numbers.present.any():
+    if numbers.any():
         ticks.append(numbers.tick(UNITS[unit]))
         manners[UNIT_NAMES[unit]] = True
     for group in cells.groups:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,8 +60,17 @@ class Numbers:
 
     whole: NDArray[Any]
     fraction: Floats | None
-    present: Mask
+    valid: Mask | None  # None where only a value that is no number, or ABSENT, shows a gap
     decimals: int | None  # the most that any cell was written with; None in a typed column
+
+    @cached_property
+    def present(self) -> Mask:
+        own: Mask = np.isfinite(self.whole) if self.fraction is None else self.whole != ABSENT
+        return own if self.valid is None else own & self.valid
+
+    def any(self) -> bool:
+        first = Numbers(self.whole[:1], self.fraction, self.valid, None)
+        return bool((self.valid is None and first.present.any()) or self.present.any())
 
     def quartiles(self) -> tuple[float, float, float] | None:
         step = max(1, len(self.whole) // _SAMPLE)
@@ -96,9 +105,9 @@ class Numbers:
                 from_floats(whole, scale, limit, values)
             else:
                 from_parts(whole, self.fraction, scale, limit, values)
-            return values if self.present.all() else np.where(self.present, values, ABSENT)
+            return values if self.valid is None else np.where(self.valid, values, ABSENT)
         usable = None
-        if not (len(whole) and self.present.all() and -limit < whole.min() <= whole.max() < limit):
+        if not (len(whole) and self.valid is None and -limit < whole.min() <= whole.max() < limit):
             usable = self.present & (whole > -limit) & (whole < limit)
             whole = np.where(usable, whole, 0)
         values = to_nanoseconds(whole, scale)
@@ -129,7 +138,9 @@ def numbers_of(groups: list[Group], size: int, mark: str) -> Numbers:
                 fraction[part.rows] = sign * scaled
             present[part.rows] = True
             decimals = max(decimals, len(digits) - point)
-    return Numbers(whole, fraction if decimals > 0 else None, present, decimals)
+    return Numbers(
+        whole, fraction if decimals > 0 else None, None if present.all() else present, decimals
+    )
 
 
 def _by_exponent(group: Group, match: re.Match[str]) -> Iterator[tuple[Group, list[int], int]]:

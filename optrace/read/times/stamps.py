@@ -35,7 +35,7 @@ def read_stamps(
     if manner == "written":
         return _written(cells, conventions)
     numbers = cells.numbers(conventions.mark)
-    if not numbers.present.any():
+    if not numbers.any():
         return Times(np.full(len(cells), ABSENT), "blank", "no values")
     return _bare(
         numbers, *settle(("bare", cells.name), lambda: _meaning(cells, numbers, unit, where))
