@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -20,6 +21,18 @@ def take_ownership() -> None:
     """Says that nothing but optrace runs in this process."""
     global _owned
     _owned = True
+
+
+def may_fork() -> bool:
+    """Waits for the threads that are still at work, as a copy would inherit their locks."""
+    if not _owned or sys.platform != "linux":
+        return False
+    others = [
+        t for t in threading.enumerate() if not t.daemon and t is not threading.current_thread()
+    ]
+    for thread in others:
+        thread.join(1)
+    return not any(thread.is_alive() for thread in others)
 
 
 def reuse_freed_memory() -> None:

@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -171,3 +172,11 @@ def test_a_scheduler_with_no_workers(tmp_path):
 
 def test_an_address_that_is_none():
     assert "tcp://HOST:8786" in refusal("scheduler.json")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it names a file through /proc")
+def test_a_file_that_the_workers_cannot_see(client, write):
+    path = write("arrival,completion\n0,1\n")
+    with path.open() as file, pytest.raises(optrace.ReadError, match="worker does not have"):
+        optrace.analyze(f"/proc/self/fd/{os.dup2(file.fileno(), 900)}", scheduler=client)
+    os.close(900)

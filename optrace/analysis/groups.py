@@ -166,7 +166,7 @@ class _Regrouped:
                 yield from (terms.measure(*self._sorted(parts)) for parts in shares)
             else:
                 calls = (partial(on_loaded, terms.all_of, gathered(parts)) for parts in shares)
-                yield from chain.from_iterable(self.store.run(calls))
+                yield from chain.from_iterable(self.store.run_python(calls))
 
     def _parts(self, run: int) -> list[list[Stored]]:
         """What each chunk has of one bundle of groups."""

@@ -29,7 +29,7 @@ MOST_PARTS = 200_000
 MANY_PARTS = 2_000
 """With more parts than this, those too short for a verdict get no formulas either."""
 
-_MOST_IN_A_BUNDLE = 500
+_MOST_IN_A_BUNDLE = 200
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,20 @@ def _sections(queue: Queue, edges: list[Cut]) -> Iterator[Section]:
         if long:
             yield from (measure_part(queue, start, end, parts).section for start, end in cuts)
         else:
-            calls = (partial(_bundle, queue.between(c[0], c[-1]), c, parts) for c in cuts)
-            yield from chain.from_iterable(store.run(calls))
+            # A worker is sent only the blocks that its slices need.
+            shares = (_narrowed(queue, c) if store.remote else (queue, c) for c in cuts)
+            yield from chain.from_iterable(
+                store.run_python(partial(_bundle, *s, parts) for s in shares)
+            )
+
+
+def _narrowed(queue: Queue, edges: list[Cut]) -> tuple[Queue, list[Cut]]:
+    return queue.between(edges[0], edges[-1]), [cut.after(edges[0]) for cut in edges]
 
 
 def _bundle(queue: Queue, edges: list[Cut], parts: int) -> list[Section]:
-    queue, cuts = queue.loaded(), [cut.after(edges[0]) for cut in edges]
+    queue, cuts = _narrowed(queue, edges)
+    queue = queue.loaded()
     return [measure_part(queue, start, end, parts).section for start, end in pairwise(cuts)]
 
 

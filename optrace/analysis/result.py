@@ -1,6 +1,7 @@
 """The Analysis: everything that optrace found, for programs and for people."""
 
 import html
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -88,6 +89,14 @@ class Analysis(Section):
             )
         return tables.sections_table(found) if name in ("slices", "groups") else found
 
+    def _pieces(self, name: str) -> Iterator[pa.Table]:
+        """The same table, in pieces if it can be longer than memory."""
+        stretch = self._measured.stretch
+        run = self._measured.summary if name == "events" else stretch and stretch.summary
+        if name not in tables.IN_PIECES or not run:
+            return iter([self.table(name)])
+        return tables.pieces_of(name, self._queue.events, run, self._trace.clock)
+
     @cached_property
     def states(self) -> pa.Table:
         """Table 1 by state: n, A, C, T, p, pA, pC, S, Y."""
@@ -107,17 +116,17 @@ class Analysis(Section):
     @cached_property
     def events(self) -> pa.Table:
         """n(t): the time and kind of each event in the window, and n just after it."""
-        return tables.events_table(self._queue.events, self._measured.summary, self._trace.clock)
+        return pa.concat_tables(self._pieces("events"))
 
     @cached_property
     def periods(self) -> pa.Table | None:
         """The service periods of the aligned stretch: i, began, s, a, b, q, n."""
-        return self._periods and tables.periods_table(self._periods, self._trace.clock)
+        return self._measured.stretch and pa.concat_tables(self._pieces("periods"))
 
     @cached_property
     def arrivals(self) -> pa.Table | None:
         """Its arrivals and their residuals: j, time, period, r, r_back."""
-        return self._periods and tables.arrivals_table(self._periods, self._trace.clock)
+        return self._measured.stretch and pa.concat_tables(self._pieces("arrivals"))
 
     @cached_property
     def joint(self) -> pa.Table | None:

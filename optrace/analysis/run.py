@@ -95,12 +95,12 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     walking = beside(partial(walked, events, start, end)) if events.compiled else None
     queue = queue_of(setting, jobs, events, (start, end), given)
     shift = load_shift(events, start, end)
+    measured = measure_section(queue, start, end, walk=walking)
     slices = groups = None
     if options.every is not None:
         slices = slices_of(queue, start, end, options.every, trace.clock)
     if options.by is not None:
         groups = groups_of(trace, events, start, end, options)
-    measured = measure_section(queue, start, end, walk=walking)
     section, window = measured.section, measured.summary
     coarse = trace.input.coarse_clock
     contention = (

@@ -1,17 +1,21 @@
 """The tables with a row for each job, event, period or arrival. Lengths of time are seconds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from optrace.analysis.section import Section
 from optrace.arrays import ABSENT, Ints, from_numpy, from_texts, from_times
-from optrace.measure.events import Events
+from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import START, Jobs
-from optrace.measure.periods import Periods, by_length, joint_counts
+from optrace.measure.periods import Periods, by_length, joint_counts, periods_of
 from optrace.measure.summary import Summary
+from optrace.progress import counted
 from optrace.store.ordering import by_arrival
+from optrace.store.scans import store_of
 from optrace.theory.assumptions import ASSUMPTIONS
 from optrace.theory.distribution import Tail
 from optrace.theory.estimators import ESTIMATORS
@@ -58,31 +62,49 @@ def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
     return table if present.all() else table.filter(from_numpy(present))
 
 
-def events_table(events: Events, window: Summary, clock: Clock) -> pa.Table:
-    times, steps = events.sequence(window.start, window.end)
+def events_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
+    """Of the events `between` two cuts."""
+    times, steps = own.sequence(
+        Cut(0, 0, start.time), Cut(len(own.arrivals), len(own.completions), 0)
+    )
     kinds = from_texts(["completion", "arrival"]).take(from_numpy((steps > 0).astype(np.int8)))
-    n = events.n_at(window.start) + np.cumsum(steps)
+    n = own.initial + np.cumsum(steps)
     return pa.table({"time": _moments(times, clock), "event": kinds, "n": from_numpy(n)})
 
 
-def periods_table(periods: Periods, clock: Clock) -> pa.Table:
+def periods_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
+    """The same for periods. `start` is counted from that of the aligned stretch."""
+    periods = periods_of(own.loaded(), Cut(0, 0, start.time), len(own.completions))
     counts = {name: from_numpy(getattr(periods, name)) for name in ("a", "b", "q", "n")}
-    i = from_numpy(np.arange(1, len(periods.s) + 1))
+    i = from_numpy(start.completions + np.arange(1, len(periods.s) + 1))
     return pa.table(
         {"i": i, "began": _moments(periods.began, clock), "s": _seconds(periods.s), **counts}
     )
 
 
-def arrivals_table(periods: Periods, clock: Clock) -> pa.Table:
+def arrivals_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
+    periods = periods_of(own.loaded(), Cut(0, 0, start.time), len(own.completions))
     forward, backward = periods.residuals()
     columns = {
-        "j": from_numpy(np.arange(1, len(forward) + 1)),
+        "j": from_numpy(start.arrivals + np.arange(1, len(forward) + 1)),
         "time": _moments(periods.arrivals, clock),
-        "period": from_numpy(periods.period_of_arrival + 1),
+        "period": from_numpy(start.completions + periods.period_of_arrival + 1),
         "r": _seconds(forward),
         "r_back": _seconds(backward),
     }
     return pa.table(columns)
+
+
+IN_PIECES = {"events": events_table, "periods": periods_table, "arrivals": arrivals_table}
+
+
+def pieces_of(name: str, events: Events, run: Summary, clock: Clock) -> Iterator[pa.Table]:
+    """One of the tables that can be longer than memory, over a window or a stretch."""
+    bounds = list(pairwise(events.cuts_along(run.start, run.end)))
+    calls = (
+        partial(IN_PIECES[name], events.between(a, b), a.after(run.start), clock) for a, b in bounds
+    )
+    return counted(store_of(events.arrivals).run(calls), "Writing", len(bounds))
 
 
 def joint_table(periods: Periods) -> pa.Table:

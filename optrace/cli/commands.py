@@ -13,6 +13,7 @@ from optrace.analysis.result import TABLES, Analysis
 from optrace.analysis.run import analyze_trace
 from optrace.analysis.selection import labels_wanted
 from optrace.cli import theory
+from optrace.cli.bar import progress_bar
 from optrace.cli.shared import (
     Command,
     closed_pipe_ignored,
@@ -25,13 +26,17 @@ from optrace.cli.shared import (
 from optrace.errors import OptionError
 from optrace.options import Options
 from optrace.read.files import find_files
-from optrace.report.export import table_of, writer_for
+from optrace.read.parts import Labels
+from optrace.report.export import write_table, writer_for
 from optrace.report.formats import show_formats
 from optrace.report.json_text import to_json
 from optrace.report.output import replacing
 from optrace.report.page import Page
 from optrace.report.terminal import show_report
+from optrace.store.opening import local_store
 from optrace.wording import count, quoted
+
+_BYTES_PER_JOB_AT_ONCE = 100
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -96,7 +101,7 @@ def check(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) 
     from optrace.report.decisions import show_check
 
     conditions = Conditions.of(**given)
-    outcome = judge(_analyzed(logs, options), conditions)
+    outcome = judge(_analyzed(logs, options, labels_wanted(options)), conditions)
     # A reader that closes the pipe must not turn a failure into a pass.
     with closed_pipe_ignored():
         if as_json:
@@ -121,7 +126,9 @@ def whatif(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any)
     from optrace.report.decisions import show_whatif
 
     questions = Questions.of(**given)
-    outcome = explore(_analyzed(logs, options), questions)
+    result = _analyzed(logs, options, labels_wanted(options), in_memory=True)
+    with progress_bar("Replaying"):
+        outcome = explore(result, questions)
     if as_json:
         print(to_json(outcome.to_dict()))
     else:
@@ -149,9 +156,10 @@ def plot(
 
     ending, kind = image_format(output), kind_named(kind)
     with _output(output, logs) as file:
-        result = _analyzed(logs, options)
+        result = _analyzed(logs, options, labels_wanted(options))
         size = 9 if kind in ("queue", "slices") else 6.4, height_of(result, kind) + 0.4
-        save(drawing_of(result, kind, estimator), file, ending, size)
+        with progress_bar("Drawing"):
+            save(drawing_of(result, kind, estimator), file, ending, size)
     note(f"Wrote {output}.")
 
 
@@ -159,10 +167,19 @@ def _output(path: str, logs: tuple[str, ...]) -> AbstractContextManager[IO[bytes
     return replacing(path, [file.path for file in find_files(logs)])
 
 
-def _analyzed(logs: tuple[str, ...], options: Options) -> Analysis:
-    with loaded(logs, options, labels_wanted(options)) as trace:
+def _analyzed(
+    logs: tuple[str, ...], options: Options, labels: Labels, *, in_memory: bool = False
+) -> Analysis:
+    """With `in_memory`, what the command does next takes every job at once."""
+    with loaded(logs, options, labels) as trace:
         result = analyze_trace(trace, options)
     note_cautions(trace)
+    needed = _BYTES_PER_JOB_AT_ONCE * result.quantities.C
+    if in_memory and needed > max(local_store(options).room, 2**28):
+        note(
+            f"This step holds every job of the window in memory, about {needed / 2**30:.1f} GiB, "
+            "whatever --memory-limit says. To need less, narrow it with --since and --until."
+        )
     return result
 
 
@@ -188,12 +205,13 @@ def export(logs: tuple[str, ...], options: Options, table: str, output: str) -> 
             )
     write = writer_for(output)
     with nullcontext(sys.stdout.buffer) if output == "-" else _output(output, logs) as file:
-        with loaded(logs, options, None if table == "jobs" else labels_wanted(options)) as trace:
-            rows = table_of(analyze_trace(trace, options), table)
-        note_cautions(trace)
-        write([rows], file)
+        labels = None if table == "jobs" else labels_wanted(options)
+        result = _analyzed(logs, options, labels, in_memory=table in ("jobs", "joint", "lengths"))
+        # On one terminal, the bar and the rows would run into each other.
+        with nullcontext() if output == "-" and sys.stdout.isatty() else progress_bar("Writing"):
+            rows = write_table(result, table, write, file)
     if output != "-":
-        note(f"Wrote {count(rows.num_rows, 'row')} to {output}.")
+        note(f"Wrote {count(rows, 'row')} to {output}.")
 
 
 @app.command(cls=Command)

@@ -23,9 +23,16 @@ _NUMBER = r"^[+-]?[0-9]+(?:\.[0-9]+)?$"
 _CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
 
 
-def table_of(result: Analysis, name: str) -> pa.Table:
-    table = result.table(name)
-    return table.replace_schema_metadata({"optrace.schema": str(SCHEMA), "optrace.table": name})
+def write_table(result: Analysis, name: str, write: Writer, file: IO[bytes]) -> int:
+    """Returns the number of rows."""
+    about, rows = {"optrace.schema": str(SCHEMA), "optrace.table": name}, []
+
+    def stamped(piece: pa.Table) -> pa.Table:
+        rows.append(int(piece.num_rows))
+        return piece.replace_schema_metadata(about)
+
+    write(map(stamped, result._pieces(name)), file)
+    return sum(rows)
 
 
 def writer_for(path: str) -> Writer:

@@ -106,6 +106,9 @@ class Cluster(Store):
         for future in self._ahead(futures, _TASKS_AHEAD * self.threads):
             yield from self._result(future)
 
+    def run_python(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        return self.run(calls)
+
     def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
         return self.run(calls, small=True)
 

@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
+from optrace.process import may_fork
 from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, SpillFile
 from optrace.threads import THREADS, in_parallel
 
@@ -22,6 +23,7 @@ Maker: TypeAlias = Callable[[], tuple[Arrays, Result]]
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
 _PER_THREAD = 128 * _MIB  # the piece of a log that it works on
+_FORKED_FROM_CALLS = 4
 _SHARED_FROM_KEYS = 10_000
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -41,6 +43,16 @@ class Store:
     ) -> Iterator[Result]:
         """The results, in order. Calls that are `small` take milliseconds."""
         return in_parallel(lambda call: call(), calls, self.threads)
+
+    def run_python(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """The same for calls that mostly hold Python's lock. They must be cheap to list."""
+        calls = list(calls)
+        if len(calls) < _FORKED_FROM_CALLS or not may_fork():
+            return (call() for call in calls)
+        from optrace.store.forking import in_processes
+
+        # A copy must not write to our temporary file, and keeps nothing for long.
+        return in_processes(calls, self.threads, functools.partial(setattr, self, "room", math.inf))
 
     def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
         """Calls that between them seek so many keys. Handing each to a thread would take longer."""

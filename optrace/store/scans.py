@@ -101,7 +101,11 @@ def _is_within(low: int, high: int, absent: bool, keys: Ints) -> Mask:
 def _filtered(passes: Callable[[Ints], Mask], key: int, columns: Sequence[Series]) -> list[Ints]:
     """Nothing if every row passes."""
     rows = np.flatnonzero(passes(in_memory(columns[key])))
-    return [] if len(rows) == len(columns[key]) else [column[rows] for column in columns]
+    if len(rows) in (0, len(columns[key])):
+        return [] if len(rows) else [rows] * len(columns)
+    first, stop = int(rows[0]), int(rows[-1]) + 1
+    rows -= first
+    return [in_memory(column[first:stop]).take(rows) for column in columns]
 
 
 def kept(store: Store, calls: Iterable[Callable[[], Sequence[Ints]]]) -> Iterator[list[Stored]]:
