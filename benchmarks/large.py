@@ -53,10 +53,11 @@ def against_peers(jobs: int, runs: int, keep: Path | None) -> None:
 def alone(files: list[str], options: list[str], runs: int, keep: Path | None) -> None:
     with folder_of_logs(files, keep) as folder:
         timings = in_turn({f: [*OPTRACE, f, "--json", *options] for f in files}, folder, runs)
-    print(f"| Log | optrace {' '.join(options)} | ns a job |")
+    print(f"| Log | optrace {' '.join(options)} | first run | ns a job |")
     for file, timing in timings.items():
         jobs = json.loads(timing.output)["input"]["jobs"]
-        print(f"| {file} | {cell(timing)} | {timing.seconds / jobs * 1e9:,.0f} |", flush=True)
+        each = timing.seconds / jobs * 1e9
+        print(f"| {file} | {cell(timing)} | {timing.first:.2f} s | {each:,.0f} |", flush=True)
 
 
 def main() -> None:

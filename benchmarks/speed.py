@@ -11,7 +11,6 @@ from timing import OPTRACE, in_turn
 
 # name: the file, named for its jobs and queues, and more arguments
 CASES = {
-    "small-csv": ("5000.csv", []),
     "parquet": ("10000000.parquet", []),
     "parquet-4-queues": ("10000000x4.parquet", []),
     "parquet-1000-slices": ("10000000.parquet", ["--every", "10000jobs"]),
@@ -20,9 +19,6 @@ CASES = {
     "parquet-20000-groups": ("1000000x20000.parquet", ["--by", "backend"]),
     "small-html": ("5000.csv", ["--html", "report.html"]),
     "parquet-html": ("10000000.parquet", ["--html", "report.html"]),
-    "csv": ("10000000.csv", []),
-    "nginx-tenth": ("500000.log", []),
-    "nginx": ("5000000.log", []),
 }
 
 

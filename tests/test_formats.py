@@ -291,3 +291,10 @@ def test_sacct_ids_that_are_cut_short_are_refused(write):
 def test_a_postgres_prefix_that_begins_with_the_session_start(write):
     line = "2026-03-14 09:00:00 UTC 2026-03-14 10:00:0{}.000 UTC [1] LOG:  duration: 500.000 ms\n"
     assert spans(write(line.format(1) + line.format(4))) == [(0, 0.5), (3, 3.5)]
+
+
+def test_two_postgres_lines_run_together_cost_only_themselves(write):
+    line = "2026-03-14 11:00:{:02}.000 CET [40] app@shop LOG:  duration: 300.000 ms  statement: x\n"
+    lines = [line.format(second) for second in range(20)]
+    lines[3] = lines[3].partition(":  ")[0]
+    assert optrace.read_trace(write("".join(lines))).input.jobs == 19

@@ -198,3 +198,9 @@ def test_a_log_of_events_that_starts_mid_queue(write):
     path = write("time,event\n" + "".join(f"{t},{kind}\n" for t, kind in sorted(events)))
     whole, _ = both_ways(path, every="1s")
     assert whole.input.initial > 0
+
+
+def test_the_servers_of_an_overloaded_queue_are_found_from_its_latest_completions():
+    result = optrace.analyze(simulated(3, 60_000, load=1.5, servers=3))
+    assert result.quantities.N > 10_000
+    assert result.servers.count == 3

@@ -197,3 +197,38 @@ def test_the_bucket_sort_is_a_stable_sort(disorder):
     ordered, order = sorted_times(times)
     assert np.array_equal(order, np.argsort(times, kind="stable"))
     assert np.array_equal(ordered, np.sort(times))
+
+
+def typed(tmp_path, **columns):
+    pd.DataFrame(columns).to_parquet(tmp_path / "log.parquet", row_group_size=5000)
+    return tmp_path / "log.parquet"
+
+
+def same_in_sampled_pieces(path, text=2000):
+    """With so many rows in a piece that its sample misses most."""
+    whole = optrace.read_trace(path)
+    with in_tiny_pieces(text, block=5000):
+        pieces = optrace.read_trace(path)
+    assert (pieces.table, pieces.input) == (whole.table, whole.input)
+    return pieces.input
+
+
+def test_one_wait_shows_that_the_response_is_more_than_the_service(tmp_path):
+    start, waits = np.arange(20_000.0), np.where(np.arange(20_000) == 12_347, 500, 0)
+    path = typed(tmp_path, start=start, completion=start + 0.5, response=0.5 + waits)
+    assert "response" in same_in_sampled_pieces(path).columns
+
+
+def test_one_fine_stamp_shows_that_the_clock_is_not_coarse(tmp_path):
+    stamps = (
+        1_800_000_000_000 + np.arange(20_000) // 10 * 1000 + (np.arange(20_000) == 12_347) * 137
+    )
+    path = typed(tmp_path, arrival=stamps.astype("M8[ms]"), duration_ms=np.arange(20_000) % 70 + 15)
+    assert not same_in_sampled_pieces(path).dithered
+
+
+def test_one_long_job_does_not_count_as_many(write):
+    rows = [f"{1_700_000_000 + i / 10:.3f},0.05\n" for i in range(60_000)]
+    rows[41_003] = "1700004100.300,100000.1234\n"
+    path = write("arrival,duration\n" + "".join(rows))
+    assert same_in_sampled_pieces(path, 200_000).units["response"] == "seconds"

@@ -108,5 +108,9 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def loaded(logs: tuple[str, ...], options: Options, labels: Labels) -> Iterator[Trace]:
     """The trace. On a terminal, a progress bar stays up until the block ends."""
+    if options.scheduler is not None:
+        import logging
+
+        logging.disable()  # Dask logs tracebacks for the faults that our own message explains
     with progress_bar("Analyzing"):
         yield load(logs, options, labels)

@@ -51,7 +51,7 @@ def count_from_overtaking(jobs: Jobs) -> Count:
     if len(jobs) <= _MIN_WAITERS:
         return Count(None, NEVER_QUEUED)
     for size in _SAMPLES:
-        runs = sample_runs(jobs, size)
+        runs = sample_runs(jobs, size, _MOST_SERVERS)
         found = _judge(runs)
         if (
             found.servers
@@ -60,7 +60,7 @@ def count_from_overtaking(jobs: Jobs) -> Count:
         ):
             break
     if found.servers and len(jobs) >= _SPLIT_FROM:
-        parts = runs if len(runs) > 1 else spaced_runs(jobs, len(jobs))
+        parts = runs if len(runs) > 1 else spaced_runs(jobs, len(jobs), _MOST_SERVERS)
         others = (_judge([part]).servers for part in parts)
         if any(other and abs(other - found.servers) > found.servers / 10 for other in others):
             return Count(None, "it changes over time, so choose a part with --since and --until")

@@ -1,6 +1,7 @@
 """The number of servers from logged starts of service, and the starts from the number."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,20 +42,29 @@ class Run(NamedTuple):
         return cls(first, arrival, completion, start[0] if start else None)
 
 
-def sample_runs(jobs: Jobs, size: int) -> list[Run]:
+def sample_runs(jobs: Jobs, size: int, latest: int | None = None) -> list[Run]:
     """About `size` jobs, from a few places in the trace."""
-    return [Run.of(jobs)] if len(jobs) <= size else spaced_runs(jobs, size)
+    return [Run.of(jobs)] if len(jobs) <= size else spaced_runs(jobs, size, latest)
 
 
-def spaced_runs(jobs: Jobs, size: int) -> list[Run]:
+def spaced_runs(jobs: Jobs, size: int, latest: int | None = None) -> list[Run]:
+    """With `latest`, so many completions stand for all the jobs that are still present."""
     length, runs = size // _RUNS, []
     for first in np.linspace(0, len(jobs) - length, _RUNS).astype(int).tolist():
-        now = int(jobs.arrival[first])
+        now, own = int(jobs.arrival[first]), jobs.take(slice(first, first + length))
         present = jobs.take(slice(first)).where(COMPLETION, now + 1, absent=True)
-        runs.append(
-            Run.of(joined([present, jobs.take(slice(first, first + length))]), len(present))
-        )
+        if latest and len(present) > latest:
+            tops = np.concatenate(list(scan(partial(_greatest, latest), present.completion)))
+            present, own = (
+                Jobs(np.full(latest, now), _greatest(latest, tops)),
+                replace(own, start=None),
+            )
+        runs.append(Run.of(joined([present, own]), len(present)))
     return runs
+
+
+def _greatest(count: int, times: Ints) -> Ints:
+    return np.sort(times, kind="stable")[-count:].copy()
 
 
 def count_from_starts(jobs: Jobs) -> Count:

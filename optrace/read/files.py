@@ -65,7 +65,11 @@ class LogFile:
 
     def absolute(self) -> "LogFile":
         """For a process with another working folder."""
-        return replace(self, path=str(Path(self.path).absolute()), shown=self.name)
+        real = os.path.realpath(self.path)
+        redirected = self.path.startswith("/dev/") and os.path.isfile(real)  # as /dev/stdin can be
+        return replace(
+            self, path=real if redirected else str(Path(self.path).absolute()), shown=self.name
+        )
 
     @property
     def size(self) -> int:

@@ -24,6 +24,7 @@ TICK = "tick"
 """The question of whether stamps are coarse. The answer is their tick, or 0."""
 
 _HAND_WRITTEN_ROWS = 50
+_TICKS = (DAY, UNITS["min"], UNITS["s"], UNITS["ms"])
 
 
 @dataclass
@@ -87,8 +88,7 @@ def jobs_of(form: Format, rows: Rows, options: Options) -> Jobs:
     optional = [r for r in form.times if r not in needed or (doubtful and r == "response")]
     readings, clock = read_roles(form, rows, options, optional)
     numbers = _plain_numbers(form, readings)
-    doubtful = doubtful and options.response is None
-    if doubtful and not rows.settle("response", lambda: _response_adds_a_wait(readings)):
+    if doubtful and options.response is None and not _response_adds_a_wait(readings, rows):
         readings.pop("response", None)
     recipes = plan(readings) or {}
     if recipes["arrival"] == {"start": 1}:
@@ -145,14 +145,17 @@ def _plain_numbers(form: Format, readings: dict[str, Reading]) -> frozenset[str]
     return frozenset(form.times[role].names[0] for role in plain) - textual
 
 
-def _response_adds_a_wait(readings: dict[str, Reading]) -> bool:
+def _response_adds_a_wait(readings: dict[str, Reading], rows: Rows) -> bool:
     if "response" not in readings:
         return False
     start, end, response = (readings[r].times for r in ("start", "completion", "response"))
     known = (start.values != ABSENT) & (end.values != ABSENT) & (response.values != ABSENT)
     waits = response.values[known] - (end.values[known] - start.values[known])
+    if len(waits):
+        rows.tell(np.flatnonzero(known)[[waits.argmin(), waits.argmax()]])
     rounding = 2 * max(start.tick, end.tick, response.tick, UNITS["us"])
-    return bool(known.any() and waits.min() >= -rounding and waits.max() > rounding / 2)
+    adds = bool(len(waits) and waits.min() >= -rounding and waits.max() > rounding / 2)
+    return rows.settle("response", lambda: adds)
 
 
 def _follow(recipe: Recipe, values: dict[str, Ints]) -> Ints:
@@ -193,6 +196,8 @@ def _spread(
     jobs: Jobs, stamp: str, written: int, form: Format, rows: Rows, options: Options
 ) -> None:
     stamps, completion = jobs.times[stamp], jobs.times["completion"]
+    if rows.settled and not written and jobs.clock.dated:
+        rows.tell(np.array([_first_between_ticks(stamps, tick) or 0 for tick in _TICKS]))
     tick = rows.settle(TICK, lambda: _coarse_tick(jobs, stamps, written, form))
     if not tick:
         return
@@ -219,8 +224,12 @@ def _coarse_tick(jobs: Jobs, stamps: Ints, tick: int, form: Format) -> int:
 
 def _tick_of_values(stamps: Ints) -> int:
     """For typed columns, which have no written digits."""
-    ticks = (DAY, UNITS["min"], UNITS["s"], UNITS["ms"])
-    return next((t for t in ticks if not (stamps[:1000] % t).any() and not (stamps % t).any()), 0)
+    return next((tick for tick in _TICKS if _first_between_ticks(stamps, tick) is None), 0)
+
+
+def _first_between_ticks(stamps: Ints, tick: int) -> int | None:
+    rests = (part % tick != 0 for part in (stamps[:1000], stamps))
+    return next((int(rest.argmax()) for rest in rests if rest.any()), None)
 
 
 def _labels(form: Format, rows: Rows) -> dict[str, Column]:

@@ -11,8 +11,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from optrace import progress
-from optrace.arrays import whole
+from optrace.arrays import Ints, whole
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read import dither
@@ -22,7 +24,7 @@ from optrace.read.logs import Logs
 from optrace.read.parts import Labels, Part, columns_wanted, jobs_from, require_one_format
 from optrace.read.pieces import Account, Share
 from optrace.read.regions import UNNUMBERED, Region
-from optrace.read.rows import Ledger, Origin, Rows, joined
+from optrace.read.rows import Ledger, Origin, Rows, joined, place_in
 from optrace.read.settling import Answers, NeedsWholeError, Settled
 from optrace.store import sizes
 from optrace.store.chunks import Chunk
@@ -42,6 +44,7 @@ class _Layout:
     numbers: frozenset[str]
     parts: dict[int, Part] = field(default_factory=dict)  # by file, with its opening rows
     witnesses: dict[int, list[Rows]] = field(default_factory=dict)
+    spaced: list[Ints] = field(default_factory=list)
     rows: int = 0
     ticks: dither.TickCounts | None = None
 
@@ -154,7 +157,8 @@ class _Reading:
         }
         if not parts:
             return False, None
-        settled = Settled(weight=layout.rows / sum(len(part.rows) for part in parts.values()))
+        spaced = np.concatenate(layout.spaced)
+        settled = Settled(spaced=spaced, weight=layout.rows / len(spaced))
         jobs, _ = jobs_from(parts, origins, replace(self.options, strict=False), settled)
         if jobs and jobs.coarse and layout.ticks:
             jobs.coarse = dither.with_jobs_per_tick(jobs.coarse, layout.ticks.jobs_per_tick)
@@ -181,6 +185,8 @@ def _enter(account: Account, lines_before: int, file: int, layout: _Layout, ledg
         layout.witnesses.setdefault(file, []).append(
             replace(witness, numbers=witness.places + shift)
         )
+    if account.spaced is not None:
+        layout.spaced.append(place_in(file, account.spaced + shift))
     layout.rows += account.rows
     if account.ticks:
         layout.ticks = account.ticks.merged(layout.ticks) if layout.ticks else account.ticks

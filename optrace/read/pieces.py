@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optrace.arrays import Ints
 from optrace.compiled import is_loading
 from optrace.errors import InputError
 from optrace.options import Options
@@ -36,6 +37,7 @@ class Account:
     witness: Rows  # a sample of its raw rows, and those that could change what was settled
     rows: int  # how many those stand for
     ledger: Ledger
+    spaced: Ints | None = None  # the places of the sample alone
     contents: Contents | None = None
     ticks: TickCounts | None = None
     fault: InputError | None = None
@@ -115,6 +117,7 @@ class Share:
         account = Account(
             *(self.number, size, piece.first_line, piece.lines),
             *(replace(witness, ledger=Ledger()), len(rows), counted.ledger),
+            spaced=rows.places_of(spaced),
             fault=fault,
         )
         if jobs is None or not len(jobs.times["arrival"]):

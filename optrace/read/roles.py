@@ -55,8 +55,8 @@ def read_roles(
     date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
     columns = [*(c for group in cells.values() for c in group), *date_cells.values()]
     if rows.settled:
-        rows.settled.telling += [rows.places_of(column.telling_rows()) for column in columns]
         for index, column in enumerate(columns):
+            rows.tell(column.telling_rows())
             column.kind = rows.settle(("kind", index), partial(getattr, column, "kind"))
     known = _with_known_conventions(options, form)
     conventions = rows.settle(
@@ -151,8 +151,7 @@ def _guess_unit(
     bare = first_bare_number(cells, conventions)
     if bare is None:
         return False, None
-    weight = rows.settled.weight if rows.settled else 1
-    unit = _unit_by_the_stamps(cells, lead, options, conventions, weight)
+    unit = _unit_by_the_stamps(cells, lead, options, conventions, rows)
     if unit is None and not optional:
         raise _no_unit(cells, bare, rows)
     return True, unit
@@ -196,7 +195,7 @@ def _total(terms: list[Times]) -> Times:
 
 
 def _unit_by_the_stamps(
-    cells: Cells, stamps: Times, options: Options, conventions: Conventions, weight: float
+    cells: Cells, stamps: Times, options: Options, conventions: Conventions, rows: Rows
 ) -> str | None:
     """The unit of bare durations, where the stamps are bare numbers too and suggest it."""
     if stamps.kind == "plain" or (stamps.kind == "epoch" and options.time_unit):
@@ -207,7 +206,7 @@ def _unit_by_the_stamps(
     numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]
     if not numbers.has_fractions() and (present % 10**9).any():
         return None
-    total = weight * float(numbers.whole[numbers.present].sum(dtype=float))
+    total = float(numbers.whole[numbers.present] @ rows.weights()[numbers.present])
     return "s" if total <= _PLAUSIBLE_JOBS * float(np.ptp(present)) / 1e9 else None
 
 

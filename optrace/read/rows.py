@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Column, Ints, Mask, from_numpy, stacked, taken
+from optrace.arrays import Column, Floats, Ints, Mask, from_numpy, stacked, taken
 from optrace.errors import ReadError
 from optrace.read.settling import Answer, NeedsWholeError, Settled
 from optrace.trace import RowCount
@@ -96,6 +96,10 @@ class Ledger:
             return note.text.format(count=count(entry.count, note.noun), where=where)
 
         return tuple(note if isinstance(note, str) else worded(note) for note in self.notes)
+
+
+def place_in(file: int, lines: Ints) -> Ints:
+    return lines + (file << _FILE_SHIFT)
 
 
 def _where(place: int, origins: Sequence[Origin]) -> str:
@@ -188,6 +192,17 @@ class Rows:
         """What the whole log decides: by these rows if they are all of it."""
         return self.settled(question, decide) if self.settled else decide()
 
+    def tell(self, rows: Ints) -> None:
+        """Adds these rows of a piece to its sample, as they could change what is settled."""
+        if self.settled:
+            self.settled.telling.append(self.places_of(rows))
+
+    def weights(self) -> Floats:
+        """How many of the log's rows each stands for. A telling one stands only for itself."""
+        if not self.settled:
+            return np.ones(len(self))
+        return np.where(np.isin(self.places, self.settled.spaced), self.settled.weight, 1.0)
+
     def require_all(self, reason: str) -> None:
         """For what cannot be read from a piece of a log."""
         if self.settled:
@@ -200,7 +215,7 @@ def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = (
     places = []
     for part, file in zip(parts, files or [0] * len(parts), strict=True):
         ledger.absorb(part.ledger, file)
-        places.append(part.places + (file << _FILE_SHIFT) if file else part.numbers)
+        places.append(place_in(file, part.places) if file else part.numbers)
     columns = {name: stacked([_column(p, name) for p in parts if len(p)]) for name in names}
     arrays = (np.arange(p.start, p.stop) if isinstance(p, range) else p for p in places)
     every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])

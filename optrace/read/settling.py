@@ -32,7 +32,8 @@ class Settled:
     """Goes with some of a log's rows: a piece, or a sample."""
 
     answers: Answers = field(default_factory=dict)
-    weight: float = 1  # how many of the log's rows each of these stands for
+    spaced: Ints | tuple[()] = ()  # the places of those that were sampled evenly
+    weight: float = 1  # how many of the log's rows each of those stands for
     position: tuple[int, ...] = ()  # tells this piece from every other
     telling: list[Ints] = field(default_factory=list)  # places of rows that could change an answer
 

@@ -5,12 +5,12 @@ Nothing is sent that Dask could not work out again, so a worker that dies costs 
 
 import io
 import pickle
+import time
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -27,7 +27,7 @@ from optrace.threads import work_alone
 _SMALL_CALLS_IN_A_TASK = 8
 _TASKS_AHEAD = 4  # for each thread of the cluster
 _SET_APART_FROM = 5  # blocks that one call would read
-_PATIENCE_SECONDS = 30  # with no worker left
+_PATIENCE_SECONDS = 30  # with a silent scheduler, or no worker left
 
 
 class _RemoteBlock:
@@ -95,6 +95,7 @@ class Cluster(Store):
         """`workers` gives the threads at each address."""
         super().__init__()
         self._client, self.threads = client, sum(workers.values())
+        self._heard: list[float] = []  # when each worker last reported
         self._slots = [address for address, threads in workers.items() for _ in range(threads)]
 
     def run(
@@ -160,12 +161,13 @@ class Cluster(Store):
             yield pending.popleft()
 
     def _result(self, future: Any) -> Any:
-        deserted = 0
-        while deserted < _PATIENCE_SECONDS:
+        alive, trouble = time.monotonic(), None
+        while time.monotonic() - alive < _PATIENCE_SECONDS:
             try:
                 _, result = future.result(timeout=1)
             except TimeoutError:
-                deserted = 0 if self._has_workers() else deserted + 1
+                trouble = self._trouble()
+                alive = alive if trouble else time.monotonic()
                 continue
             except KilledWorker:
                 raise InputError(
@@ -173,19 +175,23 @@ class Cluster(Store):
                     "most likely for want of memory.\nGive `dask worker` a higher --memory-limit, "
                     "or add workers."
                 ) from None
-            except CancelledError as fault:
-                raise self._lost(type(fault).__name__) from None
+            except CancelledError:
+                raise self._lost("the scheduler is gone, or dropped the work") from None
             except (OSError, MemoryError) as fault:
                 raise InputError(f"--scheduler: a worker failed ({fault}). See its log.") from None
             if isinstance(result, Exception):
                 raise result
             return result
-        raise self._lost(f"it has had no worker for {_PATIENCE_SECONDS} s")
+        raise self._lost(f"{trouble} for {_PATIENCE_SECONDS} s")
 
-    def _has_workers(self) -> bool:
-        with suppress(Exception):  # whatever keeps it from answering
-            return bool(self._client.sync(self._client.scheduler.ncores, callback_timeout=2))
-        return False
+    def _trouble(self) -> str | None:
+        try:
+            about = self._client.sync(self._client.scheduler.identity, callback_timeout=2)
+        except Exception:  # whatever keeps it from answering
+            return "the scheduler did not answer"
+        # By the scheduler's clock, so only a change counts.
+        before, self._heard = self._heard, [w["last_seen"] for w in about["workers"].values()]
+        return None if self._heard and self._heard != before else "no worker answered"
 
     def _lost(self, cause: str) -> InputError:
         return InputError(

@@ -33,7 +33,8 @@ def _tailor_prefix(form: Format, records: Records, _: Options) -> Format:
     second = col("prefix", pattern=f"(?P<v>{_POSTGRES_TIME})", title="the prefix's second stamp")
     stamps = second.cells({"prefix": records.sample("prefix")})[0]
     later = to_mask(pc.greater(stamps, records.sample("log_time"))).any()
-    return replace(form, times=form.times | {"completion": second}) if later else form
+    usual = stamps.null_count < len(stamps) / 2  # and not two lines run together
+    return replace(form, times=form.times | {"completion": second}) if later and usual else form
 
 
 _POSTGRES = Format(
