@@ -9,7 +9,6 @@ from optrace.analysis.findings.formulas import which_formula, why_not_the_others
 from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
 from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.reading import what_was_read
-from optrace.analysis.groups import groups_of
 from optrace.analysis.parts import leaderboard, slices_of
 from optrace.analysis.queue import Setting, jobs_of, queue_of
 from optrace.analysis.result import Analysis
@@ -100,6 +99,8 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     if options.every is not None:
         slices = slices_of(queue, start, end, options.every, trace.clock)
     if options.by is not None:
+        from optrace.analysis.groups import groups_of
+
         groups = groups_of(trace, events, start, end, options)
     section, window = measured.section, measured.summary
     coarse = trace.input.coarse_clock

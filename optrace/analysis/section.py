@@ -9,6 +9,7 @@ import numpy as np
 
 from optrace.analysis.queue import ONE_OF_MANY, SPREAD_STAMPS, UNPAIRED, Queue
 from optrace.arrays import Floats
+from optrace.measure.bursts import work_variances
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.moments import Service, moments_of, service_of
@@ -24,7 +25,6 @@ from optrace.measure.workload import (
     gap_cv2,
     served,
     split_of,
-    work_variances,
 )
 from optrace.theory.assumptions import ASSUMPTIONS, Verdict, examine
 from optrace.theory.estimators import (

@@ -13,7 +13,6 @@ from optrace.store import sizes
 from optrace.store.scans import scan
 from optrace.units import SECOND
 
-_SELECT_FROM = 2000
 _SHARES = (0.5, 0.9, 0.95, 0.99)
 
 # A bin is a float's exponent and its first eight bits, so it is at most 0.4% of its value wide.
@@ -108,22 +107,10 @@ def _values_in(bins: Ints, arrival: Ints, completion: Ints) -> tuple[Ints, Ints]
 
 
 def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
-    """Interpolated between neighbours, as numpy's are by default; `shares` ascend.
-
-    Reorders `values`.
-    """
+    """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
     positions = np.array(shares) * (len(values) - 1)
     below = positions.astype(np.int64)
     above = np.minimum(below + 1, len(values) - 1)
-    if len(values) < _SELECT_FROM:
-        values.sort()
-    else:  # each selection leaves less for the next
-        settled = 0
-        for low, high in zip(below.tolist(), above.tolist(), strict=True):
-            if low >= settled:
-                values[settled:].partition(low - settled)
-            least = high + int(values[high:].argmin())
-            values[[high, least]] = values[[least, high]]
-            settled = high + 1
+    values.partition(np.append(below, above))
     result: Floats = values[below] + (values[above] - values[below]) * (positions - below)
     return result

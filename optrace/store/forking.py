@@ -1,5 +1,6 @@
 """Work that is mostly Python gains nothing from threads, so the command shares it by forking."""
 
+import fcntl
 import os
 import pickle
 import signal
@@ -39,6 +40,8 @@ def _started(
 ) -> IO[bytes]:
     source, sink = map(os.fdopen, os.pipe(), ("rb", "wb"))
     stack.enter_context(source)
+    with suppress(OSError):  # so that a copy can work ahead
+        fcntl.fcntl(sink, fcntl.F_SETPIPE_SZ, 1 << 20)
     with sink:
         if not (child := os.fork()):
             source.close()  # so that it ends with a broken pipe if the command is killed
