@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -31,18 +32,18 @@ def start(stack, folder, *arguments):
 
 @contextmanager
 def running_cluster(folder, workers=2):
-    """A client, and the workers' processes."""
+    """A client, and the processes: the workers', then the scheduler's."""
     with ExitStack() as stack:
         file = ("--scheduler-file", str(folder / "scheduler.json"))
         web = ("--dashboard-address", "127.0.0.1:0")
-        start(stack, folder, "scheduler", "--port", "0", *web, *file)
+        scheduler = start(stack, folder, "scheduler", "--port", "0", *web, *file)
         alone = ("--nthreads", "1", "--no-nanny", "--local-directory", str(folder))
         processes = [start(stack, folder, "worker", *web, *file, *alone) for _ in range(workers)]
         client = distributed.Client(scheduler_file=file[1], timeout=60, set_as_default=False)
         stack.callback(client.close)
         if workers:
             client.wait_for_workers(workers, timeout=60)
-        yield client, processes
+        yield client, [*processes, scheduler]
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +142,30 @@ def test_a_worker_killed_mid_run_costs_only_time(tmp_path):
         assert lost
         assert len(client.nthreads()) == 1
         assert_same(remote.to_dict(), whole.to_dict())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it suspends a process")
+@pytest.mark.parametrize(
+    ("which", "cause"), [(0, "no worker answered"), (-1, "the scheduler did not answer")]
+)
+def test_a_cluster_that_falls_silent_mid_run(which, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr("optrace.store.cluster._PATIENCE_SECONDS", 4)
+    messy_jobs().to_csv(tmp_path / "log.csv", index=False)
+    with running_cluster(tmp_path, workers=1) as (client, processes):
+        silence = progress.listening(lambda *_: processes[which].send_signal(signal.SIGSTOP))
+        with in_tiny_pieces(*SIZES), silence, pytest.raises(optrace.InputError, match=cause):
+            optrace.analyze(tmp_path / "log.csv", scheduler=client)
+        processes[which].send_signal(signal.SIGCONT)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no /dev/stdin")
+def test_standard_input_is_the_commands_and_not_a_workers(client, write):
+    command = [sys.executable, "-m", "optrace", "analyze", "/dev/stdin", "--json"]
+    with write("arrival,completion\n0,3\n1,4\n").open() as log:
+        printed = subprocess.check_output(
+            [*command, "--scheduler", client.scheduler.address], stdin=log, timeout=120
+        )
+    assert json.loads(printed)["quantities"]["n_mean"] == 1.5
 
 
 def refusal(address):
