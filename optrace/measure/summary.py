@@ -1,9 +1,7 @@
 """The small result of a walk. Summaries of adjacent pieces merge into the summary of the whole."""
 
-import mmap
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -23,11 +21,9 @@ from optrace.store.series import in_memory
 BATCHES = 30
 PIVOT_PERIODS = 15
 
-_MAPPED_FROM_STATES = 20_000
 _MOST_KEPT_STATES = 1_000_000
 _MARGIN = 10_000  # periods
-
-_spare: list[Ints] = []  # tables by state that are zero again; unmapping one stalls every thread
+_PROBE_EVERY = 1024  # completions
 
 
 class Batching(NamedTuple):
@@ -143,7 +139,7 @@ def _walk_of(events: Events, start: Cut, end: Cut, batching: Batching) -> Callab
 def _walk(own: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
     arrivals, completions, n = in_memory(own.arrivals), in_memory(own.completions), own.initial
     floor = max(0, n - len(completions))
-    by_state = _zeros(n + len(arrivals) - floor + 1)
+    by_state = np.zeros((5, n + _greatest_rise(arrivals, completions) - floor + 1), np.int64)
     sums = np.zeros(len(batching.ends) * SUMS)
     ends = np.minimum(batching.ends - start.completions, len(completions))
     highest = walk(
@@ -155,21 +151,15 @@ def _walk(own: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
     A, C, T, first_cut, last_cut = by_state[:, lowest : highest + 1].copy()
     for cuts in (first_cut, last_cut):
         cuts[cuts > 0] += start.completions
-    if _MAPPED_FROM_STATES <= by_state.shape[1] <= 4 * sizes.PIECE_ROWS:
-        by_state[:, lowest : highest + 1] = 0
-        _spare.append(by_state)
     rows = sums.reshape(-1, SUMS)
     return Summary(start, end, floor + lowest, A, C, T, first_cut, last_cut, rows, batching)
 
 
-def _zeros(states: int) -> Ints:
-    """Room for the worst case. Mapped pages that the walk never touches cost nothing."""
-    if states < _MAPPED_FROM_STATES:
-        return np.zeros((5, states), np.int64)
-    with suppress(IndexError):
-        if (spare := _spare.pop()).shape[1] >= states:
-            return spare
-    return np.frombuffer(mmap.mmap(-1, 2 * 5 * 8 * states), np.int64).reshape(5, -1)
+def _greatest_rise(arrivals: Ints, completions: Ints) -> int:
+    """An upper bound on how far n climbs, so that the tables by state can be small."""
+    probes = completions[_PROBE_EVERY::_PROBE_EVERY]
+    arrived = np.append(arrivals.searchsorted(probes, "right"), len(arrivals))
+    return int((arrived - np.arange(len(arrived)) * _PROBE_EVERY).max())
 
 
 def merge(pieces: Iterable[Summary], batching: Batching) -> Summary:
