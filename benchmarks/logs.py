@@ -32,8 +32,8 @@ def folder_of_logs(names: Iterable[str], keep: Path | None) -> Iterator[Path]:
 def one_queue(jobs: int, servers: int) -> Iterator[dict]:
     import numpy as np
 
+    from optrace.models.kendall import system_of
     from optrace.simulation.generate import Simulation
-    from optrace.theory.kendall import system_of
 
     system = system_of(f"M/M/{servers}", RATE, LOAD * servers / RATE)
     held = np.zeros((2, 0), np.int64)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from optrace.errors import AmbiguousInputError, InputError, OptionError, ReadError
 
 if TYPE_CHECKING:
-    from optrace.analysis.gate import Check, check
     from optrace.analysis.result import Analysis
     from optrace.analysis.run import analyze, read_trace
-    from optrace.analysis.scenarios import WhatIf, whatif
+    from optrace.decisions.check import Check, check
+    from optrace.decisions.whatif import WhatIf, whatif
+    from optrace.models.queues import Model, model
     from optrace.report.html import to_html
     from optrace.report.plots import plot
     from optrace.simulation.generate import simulate
     from optrace.studies import study
     from optrace.studies.scoring import Study
-    from optrace.theory.models import Model, model
     from optrace.trace import Trace
 
 __version__ = "0.1.0"
@@ -45,18 +45,18 @@ __all__ = [
 # Imported on first use, so that the command can set the process up before NumPy loads.
 _HOMES = {
     "Analysis": "analysis.result",
-    "Check": "analysis.gate",
+    "Check": "decisions.check",
     "Trace": "trace",
-    "WhatIf": "analysis.scenarios",
-    "Model": "theory.models",
+    "WhatIf": "decisions.whatif",
+    "Model": "models.queues",
     "Study": "studies.scoring",
-    "check": "analysis.gate",
-    "model": "theory.models",
+    "check": "decisions.check",
+    "model": "models.queues",
     "simulate": "simulation.generate",
     "study": "studies",
     "plot": "report.plots",
     "to_html": "report.html",
-    "whatif": "analysis.scenarios",
+    "whatif": "decisions.whatif",
     "analyze": "analysis.run",
     "read_trace": "analysis.run",
 }

@@ -1,14 +1,8 @@
-"""Moves between Arrow and NumPy by their buffers.
+"""The names of the array types that every layer passes around."""
 
-`pa.array`, `pa.scalar` and `to_numpy` import pandas, which takes longer than analyzing a small
-log. So does passing a Python value to a compute function: use `text_scalar`.
-"""
-
-from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -20,119 +14,6 @@ ABSENT = int(np.iinfo(np.int64).min)
 """Stands for a null time in a NumPy array."""
 
 
-def chunks_of(column: Column) -> list[pa.Array]:
-    return list(column.chunks) if isinstance(column, pa.ChunkedArray) else [column]
-
-
-def whole(column: Column) -> pa.Array:
-    """The column as one array."""
-    chunks = chunks_of(column)
-    if len(chunks) == 1:
-        return chunks[0]
-    return pa.concat_arrays(chunks) if chunks else pa.nulls(0, column.type)
-
-
-def to_numpy(column: Column, null: float = ABSENT) -> NDArray[Any]:
-    """The values of a numeric or temporal column, with `null` for nulls. May be read-only."""
-    parts = [_chunk_values(chunk, null) for chunk in chunks_of(column) if len(chunk)]
-    if not parts:
-        return np.zeros(0, _dtype(column.type))
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def to_mask(column: Column) -> Mask:
-    """A boolean column, with nulls as False."""
-    parts = [np.zeros(0, bool)]
-    for chunk in chunks_of(column):
-        if len(chunk):
-            bits = _bits(chunk, 1)
-            parts.append(bits & _bits(chunk, 0) if chunk.null_count else bits)
-    return np.concatenate(parts)
-
-
-def from_numpy(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
-    """An Arrow view of `values`, null where `valid` is False."""
-    validity = None if valid is None or valid.all() else _packed(valid)
-    if values.dtype == bool:
-        return pa.Array.from_buffers(pa.bool_(), len(values), [validity, _packed(values)])
-    data = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
-
-
-def from_times(times: Ints) -> pa.Array:
-    """An int64 column that is null where `times` is ABSENT."""
-    return from_numpy(times, times != ABSENT)
-
-
-def from_texts(texts: Sequence[str | None]) -> pa.Array:
-    encoded = [b"" if text is None else text.encode(errors="replace") for text in texts]
-    offsets = np.zeros(len(encoded) + 1, np.int32)
-    np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    validity = _packed(np.array([t is not None for t in texts])) if None in texts else None
-    buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
-
-
-def text_scalar(text: str | None) -> pa.Scalar:
-    return from_texts([text])[0]
-
-
-def as_text(column: Column) -> Column:
-    """Any column as strings; null where its type has no text form."""
-    try:
-        return column.cast(pa.string())
-    except pa.ArrowException:
-        return pa.nulls(len(column), pa.string())
-
-
-def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
-    """Columns end to end; as text where their types differ."""
-    chunks = [chunk for column in columns for chunk in chunks_of(column)]
-    if len({chunk.type for chunk in chunks}) > 1:
-        chunks = [as_text(chunk) for chunk in chunks]
-    return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
-
-
-def taken(column: Column, rows: Ints) -> pa.Array:
-    """A copy of a few rows, which ascend. Arrow's own `take` would first join the chunks."""
-    parts, first = [pa.nulls(0, column.type)], 0
-    for chunk in chunks_of(column):
-        own = rows[rows.searchsorted(first) : rows.searchsorted(first + len(chunk))]
-        parts += [chunk.take(from_numpy(own - first))] if len(own) else []
-        first += len(chunk)
-    return pa.concat_arrays(parts)
-
-
-def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """The offsets, from 0, and the bytes of a string array."""
-    _, offsets, data = array.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(array) + 1, array.offset * 4)
-    content = np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]]
-    return bounds - bounds[0], content
-
-
 def is_sorted(values: NDArray[Any]) -> bool:
     # Most unsorted columns show it in their first rows.
     return all((part[1:] >= part[:-1]).all() for part in (values[:5000], values))
-
-
-def _dtype(kind: pa.DataType) -> np.dtype[Any]:
-    letter = "f" if pa.types.is_floating(kind) else "i"
-    letter = "u" if pa.types.is_unsigned_integer(kind) else letter
-    return np.dtype(f"{letter}{kind.bit_width // 8}")
-
-
-def _chunk_values(chunk: pa.Array, null: float) -> NDArray[Any]:
-    dtype = _dtype(chunk.type)
-    values = np.frombuffer(chunk.buffers()[1], dtype, len(chunk), chunk.offset * dtype.itemsize)
-    return np.where(_bits(chunk, 0), values, null) if chunk.null_count else values
-
-
-def _bits(chunk: pa.Array, buffer: int) -> Mask:
-    first, skip = divmod(chunk.offset, 8)
-    packed = np.frombuffer(chunk.buffers()[buffer], np.uint8)[first:]
-    return np.unpackbits(packed, count=skip + len(chunk), bitorder="little")[skip:].view(bool)
-
-
-def _packed(mask: Mask) -> pa.Buffer:
-    return pa.py_buffer(np.packbits(mask, bitorder="little"))

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, Ints, from_times, to_numpy
+from optrace.arrays import ABSENT, Ints
 from optrace.errors import ReadError
 from optrace.units import DAY, SECOND, TIME_LIMIT, to_nanoseconds
 
@@ -78,6 +79,15 @@ class CoarseClock:
     remedy: str
 
 
+class Resolution(Enum):
+    """What the stamps of a log are fine enough to show."""
+
+    FINE = auto()  # the order of events, and who overtakes whom
+    COARSE = auto()  # the order of events roughly: few stamps share a tick
+    TIED = auto()  # many stamps share a tick, and were taken as written
+    ORDER_UNKNOWN = auto()  # many share a tick and were spread: Table 1 and response times only
+
+
 @dataclass(frozen=True)
 class Input:
     """What was read. Where a row is a job, rows = jobs + ignored + skipped."""
@@ -99,6 +109,14 @@ class Input:
     skipped_rows: tuple[RowCount, ...] = ()
     coarse_clock: CoarseClock | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def resolution(self) -> Resolution:
+        if self.coarse_clock is None:
+            return Resolution.FINE
+        if not self.coarse_clock.crowded:
+            return Resolution.COARSE
+        return Resolution.ORDER_UNKNOWN if self.coarse_clock.spread else Resolution.TIED
 
 
 @dataclass(frozen=True, init=False)
@@ -127,7 +145,7 @@ class Trace:
         times = {name: _seconds(name, v) for name, v in given.items() if v is not None}
         _validate(times)
         jobs, unfinished = len(times["arrival"]), int((times["completion"] == ABSENT).sum())
-        table = pa.table({name: from_times(values) for name, values in times.items()})
+        table = pa.table({name: pa.array(t, mask=t == ABSENT) for name, t in times.items()})
         summary = Input("arrays", jobs, jobs, unfinished, description="arrays of seconds")
         self.__dict__.update(table=table, input=summary, clock=Clock(), paired=True)
 
@@ -148,9 +166,6 @@ class Trace:
     def labels(self) -> list[str]:
         """The names of the columns that describe a job."""
         return [name for name in self.table.column_names if name not in TIME_COLUMNS]
-
-    def _times(self, column: str) -> Ints:
-        return to_numpy(self.table[column])
 
 
 def _seconds(name: str, values: Iterable[Any]) -> Ints:

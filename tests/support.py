@@ -105,7 +105,7 @@ def assert_same(found, expected, path=""):
 @contextmanager
 def in_tiny_pieces(text=2000, block=70, piece=23):
     """Every log counts as large, and is cut so finely that ties and periods straddle the edges."""
-    tiny = {"WHOLE_UP_TO_BYTES": 0, "TEXT_BYTES": text, "BLOCK_ROWS": block, "PIECE_ROWS": piece}
+    tiny = {"WHOLE_UP_TO_BYTES": 0, "CHUNK_BYTES": text, "BLOCK_ROWS": block, "TASK_ROWS": piece}
     with mock.patch.multiple(sizes, **tiny):
         yield
 

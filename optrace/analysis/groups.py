@@ -12,7 +12,7 @@ from optrace.analysis.parts import MOST_PARTS, bundles, in_full, load_on, measur
 from optrace.analysis.queue import ONE_OF_MANY, Queue, Setting, queue_of, sorted_jobs, times_of
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.selection import label_text
-from optrace.arrays import Ints, to_numpy, whole
+from optrace.arrays import Ints
 from optrace.errors import OptionError
 from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
@@ -20,11 +20,12 @@ from optrace.measure.jobs import Jobs
 from optrace.measure.servers import GIVEN, Count
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import Options
-from optrace.progress import counted
+from optrace.runtime.arrow import to_numpy, whole
+from optrace.runtime.progress import counted
 from optrace.store.blocks import Arrays
-from optrace.store.chunks import Chunk, Contents, StoredTrace, in_order, packed
 from optrace.store.scans import gathered, kept, on_loaded
 from optrace.store.series import Series, Stored, in_memory
+from optrace.store.traces import Contents, JobBlock, StoredTrace, in_order, packed
 from optrace.trace import Trace
 from optrace.wording import quoted
 
@@ -128,7 +129,7 @@ def _by_group(
     trace = part()
     numbers = numbers.astype(np.int64)[_encoded(trace, by)[1]]
     order = _stable_order(numbers)
-    return [numbers[order], *(trace._times(name)[order] for name in names)]
+    return [numbers[order], *(to_numpy(trace.table[name])[order] for name in names)]
 
 
 class _Regrouped:
@@ -166,7 +167,7 @@ class _Regrouped:
                 yield from (terms.measure(*self._sorted(parts)) for parts in shares)
             else:
                 calls = (partial(on_loaded, terms.all_of, gathered(parts)) for parts in shares)
-                yield from chain.from_iterable(self.store.run_python(calls))
+                yield from chain.from_iterable(self.store.run_in_processes(calls))
 
     def _parts(self, run: int) -> list[list[Stored]]:
         """What each chunk has of one bundle of groups."""
@@ -182,7 +183,7 @@ class _Regrouped:
             partial(_packed, self.names, gathered([part[1:] for part in parts[first:stop]]))
             for first, stop, _ in runs
         )
-        chunks = [Chunk(self.store, *pair) for pair in self.store.keep(makers)]
+        chunks = [JobBlock(self.store, *pair) for pair in self.store.keep(makers)]
         columns, completions = in_order(chunks, starts="start" in self.names)
         return Jobs(*columns), completions
 

@@ -17,8 +17,8 @@ from optrace.analysis.section import Measured, Section, measure_section
 from optrace.errors import OptionError
 from optrace.measure.events import Cut
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.progress import counted
 from optrace.read.edges import read_length
+from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.scans import store_of
 from optrace.trace import Clock
@@ -83,7 +83,7 @@ def _sections(queue: Queue, edges: list[Cut]) -> Iterator[Section]:
             # A worker is sent only the blocks that its slices need.
             shares = (_narrowed(queue, c) if store.remote else (queue, c) for c in cuts)
             yield from chain.from_iterable(
-                store.run_python(partial(_bundle, *s, parts) for s in shares)
+                store.run_in_processes(partial(_bundle, *s, parts) for s in shares)
             )
 
 

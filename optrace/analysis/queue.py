@@ -15,9 +15,10 @@ from optrace.measure.servers import (
     with_recovered_starts,
 )
 from optrace.options import Options
-from optrace.store.chunks import StoredTrace, in_order
+from optrace.runtime.arrow import to_numpy
 from optrace.store.ordering import in_arrival_order
 from optrace.store.series import Series
+from optrace.store.traces import StoredTrace, in_order
 from optrace.trace import CoarseClock, Trace
 
 SPREAD_STAMPS = "the stamps are too coarse to give the order of events"
@@ -70,7 +71,9 @@ class Setting(NamedTuple):
 def times_of(trace: Trace) -> list[Ints]:
     """Arrivals, completions, and any starts, in the log's order."""
     logged = "start" in trace.table.column_names and trace.table["start"].null_count < len(trace)
-    return [trace._times(name) for name in ("arrival", "completion", "start")[: 2 + logged]]
+    return [
+        to_numpy(trace.table[name]) for name in ("arrival", "completion", "start")[: 2 + logged]
+    ]
 
 
 def sorted_jobs(arrival: Ints, completion: Ints, *start: Ints) -> tuple[Jobs, Series]:
@@ -85,7 +88,7 @@ def jobs_of(trace: Trace) -> tuple[Jobs, Series]:
     """The same for a whole trace."""
     if not isinstance(trace, StoredTrace):
         return sorted_jobs(*times_of(trace))
-    columns, completions = in_order(trace.chunks, trace.has_starts)
+    columns, completions = in_order(trace.blocks, trace.has_starts)
     return Jobs(*columns), completions
 
 

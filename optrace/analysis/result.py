@@ -17,7 +17,7 @@ from optrace.measure.contention import Contention
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
 from optrace.measure.shifts import LoadShift
-from optrace.theory.distribution import Room
+from optrace.models.distribution import Room
 from optrace.trace import Input, Trace
 from optrace.wording import listing
 

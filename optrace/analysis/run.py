@@ -18,18 +18,19 @@ from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
 from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
+from optrace.measure.quantities import observed_room
 from optrace.measure.servers import GIVEN, Count
 from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
+from optrace.models.distribution import Room
 from optrace.options import Options, flag
 from optrace.read.edges import read_edge
 from optrace.read.parts import Labels
 from optrace.read.reader import read
-from optrace.store.chunks import StoredTrace, stored
+from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.ordering import bucket_sort
-from optrace.theory.distribution import Room, observed_room
-from optrace.threads import beside
+from optrace.store.traces import StoredTrace, stored
 from optrace.trace import Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
@@ -68,7 +69,10 @@ def load(source: Any, options: Options, labels: Labels, *, to_analyze: bool = Tr
     trace = source if isinstance(source, Trace) else read(source, options, labels, store, loops)
     if not to_analyze or (isinstance(trace, StoredTrace) and trace.store is store):
         return trace
-    fits = len(trace) <= _IN_ONE_ARRAY_UP_TO and len(trace) * _WORKING_BYTES_PER_JOB <= store.room
+    fits = (
+        len(trace) <= _IN_ONE_ARRAY_UP_TO
+        and len(trace) * _WORKING_BYTES_PER_JOB <= store.memory_budget
+    )
     return trace if fits and not store.remote else stored(trace, store)
 
 
@@ -91,7 +95,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     # With --by, the given number of servers is each group's.
     given = Count(options.servers, GIVEN) if options.servers and options.by is None else None
     # The walk is compiled work, and fills the cores while the rest waits for Python's lock.
-    walking = beside(partial(walked, events, start, end)) if events.compiled else None
+    walking = start_in_thread(partial(walked, events, start, end)) if events.compiled else None
     queue = queue_of(setting, jobs, events, (start, end), given)
     shift = load_shift(events, start, end)
     measured = measure_section(queue, start, end, walk=walking)

@@ -26,8 +26,9 @@ from optrace.measure.workload import (
     served,
     split_of,
 )
-from optrace.theory.assumptions import ASSUMPTIONS, Verdict, examine
-from optrace.theory.estimators import (
+from optrace.models.waiting import Workload
+from optrace.operational.assumptions import ASSUMPTIONS, Verdict, examine
+from optrace.operational.estimators import (
     OPERATIONAL,
     Estimate,
     as_rough,
@@ -37,8 +38,7 @@ from optrace.theory.estimators import (
     score_waiting_formulas,
     void_waiting_formulas,
 )
-from optrace.theory.waiting import Workload
-from optrace.threads import beside
+from optrace.runtime.threads import start_in_thread
 from optrace.units import SECOND
 
 
@@ -122,7 +122,7 @@ def measure_section(
     if timed and queue.count.servers and end.time > start.time:
         variances = partial(work_variances, timed, start.time, end.time - start.time)
     if walk and variances and queue.count.servers == 1:  # RQ will ask for them
-        variances = beside(variances)
+        variances = start_in_thread(variances)
     response = response_of(finished) if finished else None
     if response is None:
         unavailable["response"] = (

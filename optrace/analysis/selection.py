@@ -11,14 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, Mask, as_text, from_numpy, text_scalar, to_mask, to_numpy
+from optrace.arrays import Column, Mask
 from optrace.errors import OptionError
 from optrace.options import Options, as_list
-from optrace.progress import counted
 from optrace.read.columns import find_column
 from optrace.read.patterns import extract, matches
+from optrace.runtime.arrow import as_text, from_numpy, text_scalar, to_mask, to_numpy
+from optrace.runtime.progress import counted
 from optrace.store.blocks import Arrays
-from optrace.store.chunks import Chunk, Contents, StoredTrace, packed_trace
+from optrace.store.traces import Contents, JobBlock, StoredTrace, packed_trace
 from optrace.trace import Input, Trace
 from optrace.wording import listing, printable, quoted
 
@@ -79,7 +80,9 @@ def select(trace: Trace, options: Options) -> Trace:
 def _select_stored(trace: StoredTrace, filters: list[Filter]) -> Trace:
     parts, store = trace.parts(), trace.store
     makers = (partial(_selected_chunk, part, filters) for part in parts)
-    chunks = [Chunk(store, *pair) for pair in counted(store.keep(makers), "Filtering", len(parts))]
+    chunks = [
+        JobBlock(store, *pair) for pair in counted(store.keep(makers), "Filtering", len(parts))
+    ]
     jobs = sum(chunk.contents.rows for chunk in chunks)
     if not jobs:
         raise _no_match(store.call(parts[0]), filters)

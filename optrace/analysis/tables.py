@@ -8,17 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.analysis.section import Section
-from optrace.arrays import ABSENT, Ints, from_numpy, from_texts, from_times
+from optrace.arrays import ABSENT, Ints
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import START, Jobs
 from optrace.measure.periods import Periods, by_length, joint_counts, periods_of
 from optrace.measure.summary import Summary
-from optrace.progress import counted
+from optrace.models.distribution import Tail
+from optrace.operational.assumptions import ASSUMPTIONS
+from optrace.operational.estimators import ESTIMATORS
+from optrace.runtime.arrow import from_numpy, from_texts, from_times, to_numpy
+from optrace.runtime.progress import counted
 from optrace.store.ordering import by_arrival
 from optrace.store.scans import store_of
-from optrace.theory.assumptions import ASSUMPTIONS
-from optrace.theory.distribution import Tail
-from optrace.theory.estimators import ESTIMATORS
 from optrace.trace import TIME_COLUMNS, Clock, Trace
 from optrace.units import SECOND
 
@@ -40,7 +41,11 @@ def _moments(times: Ints, clock: Clock) -> pa.Array:
 
 def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
     """The jobs that are present at some time in the window, in the log's order."""
-    times = {name: trace._times(name) for name in TIME_COLUMNS if name in trace.table.column_names}
+    times = {
+        name: to_numpy(trace.table[name])
+        for name in TIME_COLUMNS
+        if name in trace.table.column_names
+    }
     arrival, completion = times["arrival"], times["completion"]
     if "start" not in times and ordered.start is not None:  # recovered, in order of arrival
         start, (_, order) = np.full(len(arrival), ABSENT), by_arrival(arrival, completion)

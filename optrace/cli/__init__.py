@@ -13,7 +13,7 @@ def main() -> None:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # a virtual machine is slow to supply them
     gc.disable()
     from optrace.cli.commands import app
-    from optrace.process import leave_if_slow_to_unload, take_ownership
+    from optrace.runtime.process import leave_if_slow_to_unload, take_ownership
 
     take_ownership()
     gc.freeze()

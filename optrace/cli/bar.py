@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from optrace.progress import listening
+from optrace.runtime.progress import listening
 
 _AFTER_SECONDS = 0.5
 _EVERY_SECONDS = 0.1

@@ -97,7 +97,7 @@ def check(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) 
 
     Exits 0 on a pass, 1 on a failure, and 2 if the trace cannot be tested.
     """
-    from optrace.analysis.gate import Conditions, judge
+    from optrace.decisions.check import Conditions, judge
     from optrace.report.decisions import show_check
 
     conditions = Conditions.of(**given)
@@ -122,7 +122,7 @@ def check(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) 
 @reads_logs
 def whatif(logs: tuple[str, ...], options: Options, as_json: bool, **given: Any) -> None:
     """Replay the log with other servers, loads and speeds."""
-    from optrace.analysis.scenarios import Questions, explore
+    from optrace.decisions.whatif import Questions, explore
     from optrace.report.decisions import show_whatif
 
     questions = Questions.of(**given)
@@ -175,7 +175,7 @@ def _analyzed(
         result = analyze_trace(trace, options)
     note_cautions(trace)
     needed = _BYTES_PER_JOB_AT_ONCE * result.quantities.C
-    if in_memory and needed > max(local_store(options).room, 2**28):
+    if in_memory and needed > max(local_store(options).memory_budget, 2**28):
         note(
             f"This step holds every job of the window in memory, about {needed / 2**30:.1f} GiB, "
             "whatever --memory-limit says. To need less, narrow it with --since and --until."

@@ -9,14 +9,14 @@ from typing import Any
 import click
 import pyarrow as pa
 
-from optrace.arrays import from_numpy
 from optrace.cli.bar import progress_bar
 from optrace.cli.shared import Command, json_flag, note
-from optrace.progress import report
 from optrace.report.export import writer_for
 from optrace.report.json_text import to_json
 from optrace.report.output import replacing
 from optrace.report.page import Page
+from optrace.runtime.arrow import from_numpy
+from optrace.runtime.progress import report
 from optrace.units import SECOND
 from optrace.wording import count
 
@@ -50,8 +50,8 @@ def model(as_json: bool, **given: Any) -> None:
 
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
     """
+    from optrace.models.queues import model
     from optrace.report.theory import show_model
-    from optrace.theory.models import model
 
     result = model(**given)
     if as_json:
@@ -82,8 +82,8 @@ def simulate(
 
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
     """
+    from optrace.models.kendall import system_of
     from optrace.simulation.generate import Simulation
-    from optrace.theory.kendall import system_of
 
     simulation = Simulation.of(system_of(kendall, **rates), jobs, seed, arrival_law, service_law)
     write = writer_for(output)

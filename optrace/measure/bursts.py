@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from optrace.arrays import Floats, Ints
-from optrace.compiled import Loop
 from optrace.measure.jobs import Jobs
-from optrace.progress import counted
-from optrace.store.scans import pieces_of, store_of
+from optrace.runtime.compiled import Loop
+from optrace.runtime.progress import counted
+from optrace.store.scans import store_of, task_ranges
 from optrace.units import SECOND
 
 _GROWTH = 1.35  # from one length to the next; the maximum that RQ takes over them is flat
@@ -87,7 +87,7 @@ def _in_some_windows(
 
 def _work_before(jobs: Jobs, times: Ints) -> tuple[Floats, float]:
     """The service time of the jobs that arrive before each of these sorted times, and of all."""
-    pieces = pieces_of(jobs.arrival)
+    pieces = task_ranges(jobs.arrival)
     starts = np.array([piece.start for piece in pieces])
     bounds = [0, *times.searchsorted(jobs.arrival[starts[1:]], "right").tolist(), len(times)]
     calls = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints, is_sorted
-from optrace.compiled import COMPILE_FROM_JOBS
+from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.store import sizes
 from optrace.store.series import Series, Stored, in_memory
 
@@ -111,7 +111,7 @@ class Events:
 
         The pieces lie on one grid, so two runs that overlap have most of theirs in common.
         """
-        step = sizes.PIECE_ROWS
+        step = sizes.TASK_ROWS
         grid = range(start.completions // step * step + step, end.completions, step)
         numbers = {*grid, *([] if also is None else also.tolist())}
         inner = np.array(sorted(numbers - {start.completions, end.completions}), np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.measure.events import Cut, Events
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import LATEST, end_to_end, pieces_of, rows_within, scan
+from optrace.store.scans import LATEST, end_to_end, rows_within, scan, task_ranges
 from optrace.store.series import Series, Stored, in_memory
 
 ARRIVAL, COMPLETION, START = range(3)
@@ -113,7 +113,7 @@ class Jobs:
     def _row_of_tie(self, time: int, earlier: int) -> int:
         """The row of the job that completes at `time` after so many others that do."""
         found = scan(partial(_rows_equal_to, time), self.completion)
-        pieces = zip(pieces_of(self.completion), found, strict=True)
+        pieces = zip(task_ranges(self.completion), found, strict=True)
         return int(np.concatenate([piece.start + rows for piece, rows in pieces])[earlier])
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Floats, Ints, from_numpy
+from optrace.arrays import Floats, Ints
 from optrace.measure.summary import Summary
+from optrace.runtime.arrow import from_numpy
 from optrace.units import SECOND
 
 
@@ -87,3 +88,8 @@ def _ratios(numerators: Ints | Floats, denominators: Ints | Floats | np.int64) -
     with np.errstate(divide="ignore", invalid="ignore"):
         values = numerators / denominators
     return from_numpy(values, np.isfinite(values))
+
+
+def observed_room(window: Summary, overflow: float) -> int:
+    above = window.span - np.cumsum(window.T)
+    return window.floor + int((above < overflow * window.span).argmax())

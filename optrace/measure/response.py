@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.arrays import Floats, Ints
-from optrace.compiled import Loop
 from optrace.measure.jobs import Jobs
+from optrace.runtime.compiled import Loop
 from optrace.store import sizes
 from optrace.store.scans import scan
 from optrace.units import SECOND
@@ -34,7 +34,7 @@ class Response:
 def response_of(jobs: Jobs) -> Response | None:
     if not len(jobs):
         return None
-    if len(jobs) > sizes.PIECE_ROWS:
+    if len(jobs) > sizes.TASK_ROWS:
         figures = _in_two_passes(jobs)
     else:
         arrival, completion = Jobs(jobs.arrival, jobs.completion).arrays()

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
-from optrace.compiled import Loop
 from optrace.measure.events import Events
 from optrace.measure.jobs import COMPLETION, START, Jobs, joined
-from optrace.store.scans import end_to_end, greatest, scan, scan_pieces
+from optrace.runtime.compiled import Loop
+from optrace.store.scans import end_to_end, greatest, scan, scan_ranges
 from optrace.units import TIME_LIMIT
 
 GIVEN, FROM_STARTS, FROM_OVERTAKING = "given", "starts", "overtaking"
@@ -117,7 +117,7 @@ def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | No
     size = len(jobs) // _TESTED_RUNS + 1
     runs = [slice(at, at + min(size, _TESTED_JOBS)) for at in range(0, len(jobs), size)]
     long = len(jobs) > _TESTED_JOBS
-    sums = scan_pieces(_lateness, runs, *columns) if long else scan(_lateness, *columns)
+    sums = scan_ranges(_lateness, runs, *columns) if long else scan(_lateness, *columns)
     excess, service = np.array([(0, 0), *sums]).sum(axis=0)
     if excess and excess > _MOST_NOISE * service:
         return None

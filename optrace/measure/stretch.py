@@ -17,7 +17,7 @@ from optrace.measure.summary import (
     pivots,
     summarize_batches,
 )
-from optrace.progress import counted
+from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.local import Result
 from optrace.store.scans import store_of
@@ -47,7 +47,7 @@ class Stretch:
 
     @property
     def short(self) -> bool:
-        return self.C <= sizes.PIECE_ROWS
+        return self.C <= sizes.TASK_ROWS
 
     def scan(self, function: Callable[[Periods], Result]) -> Iterator[Result]:
         """`function` of the periods, a piece at a time."""

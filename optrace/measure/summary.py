@@ -13,7 +13,7 @@ from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
 from optrace.measure.periods import periods_of
 from optrace.measure.walk import SUMS, TOP, TOP_TIME, walk
-from optrace.progress import counted
+from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.scans import store_of
 from optrace.store.series import in_memory
@@ -79,7 +79,7 @@ class Summary:
 def summarize(events: Events, start: Cut, end: Cut) -> Summary:
     """Walk the events between two cuts, as one batch."""
     count, batching = end.completions - start.completions, Batching(np.array([end.completions]))
-    if count <= sizes.PIECE_ROWS:
+    if count <= sizes.TASK_ROWS:
         return summarize_batches(events, start, end, batching)
     # The aligned stretch walks again only the pieces in which one of its batches ends. So these
     # pivots will suit it too, and the pieces are short where that is likely.
@@ -101,7 +101,7 @@ def summarize_batches(
     events: Events, start: Cut, end: Cut, batching: Batching, walked: Iterable[Summary] = ()
 ) -> Summary:
     """A long run goes in pieces, of which those already `walked` with these pivots are reused."""
-    if end.completions - start.completions <= sizes.PIECE_ROWS:
+    if end.completions - start.completions <= sizes.TASK_ROWS:
         return store_of(events.arrivals).call(_walk_of(events, start, end, batching))
     known = {(piece.start, piece.end): piece for piece in walked}
     edges = (cut.completions for ends in known for cut in ends)

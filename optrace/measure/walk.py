@@ -5,7 +5,7 @@ arrival to an empty system began it, and a counts the other arrivals during it.
 """
 
 from optrace.arrays import Floats, Ints
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 
 # The sums kept for each batch of periods. ds and dq are s and q less a pivot, which keeps their
 # variances clear of cancellation. BACK sums the backward residuals. TOP is the largest n in the

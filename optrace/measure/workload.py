@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
-from optrace.compiled import Loop
 from optrace.measure.jobs import START, Jobs
 from optrace.measure.summary import Summary
+from optrace.runtime.compiled import Loop
 from optrace.store.scans import scan
 from optrace.store.series import Series
 from optrace.units import SECOND

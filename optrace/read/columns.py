@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, as_text, is_sorted
+from optrace.arrays import ABSENT, is_sorted
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.events import looks_like_events
@@ -17,6 +17,7 @@ from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import epoch_unit, read_stamps
+from optrace.runtime.arrow import as_text
 from optrace.wording import listing, printable, quoted
 
 # A column named like a duration that holds dates: "request_time", "response_time".

@@ -32,14 +32,14 @@ codecs.register_error("optrace-cp1252", _as_cp1252)
 
 def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
     """The name of the encoding, and the text."""
-    first = stream.read(max(sizes.TEXT_BYTES, _SAMPLE_BYTES))
+    first = stream.read(max(sizes.CHUNK_BYTES, _SAMPLE_BYTES))
     mark, encoding = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", ""))
     encoding = encoding or _guess_encoding(first[:_SAMPLE_BYTES])
-    rest = iter(lambda: stream.read(sizes.TEXT_BYTES), b"")
+    rest = iter(lambda: stream.read(sizes.CHUNK_BYTES), b"")
     chunks = _with_unix_line_ends(_as_utf8(chain([first[len(mark) :]], rest), encoding))
     opening = next(chunks, b"")
     sample = opening[:_SAMPLE_BYTES]
-    if len(first) < max(sizes.TEXT_BYTES, _SAMPLE_BYTES) and not opening.strip():
+    if len(first) < max(sizes.CHUNK_BYTES, _SAMPLE_BYTES) and not opening.strip():
         raise EmptyError(f"{stream.name}: the file is empty. Name a log that holds some jobs.")
     if len(sample) - len(sample.translate(None, _CONTROLS)) > max(16, len(sample) // 25):
         vegeta = b"Attack" in sample[:200] and b"Latency" in sample[:200]

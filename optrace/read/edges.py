@@ -4,7 +4,7 @@ from datetime import UTC, date, time, timedelta
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Ints, from_texts
+from optrace.arrays import ABSENT, Ints
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import Options
 from optrace.read.times.cells import Cells, Times
@@ -12,6 +12,7 @@ from optrace.read.times.conventions import Conventions, settle
 from optrace.read.times.durations import read_durations
 from optrace.read.times.stamps import epoch_unit, read_stamps
 from optrace.read.times.zones import to_utc
+from optrace.runtime.arrow import from_texts
 from optrace.trace import Clock
 from optrace.units import DAY
 from optrace.wording import quoted

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, text_scalar, to_numpy, whole
+from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import OptionError
 from optrace.read.naming import meaning_of
+from optrace.runtime.arrow import as_text, text_scalar, to_numpy, whole
 
 ARRIVAL, START, COMPLETION, OTHER = range(4)
 

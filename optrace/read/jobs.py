@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, from_numpy
+from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import OptionError, ReadError
 from optrace.options import STAMP_ROLES, Options
 from optrace.read import dither
@@ -14,6 +14,7 @@ from optrace.read.patterns import matches
 from optrace.read.recipes import Recipe, plan, roles_used
 from optrace.read.roles import Reading, read_roles
 from optrace.read.rows import Rows, Tally
+from optrace.runtime.arrow import as_text, from_numpy
 from optrace.trace import Clock, CoarseClock
 from optrace.units import DAY, SECOND, TIME_LIMIT, UNITS
 from optrace.wording import count, quoted

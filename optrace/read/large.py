@@ -13,8 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optrace import progress
-from optrace.arrays import Ints, whole
+from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read import dither
@@ -26,9 +25,11 @@ from optrace.read.pieces import Account, Share
 from optrace.read.regions import UNNUMBERED, Region
 from optrace.read.rows import Ledger, Origin, Rows, joined, place_in
 from optrace.read.settling import Answers, NeedsWholeError, Settled
+from optrace.runtime import progress
+from optrace.runtime.arrow import whole
 from optrace.store import sizes
-from optrace.store.chunks import Chunk
 from optrace.store.local import Store
+from optrace.store.traces import JobBlock
 
 _SAMPLE_ROWS = 50_000  # in all
 _MOST_REGIONS_IN_A_SHARE = 16
@@ -51,7 +52,7 @@ class _Layout:
 
 @dataclass
 class Outcome:
-    chunks: list[Chunk]
+    chunks: list[JobBlock]
     ledger: Ledger
     parts: list[Part]  # one for each file
     samples: list[Jobs]  # one for each layout that has jobs, for its description
@@ -82,9 +83,9 @@ class _Reading:
         self.shares: list[tuple[Share, _Layout]] = []
         ledger, chunks, done, faults = Ledger(), [], 0, False
         lines: dict[int, int] = {}  # by file, how many came before
-        pieces = 1 + self.size // sizes.TEXT_BYTES
+        pieces = 1 + self.size // sizes.CHUNK_BYTES
         shares = (share.makers for share in self._shares(ledger, pieces))
-        for block, account in self.store.keep_shares(
+        for block, account in self.store.keep_by_task(
             shares, -(-pieces // self._share_size(pieces))
         ):
             share, layout = self.shares[account.share]
@@ -94,7 +95,7 @@ class _Reading:
                 raise _numbered(account.fault, before)
             faults |= account.fault is not None
             _enter(account, before, share.index, layout, ledger)
-            chunks += [Chunk(self.store, block, account.contents)] if account.contents else []
+            chunks += [JobBlock(self.store, block, account.contents)] if account.contents else []
             progress.report(
                 "Reading again" if self.settled else "Reading",
                 done := done + account.size,
@@ -116,7 +117,7 @@ class _Reading:
 
     def _shares(self, ledger: Ledger, pieces: int) -> Iterator[Share]:
         sample_rows = min(max(_SAMPLE_ROWS // pieces, 20), 2000)
-        early = int(min(self.store.room / (8 * sizes.TEXT_BYTES), _MOST_EARLY_PIECES))
+        early = int(min(self.store.memory_budget / (8 * sizes.CHUNK_BYTES), _MOST_EARLY_PIECES))
         logs = self.logs.each(lambda *log: (*log, self._layout_of(*log[1:])), ledger)
         for index, (file, records, form, layout) in enumerate(logs):
             regions = records.regions() if self.by_regions else []

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, Ints, as_text, text_scalar
+from optrace.arrays import Column, Ints
 from optrace.errors import ReadOtherwiseError
 from optrace.options import Options
 from optrace.read.patterns import blank_as_null, extract
 from optrace.read.regions import Region
 from optrace.read.rows import Origin, Rows
 from optrace.read.text import Text, Unterminated
+from optrace.runtime.arrow import as_text, text_scalar
 
 SAMPLE_ROWS = 1000
 

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias, TypeVar
 
 import pyarrow as pa
 
-from optrace import progress
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.detect import identify
@@ -16,6 +15,7 @@ from optrace.read.files import COMPRESSED, STDIN, LogFile, find_files, opened, r
 from optrace.read.layout import Format, Records
 from optrace.read.rows import EmptyError, Ledger, NoJobsError
 from optrace.read.tables.columnar import TableRecords
+from optrace.runtime import progress
 from optrace.store import sizes
 from optrace.store.local import Store
 from optrace.wording import listing

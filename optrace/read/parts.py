@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from optrace.arrays import as_text
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.columns import find_column
@@ -15,6 +14,7 @@ from optrace.read.recipes import plan
 from optrace.read.rows import Origin, Rows, joined
 from optrace.read.settling import Settled
 from optrace.read.text import Unterminated
+from optrace.runtime.arrow import as_text
 from optrace.wording import listing, quoted
 
 Labels = dict[str, str] | None

@@ -6,8 +6,9 @@ from collections.abc import Collection
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, Mask, chunks_of, text_scalar, to_mask
-from optrace.threads import in_parallel
+from optrace.arrays import Column, Mask
+from optrace.runtime.arrow import chunks_of, text_scalar, to_mask
+from optrace.runtime.threads import in_parallel
 
 QUOTED_TEXT = r'(?:[^"\\]|\\.)*'
 QUOTED = f'"{QUOTED_TEXT}"'

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from optrace.arrays import Ints
-from optrace.compiled import is_loading
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read.detect import identify
@@ -21,9 +20,10 @@ from optrace.read.parts import Labels, Part, columns_wanted, finished, jobs_from
 from optrace.read.regions import Region
 from optrace.read.rows import Ledger, Rows
 from optrace.read.settling import Answers, Settled
+from optrace.runtime.compiled import is_loading
 from optrace.store.blocks import Arrays
-from optrace.store.chunks import Contents, packed
 from optrace.store.local import Maker
+from optrace.store.traces import Contents, packed
 
 
 @dataclass

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, from_times, stacked
-from optrace.compiled import Loop, load_in_background
+from optrace.arrays import ABSENT
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.process import reuse_freed_memory
 from optrace.read.detect import format_of
 from optrace.read.jobs import BACKWARDS, Jobs, label_name
 from optrace.read.logs import LogFiles, Logs, TableInMemory
@@ -21,11 +19,14 @@ from optrace.read.parts import Labels, Part, jobs_from, read_part, require_one_f
 from optrace.read.rows import Ledger, NoJobsError, row_counts
 from optrace.read.settling import NeedsWholeError
 from optrace.read.tables.columnar import is_table, memory_records
+from optrace.runtime.arrow import from_times, stacked
+from optrace.runtime.compiled import Loop, load_in_background
+from optrace.runtime.process import reuse_freed_memory
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
-from optrace.store.chunks import Chunk, Contents, StoredTrace, chunk_makers
 from optrace.store.local import Maker, Store
 from optrace.store.opening import local_store
+from optrace.store.traces import Contents, JobBlock, StoredTrace, block_makers
 from optrace.trace import TIME_COLUMNS, Clock, Input, RowCount, Trace
 from optrace.wording import count, listing, quoted
 
@@ -49,7 +50,7 @@ def read(
             try:
                 return _in_pieces(logs, options, labels, store if remote else local)
             except NeedsWholeError as reason:
-                if not remote and 4 * logs.size > local.room:
+                if not remote and 4 * logs.size > local.memory_budget:
                     notes = (f"The log was read whole, whatever --memory-limit says, as {reason}.",)
         if isinstance(logs, LogFiles) and remote:
             return _whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
@@ -88,8 +89,8 @@ def _in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Tr
 
 def _whole_on_a_worker(logs: LogFiles, options: Options, labels: Labels, store: Store) -> Trace:
     share = partial(_whole_as_chunks, logs, options, labels, sizes.BLOCK_ROWS)
-    made = list(store.keep_shares([share]))
-    chunks = [Chunk(store, block, contents) for block, (contents, _) in made]
+    made = list(store.keep_by_task([share]))
+    chunks = [JobBlock(store, block, contents) for block, (contents, _) in made]
     return StoredTrace.of(chunks, *made[0][1][1])
 
 
@@ -105,7 +106,7 @@ def _whole_as_chunks(
         arrays, contents = maker()
         return arrays, (contents, (trace.input, trace.clock, trace.paired))
 
-    return (partial(described, maker) for maker in chunk_makers(trace, rows))
+    return (partial(described, maker) for maker in block_makers(trace, rows))
 
 
 def _by_layout(parts: Sequence[Part]) -> list[dict[int, Part]]:

@@ -29,7 +29,7 @@ def regions_of(text: Text) -> list[Region]:
     """Empty if the text must be read from its start."""
     if text.on_disk is None or text.on_disk.encoding.startswith(("utf-16", "utf-32")):
         return []
-    size, step = text.on_disk.size, sizes.TEXT_BYTES
+    size, step = text.on_disk.size, sizes.CHUNK_BYTES
     with open(text.on_disk.path, "rb") as file:
         opening = file.read(1 << 16)
     if size <= step or opening.count(b"\r") > 2 * opening.count(b"\n"):

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Column, Floats, Ints, Mask, from_numpy, stacked, taken
+from optrace.arrays import Column, Floats, Ints, Mask
 from optrace.errors import ReadError
 from optrace.read.settling import Answer, NeedsWholeError, Settled
+from optrace.runtime.arrow import from_numpy, stacked, taken
 from optrace.trace import RowCount
 from optrace.wording import count, printable
 

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import from_texts, text_buffers, text_scalar
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.patterns import matches
 from optrace.read.rows import Ledger, Rows
+from optrace.runtime.arrow import from_texts, text_buffers, text_scalar
 from optrace.store import sizes
 
 _HEAD_LINES = 1000
@@ -122,10 +122,10 @@ class Text:
         for block in self._cut(quoted):
             # Whether the last lines are totals, or cut off, shows only beside those before them.
             short, block = (
-                block.last or len(block.data) < sizes.TEXT_BYTES // 8,
+                block.last or len(block.data) < sizes.CHUNK_BYTES // 8,
                 self.rewritten(block),
             )
-            if held and short and len(held.data) < 2 * sizes.TEXT_BYTES:
+            if held and short and len(held.data) < 2 * sizes.CHUNK_BYTES:
                 block = replace(block, data=held.data + block.data, first_line=held.first_line)
             elif held:
                 yield held

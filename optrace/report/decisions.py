@@ -1,7 +1,7 @@
 """What `check` and `whatif` print."""
 
-from optrace.analysis.gate import Check
-from optrace.analysis.scenarios import Scenario, WhatIf
+from optrace.decisions.check import Check
+from optrace.decisions.whatif import Scenario, WhatIf
 from optrace.report.page import Cell, Page
 from optrace.wording import count, duration, number, percent
 

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from optrace.analysis.result import SCHEMA, Analysis
-from optrace.arrays import Column, as_text, from_texts, text_scalar
+from optrace.arrays import Column
 from optrace.errors import OptionError
+from optrace.runtime.arrow import as_text, from_texts, text_scalar
 from optrace.wording import printable
 
 Writer = Callable[[Iterable[pa.Table], IO[bytes]], None]

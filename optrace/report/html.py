@@ -9,12 +9,12 @@ from optrace.analysis import findings
 from optrace.analysis.findings import formulas
 from optrace.analysis.result import Analysis
 from optrace.errors import InputError
+from optrace.operational.assumptions import ASSUMPTIONS
+from optrace.operational.estimators import ESTIMATORS
 from optrace.report import full, parts
 from optrace.report.plots import drawing_of
 from optrace.report.plots.formulas import budgeted
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
-from optrace.theory.assumptions import ASSUMPTIONS
-from optrace.theory.estimators import ESTIMATORS
 
 _MOST_ROWS = 200
 _LONGEST_TEXT = 3000

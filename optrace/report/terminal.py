@@ -3,11 +3,11 @@
 from optrace.analysis import findings
 from optrace.analysis.findings import formulas
 from optrace.analysis.result import Analysis
+from optrace.operational.assumptions import ASSUMPTIONS, Verdict
+from optrace.operational.estimators import Estimate
 from optrace.report.full import full_tables
 from optrace.report.page import Cell, Page
 from optrace.report.parts import group_table, slice_tables
-from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import Estimate
 from optrace.wording import UNDEFINED, number, percent
 
 _BAR = 24

@@ -2,9 +2,9 @@
 
 from itertools import groupby
 
+from optrace.models.queues import Model
 from optrace.report.page import Page
 from optrace.studies.scoring import Row, Study
-from optrace.theory.models import Model
 from optrace.wording import UNDEFINED, count, number, percent
 
 _DIGITS = 6

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, Floats, Ints, from_numpy
-from optrace.compiled import COMPILE_FROM_JOBS
+from optrace.arrays import ABSENT, Floats, Ints
 from optrace.errors import OptionError
+from optrace.models.kendall import System, system_of
 from optrace.options import require_whole
+from optrace.runtime.arrow import from_numpy
+from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.simulation.laws import LAWS, Draw, drawer, law_named, usual_law
 from optrace.simulation.replay import UNLIMITED, Station
-from optrace.theory.kendall import System, system_of
 from optrace.trace import Clock, Input, Trace
 from optrace.units import SECOND, TIME_LIMIT
 from optrace.wording import count, percent

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optrace.arrays import Floats, Ints
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 from optrace.simulation.laws import Draw
 from optrace.units import SECOND
 

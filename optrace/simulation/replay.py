@@ -3,7 +3,7 @@
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 
 UNLIMITED = -1
 

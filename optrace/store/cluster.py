@@ -20,9 +20,9 @@ from distributed import KilledWorker
 from numpy.typing import NDArray
 
 from optrace.errors import InputError, ReadOtherwiseError
+from optrace.runtime.threads import work_alone
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, Maker, Result, Store
-from optrace.threads import work_alone
 
 _SMALL_CALLS_IN_A_TASK = 8
 _TASKS_AHEAD = 4  # for each thread of the cluster
@@ -107,7 +107,7 @@ class Cluster(Store):
         for future in self._ahead(futures, _TASKS_AHEAD * self.threads):
             yield from self._result(future)
 
-    def run_python(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    def run_in_processes(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         return self.run(calls)
 
     def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
@@ -116,7 +116,7 @@ class Cluster(Store):
     def call(self, call: Callable[[], Result]) -> Result:
         return next(self.run([call]))
 
-    def keep_shares(
+    def keep_by_task(
         self, shares: Iterable[Callable[[], Iterable[Maker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
         def submit(index: int, share: Callable[[], Iterable[Maker[Result]]]) -> tuple[Any, Any]:

@@ -11,9 +11,9 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from optrace.process import may_fork
+from optrace.runtime.process import may_fork
+from optrace.runtime.threads import THREADS, in_parallel
 from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, SpillFile
-from optrace.threads import THREADS, in_parallel
 
 Result = TypeVar("Result")
 
@@ -34,7 +34,7 @@ class Store:
     def __init__(self, limit: float = math.inf) -> None:
         """`limit` is in bytes, for the whole process."""
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
-        self.room = max(limit - _LIBRARIES - self.threads * _PER_THREAD, limit / 4)
+        self.memory_budget = max(limit - _LIBRARIES - self.threads * _PER_THREAD, limit / 4)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None
 
@@ -44,15 +44,17 @@ class Store:
         """The results, in order. Calls that are `small` take milliseconds."""
         return in_parallel(lambda call: call(), calls, self.threads)
 
-    def run_python(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    def run_in_processes(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """The same for calls that mostly hold Python's lock. They must be cheap to list."""
         calls = list(calls)
         if len(calls) < _FORKED_FROM_CALLS or not may_fork():
             return (call() for call in calls)
-        from optrace.store.forking import in_processes
+        from optrace.runtime.forking import in_processes
 
         # A copy must not write to our temporary file, and keeps nothing for long.
-        return in_processes(calls, self.threads, functools.partial(setattr, self, "room", math.inf))
+        return in_processes(
+            calls, self.threads, functools.partial(setattr, self, "memory_budget", math.inf)
+        )
 
     def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
         """Calls that between them seek so many keys. Handing each to a thread would take longer."""
@@ -65,9 +67,9 @@ class Store:
 
     def keep(self, makers: Iterable[Maker[Result]]) -> Iterator[tuple[Block, Result]]:
         """Each maker's block, and its account."""
-        return self.keep_shares(functools.partial(list, [maker]) for maker in makers)
+        return self.keep_by_task(functools.partial(list, [maker]) for maker in makers)
 
-    def keep_shares(
+    def keep_by_task(
         self, shares: Iterable[Callable[[], Iterable[Maker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
         """The same for makers that come in shares, each of which one machine must list.
@@ -88,7 +90,7 @@ class Store:
     def hold(self, arrays: Arrays) -> Block:
         size = sum(array.nbytes for array in arrays.values())
         with self._lock:
-            if not size or self._used + size <= self.room:
+            if not size or self._used + size <= self.memory_budget:
                 self._count(size)
                 block = MemoryBlock(arrays)
                 weakref.finalize(block, self._count, -size)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import Ints
-from optrace.progress import counted
+from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.ordering import in_arrival_order
 from optrace.store.scans import end_to_end, gathered, kept, on_loaded
@@ -21,7 +21,7 @@ _MARKS = 64
 _SEVERAL = -1
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     columns: Sequence[Stored]  # in the order of the first
     marks: Ints  # some of that column's values, evenly spaced from its first to its last
 
@@ -31,7 +31,7 @@ def marks_of(ordered: Ints) -> Ints:
     return ordered[rows]
 
 
-def merged(runs: Sequence[Run]) -> list[Series]:
+def merged(runs: Sequence[SortedRun]) -> list[Series]:
     """The columns of all the runs, in the order that `in_arrival_order` gives."""
     store, limits = runs[0].columns[0].store, _limits(runs)
     reach = [limits.searchsorted([run.marks[0], run.marks[-1] + 1]).tolist() for run in runs]
@@ -72,7 +72,7 @@ def _rows_before(column: Stored, times: Ints) -> Ints:
     return column.searchsorted(times)
 
 
-def _limits(runs: Sequence[Run]) -> Ints:
+def _limits(runs: Sequence[SortedRun]) -> Ints:
     """Times at which a range may begin: where a run begins or ends, and every so many rows."""
     marks = np.concatenate([run.marks for run in runs])
     weights = np.concatenate(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Ints, is_sorted
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 
 Order = NDArray[np.int32] | Ints
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints, Mask
-from optrace.progress import counted
+from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, Result, Store
@@ -30,21 +30,21 @@ def on_loaded(function: Callable[..., Result], columns: Sequence[Series]) -> Res
 
 def scan(function: Callable[..., Result], *columns: Series) -> Iterator[Result]:
     """`function` of each piece of these equally long columns, in order."""
-    if len(columns[0]) <= sizes.PIECE_ROWS and not isinstance(columns[0], Stored):
+    if len(columns[0]) <= sizes.TASK_ROWS and not isinstance(columns[0], Stored):
         return iter([function(*columns)])
-    return scan_pieces(function, pieces_of(columns[0]), *columns)
+    return scan_ranges(function, task_ranges(columns[0]), *columns)
 
 
-def scan_pieces(
+def scan_ranges(
     function: Callable[..., Result], pieces: list[slice], *columns: Series
 ) -> Iterator[Result]:
     calls = (partial(on_loaded, function, [c[piece] for c in columns]) for piece in pieces)
     return counted(store_of(columns[0]).run(calls, small=True), "Measuring", len(pieces))
 
 
-def pieces_of(series: Series) -> list[slice]:
+def task_ranges(series: Series) -> list[slice]:
     """Each lies within one segment, so that reading it copies nothing."""
-    step, edges = sizes.PIECE_ROWS, series.edges if isinstance(series, Stored) else [0, len(series)]
+    step, edges = sizes.TASK_ROWS, series.edges if isinstance(series, Stored) else [0, len(series)]
     return [slice(at, min(at + step, b)) for a, b in pairwise(edges) for at in range(a, b, step)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Ints, is_sorted
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 from optrace.store.blocks import Block
 from optrace.store.local import Store
 

@@ -6,11 +6,11 @@ None of these follows the memory limit or the number of workers, so neither chan
 WHOLE_UP_TO_BYTES = 32 * 2**20
 """Unpacked. A smaller log is read in one go."""
 
-TEXT_BYTES = 8 * 2**20
+CHUNK_BYTES = 8 * 2**20
 """Read and parsed at a time."""
 
 BLOCK_ROWS = 2**19
 """Sorted and stored together."""
 
-PIECE_ROWS = 2**19
+TASK_ROWS = 2**19
 """Measured at a time."""

@@ -8,9 +8,9 @@ from numpy.random import Generator
 from optrace.analysis.queue import times_of
 from optrace.arrays import Floats
 from optrace.measure.jobs import Jobs
+from optrace.models.queues import model
 from optrace.simulation.generate import simulate
 from optrace.studies.scoring import Errors, Experiment, Group, analyzed, events_of, seed_from
-from optrace.theory.models import model
 
 _JOBS = 500_000
 _FEWEST_WAITERS = 100

@@ -8,11 +8,11 @@ from numpy.random import Generator
 
 from optrace.analysis.tables import tails_of
 from optrace.arrays import Floats
+from optrace.models.distribution import Tail
+from optrace.models.queues import embedded_chain
 from optrace.simulation.generate import simulate
 from optrace.simulation.laws import fast_share
 from optrace.studies.scoring import Errors, Experiment, Group, analyzed, events_of, seed_from
-from optrace.theory.distribution import Tail
-from optrace.theory.models import embedded_chain
 
 U = 0.85
 OVERFLOW = 1e-5

@@ -14,6 +14,7 @@ from optrace.arrays import Floats
 from optrace.measure.events import Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.servers import GIVEN, Count
+from optrace.runtime.arrow import to_numpy
 from optrace.trace import Trace
 
 Errors = dict[str, float]
@@ -113,8 +114,8 @@ def analyzed(events: Events, jobs: Jobs | None, servers: int, *, formulas: bool 
 
 def events_of(trace: Trace) -> Events:
     """Walked compiled even if short, as a study has thousands of traces."""
-    completions = np.sort(trace._times("completion"), kind="stable")
-    return Events(trace._times("arrival"), completions, compiled=True)
+    completions = np.sort(to_numpy(trace.table["completion"]), kind="stable")
+    return Events(to_numpy(trace.table["arrival"]), completions, compiled=True)
 
 
 def seed_from(rng: Generator) -> int:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from optrace.analysis.queue import SPREAD_STAMPS, Queue
 from optrace.analysis.section import Section
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.theory.assumptions import ASSUMPTIONS, Verdict
-from optrace.theory.estimators import (
+from optrace.operational.assumptions import ASSUMPTIONS, Verdict
+from optrace.operational.estimators import (
     ESTIMATORS,
     OPERATIONAL,
     RECOMMEND_WITHIN,

@@ -8,8 +8,8 @@ from optrace.analysis.parts import MANY_PARTS, Standing, load_on, worst_first
 from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
 from optrace.measure.stretch import MIN_PERIODS
+from optrace.models.distribution import Room
 from optrace.options import Options
-from optrace.theory.distribution import Room
 from optrace.trace import Clock, Input
 from optrace.wording import count, duration, listing, number, percent, quoted
 

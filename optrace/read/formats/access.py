@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Column, Ints, as_text, taken
+from optrace.arrays import ABSENT, Column, Ints
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
 from optrace.read.formats import web
@@ -16,6 +16,7 @@ from optrace.read.tables.lines import Lines
 from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import read_stamps
+from optrace.runtime.arrow import as_text, taken
 from optrace.units import SECOND
 from optrace.wording import quoted
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from optrace.arrays import from_texts
 from optrace.errors import OptionError
 from optrace.options import Options
 from optrace.read.columns import table_format
@@ -15,6 +14,7 @@ from optrace.read.layout import Field, Format, Records, col
 from optrace.read.patterns import PREFIX, QUOTED_TEXT, capturing, group_names, literal, matches
 from optrace.read.tables.lines import Lines
 from optrace.read.text import Text
+from optrace.runtime.arrow import from_texts
 from optrace.wording import printable
 
 _NGINX_VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)", re.ASCII)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, from_numpy, to_mask, whole
+from optrace.arrays import Column
 from optrace.options import Options
 from optrace.read.layout import Format, NotJobs, Records, col
 from optrace.read.patterns import PREFIX, extract, matches
@@ -15,6 +15,7 @@ from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.lines import Lines
 from optrace.read.text import Text
+from optrace.runtime.arrow import from_numpy, to_mask, whole
 
 _POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"
 _MESSAGE = col("message", "record.message")

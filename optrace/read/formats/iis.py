@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, to_numpy
+from optrace.arrays import Column
 from optrace.options import Options
 from optrace.read.layout import Format, Piece, Records, col
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.regions import Region
 from optrace.read.rows import Ledger, NoJobsError, Origin, Rows, joined
 from optrace.read.text import Block, Text, to_bytes
+from optrace.runtime.arrow import to_numpy
 
 _FIELDS = rf"^\x{{feff}}?{PREFIX}?#Fields:"
 

@@ -8,17 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import (
-    ABSENT,
-    Column,
-    Ints,
-    Mask,
-    as_text,
-    from_texts,
-    text_scalar,
-    to_numpy,
-    whole,
-)
+from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read import limits
@@ -30,6 +20,7 @@ from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.json_values import too_deep
 from optrace.read.text import Text
+from optrace.runtime.arrow import as_text, from_texts, text_scalar, to_numpy, whole
 from optrace.units import UNITS
 
 _ATTRIBUTES = {

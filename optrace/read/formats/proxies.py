@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from optrace.arrays import as_text
 from optrace.options import Options
 from optrace.read.formats import web
 from optrace.read.layout import Format, NotJobs, Records, col
 from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
 from optrace.read.rows import Rows, Tally
 from optrace.read.tables.lines import Lines
+from optrace.runtime.arrow import as_text
 
 _JSON = ("jsonl", "json")
 _REQUEST = f'"(?P<request>{QUOTED_TEXT})"'

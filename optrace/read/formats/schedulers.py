@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-from optrace.arrays import as_text
 from optrace.options import Options
 from optrace.read.layout import Format, NotJobs, Records, col
 from optrace.read.patterns import matches
@@ -11,6 +10,7 @@ from optrace.read.rows import NoJobsError
 from optrace.read.tables.dialect import Dialect
 from optrace.read.tables.lines import Lines
 from optrace.read.text import Text
+from optrace.runtime.arrow import as_text
 
 _SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import Ints, from_numpy, to_numpy, whole
+from optrace.arrays import Ints
 from optrace.options import Options
 from optrace.read.layout import Format, Records, col
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.tables.lines import Lines
+from optrace.runtime.arrow import from_numpy, to_numpy, whole
 
 _FIO_PATTERN = (
     rf"^{PREFIX}?(?P<time>\d+), (?P<latency>\d+), (?P<direction>[012]), (?P<size>\d+)"

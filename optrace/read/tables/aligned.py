@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import text_scalar
+from optrace.runtime.arrow import text_scalar
 
 Rewrite = Callable[[pa.Array], pa.Array]
 

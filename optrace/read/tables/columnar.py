@@ -9,12 +9,13 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from optrace.arrays import Column, Ints, from_texts
+from optrace.arrays import Column, Ints
 from optrace.errors import ReadError
 from optrace.read.layout import SAMPLE_ROWS, Piece, Records
 from optrace.read.naming import distinct
 from optrace.read.regions import Region
 from optrace.read.rows import EmptyError, Ledger, Origin, Rows
+from optrace.runtime.arrow import from_texts
 from optrace.store import sizes
 from optrace.wording import printable
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from optrace.arrays import Ints, from_numpy, from_texts, to_numpy
+from optrace.arrays import Ints
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.decoding import as_utf8
@@ -25,6 +25,7 @@ from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
 from optrace.read.tables.plain_numbers import plain_numbers
 from optrace.read.tables.text_records import TextRecords
 from optrace.read.text import Block, Text, to_bytes
+from optrace.runtime.arrow import from_numpy, from_texts, to_numpy
 from optrace.wording import count
 
 _TOTAL = re.compile(

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, to_numpy
+from optrace.arrays import Column
 from optrace.read import limits
 from optrace.read.layout import SAMPLE_ROWS, Records
 from optrace.read.patterns import PREFIX, matches
@@ -29,6 +29,7 @@ from optrace.read.tables.json_values import (
 )
 from optrace.read.tables.text_records import TextRecords
 from optrace.read.text import Block, Text, to_bytes
+from optrace.runtime.arrow import to_numpy
 from optrace.wording import count
 
 _OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from optrace.arrays import Column, from_texts
+from optrace.arrays import Column
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.text import Text
+from optrace.runtime.arrow import from_texts
 
 Path = tuple[str, ...]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, from_numpy, to_mask
+from optrace.arrays import Column
 from optrace.read.layout import Records
 from optrace.read.patterns import (
     PREFIX,
@@ -22,6 +22,7 @@ from optrace.read.patterns import (
 from optrace.read.rows import Rows
 from optrace.read.tables.text_records import TextRecords
 from optrace.read.text import Block, Text
+from optrace.runtime.arrow import from_numpy, to_mask
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from optrace.arrays import ABSENT, Column, Floats, Ints, from_numpy
-from optrace.compiled import Loop
+from optrace.arrays import ABSENT, Column, Floats, Ints
 from optrace.read.times.numbers import SPLIT_NUMBER
+from optrace.runtime.arrow import from_numpy
+from optrace.runtime.compiled import Loop
 
 _POWERS = np.array([10.0**power for power in range(-40, 16)])
 _ONE = 40  # the index of 10⁰

@@ -9,7 +9,7 @@ from optrace.read.layout import CutInsideCellError, Piece, Records
 from optrace.read.regions import UNNUMBERED, Region, block_of, read_region, regions_of
 from optrace.read.rows import Origin, Rows, joined
 from optrace.read.text import Block, Text, to_bytes
-from optrace.threads import in_parallel
+from optrace.runtime.threads import in_parallel
 
 
 class TextRecords(Records):

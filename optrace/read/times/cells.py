@@ -7,11 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT, Column, Ints, Mask, as_text, to_mask, to_numpy, whole
+from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.read.times.dates import spelling_of
 from optrace.read.times.numbers import SPLIT_NUMBER, Numbers, numbers_of, readings
 from optrace.read.times.shapes import BLANKS, Group, groups_of
 from optrace.read.times.spans import terms_of
+from optrace.runtime.arrow import as_text, to_mask, to_numpy, whole
 from optrace.units import UNITS
 
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Floats, Ints, Mask
-from optrace.compiled import Loop
 from optrace.read.times.scaling import from_floats, from_parts
 from optrace.read.times.shapes import Group
+from optrace.runtime.compiled import Loop
 from optrace.units import TIME_LIMIT, to_nanoseconds
 
 MARKS = {"point": ".", "comma": ","}

@@ -6,7 +6,7 @@
 import numpy as np
 
 from optrace.arrays import ABSENT, Floats, Ints
-from optrace.compiled import Loop
+from optrace.runtime.compiled import Loop
 from optrace.units import EXACT_BELOW
 
 

@@ -14,17 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from optrace.arrays import (
-    Column,
-    Floats,
-    Ints,
-    chunks_of,
-    from_numpy,
-    text_buffers,
-    text_scalar,
-    to_numpy,
-)
-from optrace.threads import in_parallel
+from optrace.arrays import Column, Floats, Ints
+from optrace.runtime.arrow import chunks_of, from_numpy, text_buffers, text_scalar, to_numpy
+from optrace.runtime.threads import in_parallel
 
 BLANKS = frozenset(
     {"", "-", "--", "unknown", "none", "null", "nil", "nan", "nat", "na", "n/a", "\\n", "<na>"}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
+from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.report.plots import assumptions, formulas, population, timeline
-from optrace.theory.assumptions import ASSUMPTIONS
 from optrace.wording import listing, quoted
 
 if TYPE_CHECKING:

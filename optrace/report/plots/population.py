@@ -7,7 +7,6 @@ import numpy as np
 
 from optrace.analysis.parts import load_on
 from optrace.analysis.result import Analysis
-from optrace.arrays import to_numpy
 from optrace.report.plots.style import (
     INK,
     MUTED,
@@ -20,6 +19,7 @@ from optrace.report.plots.style import (
     missing,
     plain_numbers,
 )
+from optrace.runtime.arrow import to_numpy
 from optrace.wording import shortened
 
 if TYPE_CHECKING:

@@ -1,0 +1,187 @@
+"""`check`: a gate for a pipeline."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optrace.analysis.findings.formulas import meaning
+from optrace.analysis.result import SCHEMA, Analysis, plain
+from optrace.analysis.run import analyze
+from optrace.analysis.section import Section
+from optrace.errors import InputError, OptionError
+from optrace.measure.stretch import MIN_PERIODS
+from optrace.operational.assumptions import ASSUMPTIONS, SIGNIFICANCE
+from optrace.operational.estimators import ESTIMATORS
+from optrace.options import as_list, share
+from optrace.wording import count, listing, percent, quoted
+
+DEFAULT_MAX_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of `check`, with a sentence for each condition. It is true if it passed."""
+
+    passed: bool
+    failures: tuple[str, ...]
+    notes: tuple[str, ...]  # what could not be decided
+    passes: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"schema": SCHEMA, **plain(self)}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    require: tuple[str, ...]
+    certain: bool
+    estimator: str | None  # with a max_error, None means the recommended one
+    max_error: float | None
+
+    @classmethod
+    def of(
+        cls,
+        require: str | Sequence[str] | None,
+        certain: bool,
+        estimator: str | None,
+        max_error: float | str | None,
+    ) -> "Conditions":
+        words = [
+            word for text in as_list(require) for word in re.findall(r"[^,\s]+", text) or [text]
+        ]
+        names = [_named(word, list(ASSUMPTIONS), "--require") for word in words]
+        if estimator is None and max_error is None:
+            usual = [name for name, assumption in ASSUMPTIONS.items() if not assumption.paced]
+            return cls(tuple(names or usual), certain, None, None)
+        limit = (
+            DEFAULT_MAX_ERROR if max_error is None else share(max_error, "--max-error", math.inf)
+        )
+        name = None if estimator is None else _named(estimator, list(ESTIMATORS), "--estimator")
+        return cls(tuple(names), certain, name, limit)
+
+
+def _named(word: str, names: list[str], flag: str) -> str:
+    found = next((name for name in names if name.lower() == word.lower()), None)
+    if found is None:
+        raise OptionError(f"{flag} {quoted(word)} is unknown. Use {listing(names, 'or')}.")
+    return found
+
+
+def check(
+    source: Any,
+    *,
+    require: str | Sequence[str] | None = None,
+    certain: bool = False,
+    estimator: str | None = None,
+    max_error: float | str | None = None,
+    **options: Any,
+) -> Check:
+    """Pass if no required assumption is violated and the estimator is within `max_error`.
+
+    With no condition, HQS, HA, HAS, HR and HAQ are required. An undecided assumption passes with a
+    note, and fails if `certain`. A trace that cannot be tested raises an InputError.
+    """
+    conditions = Conditions.of(require, certain, estimator, max_error)
+    return judge(analyze(source, **options), conditions)
+
+
+def judge(result: Analysis, conditions: Conditions) -> Check:
+    """With groups or slices, each of them has to pass, in place of the whole."""
+    parts = {f"Group {quoted(label)}: ": group for label, group in (result.groups or {}).items()}
+    parts |= {f"Slice {number}: ": part for number, part in enumerate(result.slices or (), 1)}
+    parts = parts or {"": result}
+    obstacles = {
+        name: reason for name, part in parts.items() if (reason := _obstacle(part, conditions))
+    }
+    if len(obstacles) == len(parts):
+        reason = next(iter(obstacles.values()))
+        remedy = (
+            f" {result.input.coarse_clock.remedy}"
+            if "stamps" in reason and result.input.coarse_clock
+            else ""
+        )
+        raise InputError(
+            f"{listing(result.input.files, most=3)}: cannot be tested: {reason}.{remedy}".lstrip(
+                ": "
+            )
+        )
+    outcomes: dict[bool | None, list[str]] = {True: [], False: [], None: []}
+    for name, part in parts.items():
+        if name in obstacles:
+            outcomes[None].append(f"{name}cannot be tested: {obstacles[name]}.")
+            continue
+        for outcome, sentence in _outcomes(part, conditions, len(parts)):
+            outcomes[outcome].append(name + sentence)
+    if conditions.certain:
+        outcomes[False] += [
+            f"{sentence} That fails under --certain." for sentence in outcomes[None]
+        ]
+        outcomes[None] = []
+    return Check(not outcomes[False], *(tuple(outcomes[key]) for key in (False, None, True)))
+
+
+def _obstacle(section: Section, conditions: Conditions) -> str | None:
+    if "service" in section.unavailable:
+        return section.unavailable["service"]
+    periods = section.service.C if section.service else 0
+    if periods < MIN_PERIODS:
+        return (
+            f"it has {count(periods, 'completion')} in its aligned stretch, and a verdict takes "
+            f"{MIN_PERIODS}. Use a longer log or window"
+        )
+    if conditions.estimator and conditions.estimator not in section.estimators:
+        servers = section.servers.count
+        if servers is None:
+            return f"{conditions.estimator} needs the number of servers. Give it with --servers"
+        return (
+            f"{conditions.estimator} does not apply to this queue of {count(servers, 'server')}. "
+            f"Choose from {listing(section.estimators)}"
+        )
+    return None
+
+
+def _outcomes(
+    section: Section, conditions: Conditions, parts: int
+) -> Iterator[tuple[bool | None, str]]:
+    if section.overloaded:
+        yield None, "The system was overloaded, so no formula describes it."
+    for name in conditions.require:
+        found = section.assumptions[name]
+        cost = "" if found.effect is None else f" It costs {percent(found.effect, signed=True)}."
+        if found.verdict == "violated" and (found.p_value or 0) * parts > SIGNIFICANCE:
+            yield None, f"{name} fails its test, but among {parts:,} parts that may be chance."
+        elif found.verdict == "violated":
+            yield False, f"{name} is violated: {meaning(name, found)}.{cost}"
+        elif found.verdict == "undecided":
+            worst = max(map(abs, found.effect_interval or (0,)))
+            yield (
+                None,
+                f"{name} is undecided{f'; it could cost up to {percent(worst)}' if worst else ''}.",
+            )
+        else:
+            yield True, f"{name} {'holds' if found.verdict == 'holds' else 'is harmless'}."
+    if conditions.max_error is None:
+        return
+    chosen = conditions.estimator or section.recommended
+    estimate = section.estimators[chosen] if chosen else None
+    if estimate is None:
+        yield False, "No estimator can be recommended."
+    elif estimate.caveat or estimate.relative_error is None:
+        yield (
+            False,
+            f"{chosen} gives no usable estimate: {estimate.caveat or 'the queue is empty'}.",
+        )
+    else:
+        within = abs(estimate.relative_error) <= conditions.max_error
+        yield (
+            within,
+            (
+                f"{chosen} is off by {percent(estimate.relative_error, signed=True)}, "
+                f"{'within' if within else 'beyond'} the limit of {percent(conditions.max_error)}."
+            ),
+        )

@@ -1,0 +1,1 @@
+"""Numbers → numbers: the textbook queues."""

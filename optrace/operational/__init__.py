@@ -1,0 +1,1 @@
+"""Brumfield and Denning's assumptions, estimators and error budgets."""

@@ -1,0 +1,1 @@
+"""Compilation, threads, processes, progress and Arrow buffers: speed, and no queueing."""

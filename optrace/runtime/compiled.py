@@ -1,0 +1,94 @@
+"""Runs a loop as plain Python on small traces and compiled on large ones, from one source."""
+
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from optrace.runtime.process import numba_starting
+
+COMPILE_FROM_JOBS = 100_000
+"""About where loading numba starts to cost less than it saves."""
+
+_LOADER = "optrace-compile"
+_loading = threading.Lock()
+
+
+class Loop:
+    """A function of numbers and one-dimensional arrays, written in the subset that numba compiles.
+
+    The signature is fixed, so the loop compiles once and `load` can run ahead of the data.
+    """
+
+    in_use = False  # whether any loop has been compiled, so that another costs only milliseconds
+
+    def __init__(self, function: Callable[..., Any], signature: str, outputs: int) -> None:
+        self._function = function
+        self._signature = signature
+        self._outputs = outputs  # how many trailing arguments the loop fills
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any, compiled: bool | None = None) -> Any:
+        """Unless told, it is compiled if numba is at hand already or the first array is long."""
+        if compiled is None:
+            compiled = Loop.in_use or len(arguments[0]) >= COMPILE_FROM_JOBS
+        if compiled:
+            return self.load()(*arguments)
+        # Python indexes lists several times faster than arrays.
+        lists = [a.tolist() if isinstance(a, np.ndarray) else a for a in arguments]
+        result = self._function(*lists)
+        for index in range(len(arguments) - self._outputs, len(arguments)):
+            arguments[index][:] = lists[index]
+        return result
+
+    def load(self) -> Callable[..., Any]:
+        """The compiled function, from the disk cache where it can be."""
+        if self._compiled is None:
+            with _loading, nullcontext() if Loop.in_use else numba_starting():
+                self._compiled = self._compiled or self._compile()
+                Loop.in_use = True
+        return self._compiled
+
+    @property
+    def loaded(self) -> bool:
+        return self._compiled is not None
+
+    def _compile(self) -> Callable[..., Any]:
+        import numba
+
+        kinds = {
+            "int": numba.int64,
+            "ints": numba.types.Array(numba.int64, 1, "C", readonly=True),
+            "bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
+            "floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
+            "rows": numba.types.Array(numba.int32, 1, "C", readonly=True),
+            "out_rows": numba.int32[::1],
+            "out_ints": numba.int64[::1],
+            "out_floats": numba.float64[::1],
+        }
+        signature = tuple(kinds[name] for name in self._signature.split())
+        settings = {"nogil": True, "error_model": "numpy"}
+        function: Callable[..., Any]
+        try:
+            function = numba.njit(signature, cache=True, **settings)(self._function)
+        except (RuntimeError, OSError):  # nowhere to write the cache
+            function = numba.njit(signature, **settings)(self._function)
+        return function
+
+
+def load_in_background(*loops: Loop) -> None:
+    """One after the other, while the log is being read."""
+    waiting = [loop for loop in loops if not loop.loaded]
+    if waiting:
+        threading.Thread(target=_load_all, args=(waiting,), name=_LOADER).start()
+
+
+def is_loading() -> bool:
+    return any(thread.name == _LOADER for thread in threading.enumerate())
+
+
+def _load_all(loops: list[Loop]) -> None:
+    for loop in loops:
+        loop.load()

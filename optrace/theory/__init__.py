@@ -1,1 +1,0 @@
-"""Numbers → numbers: assumptions, estimators and error budgets. No input or output."""

@@ -1,0 +1,63 @@
+"""The docs show real output, and name everything that there is."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+from support import ROOT
+
+import optrace
+from optrace.analysis.result import TABLES
+from optrace.cli.commands import app
+from optrace.operational.estimators import ESTIMATORS
+from optrace.read.formats import FORMATS
+from optrace.report.plots import KINDS
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+RUNS = [
+    run
+    for text in TEXT.values()
+    for run in re.findall(r"```console\n\$ optrace (.*?)\n(.*?)```", text, re.DOTALL)
+]
+
+
+@pytest.fixture(autouse=True)
+def in_the_root(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+@pytest.mark.parametrize(("command", "shown"), RUNS, ids=[command for command, _ in RUNS])
+def test_shown_output_is_real(command, shown, cli):
+    pattern = ".*".join(map(re.escape, re.split(r"(?m)^\.\.\.\n", shown)))
+    printed = cli(*shlex.split(command)).stdout
+    assert re.fullmatch(pattern, printed, re.DOTALL), printed
+
+
+@pytest.mark.parametrize("name", [name for name, text in TEXT.items() if ">>>" in text])
+def test_python_examples(name):
+    assert doctest.testfile(str(PAGES[name]), module_relative=False, encoding="utf-8").failed == 0
+
+
+def test_everything_is_named():
+    flags = {
+        o for c in app.commands.values() for p in c.params for o in p.opts if o.startswith("--")
+    }
+    for page, names in (
+        ("inputs.md", [form.name for form in FORMATS]),
+        ("quantities.md", ESTIMATORS),
+        ("reference.md", [*flags, *TABLES, *KINDS, *optrace.__all__]),
+        ("reference.md", [f"optrace {command}" for command in app.commands]),
+        (
+            "reference.md",
+            optrace.analyze("sample_traces/figure-1.csv").to_dict().keys() - {"schema"},
+        ),
+    ):
+        assert [name for name in names if f"`{name}" not in TEXT[page]] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links(name):
+    for target in re.findall(r"\]\(([^)#]+)", TEXT[name]):
+        assert (PAGES[name].parent / target).exists(), target

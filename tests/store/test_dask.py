@@ -1,0 +1,207 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from support import SAMPLES, assert_same, in_tiny_pieces, messy_jobs, simulated
+
+import optrace
+from optrace.runtime import progress
+
+distributed = pytest.importorskip("distributed")
+
+SIZES = (6000, 200, 110)
+
+
+def start(stack, folder, *arguments):
+    process = subprocess.Popen(
+        [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"],
+        cwd=folder,
+        stderr=subprocess.DEVNULL,
+    )
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
+
+
+@contextmanager
+def running_cluster(folder, workers=2):
+    """A client, and the processes: the workers', then the scheduler's."""
+    with ExitStack() as stack:
+        file = ("--scheduler-file", str(folder / "scheduler.json"))
+        web = ("--dashboard-address", "127.0.0.1:0")
+        scheduler = start(stack, folder, "scheduler", "--port", "0", *web, *file)
+        alone = ("--nthreads", "1", "--no-nanny", "--local-directory", str(folder))
+        processes = [start(stack, folder, "worker", *web, *file, *alone) for _ in range(workers)]
+        client = distributed.Client(scheduler_file=file[1], timeout=60, set_as_default=False)
+        stack.callback(client.close)
+        if workers:
+            client.wait_for_workers(workers, timeout=60)
+        yield client, [*processes, scheduler]
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as (client, _):
+        yield client
+
+
+def three_ways(source, client, **options):
+    """In one array, in pieces on disk, and on the workers."""
+    whole = optrace.analyze(source, **options)
+    with in_tiny_pieces(*SIZES):
+        assert_same(
+            optrace.analyze(source, memory_limit="1KiB", **options).to_dict(), whole.to_dict()
+        )
+        remote = optrace.analyze(source, scheduler=client, **options)
+    assert_same(remote.to_dict(), whole.to_dict())
+    return whole, remote
+
+
+@pytest.mark.parametrize("shuffled", [False, True], ids=["logged", "shuffled"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"since": 0.7, "every": "2s"},
+        {"where": "backend!=b", "by": "backend", "ties": "arrivals-first"},
+    ],
+    ids=["slices", "groups"],
+)
+def test_results_equal_those_of_one_machine(client, shuffled, options, tmp_path):
+    messy_jobs(shuffled=shuffled).to_csv(tmp_path / "log.csv", index=False)
+    whole, remote = three_ways(tmp_path / "log.csv", client, **options)
+    assert remote.jobs == whole.jobs
+    assert remote.events == whole.events
+
+
+def test_both_workers_read_and_keep_the_jobs(client, tmp_path, monkeypatch):
+    jobs = simulated(1, 4000, load=0.85, servers=3).table.sort_by("completion").to_pandas() / 1e9
+    jobs[:2000].to_parquet(tmp_path / "a.parquet", row_group_size=200)
+    jobs[2000:].to_csv(tmp_path / "b.csv.gz", index=False)
+    monkeypatch.chdir(tmp_path)
+    _, remote = three_ways(["a.parquet", "b.csv.gz"], client)
+    assert remote.servers.count == 3
+    held = client.has_what().values()
+    assert all(any(key.startswith("optrace-read") for key in keys) for keys in held)
+    assert "<svg" in optrace.to_html(remote) or "<img" in optrace.to_html(remote)
+
+
+def test_small_logs_and_tables_in_memory(client):
+    for source in (
+        SAMPLES / "nginx-1-server.log.gz",
+        SAMPLES / "formats" / "blkparse.txt",
+        messy_jobs(),
+    ):
+        expected = optrace.analyze(source).to_dict()
+        assert_same(optrace.analyze(source, scheduler=client).to_dict(), expected)
+
+
+def test_the_command(client):
+    command = [
+        sys.executable,
+        "-m",
+        "optrace",
+        "analyze",
+        SAMPLES / "haproxy-4-servers.log.gz",
+        "--json",
+    ]
+    alone, shared = (
+        subprocess.run([*command, *more], capture_output=True, text=True, check=True)
+        for more in ([], ["--scheduler", client.scheduler.address])
+    )
+    assert_same(json.loads(shared.stdout), json.loads(alone.stdout))
+    assert shared.stderr == alone.stderr
+
+
+def test_a_fault_in_the_log_is_reported_as_on_one_machine(client, write):
+    rows = [f"{i},{i + 1}\n" for i in range(3000)]
+    path = write("".join(["arrival,completion\n", *rows, "completion,arrival\n", *rows]))
+    with in_tiny_pieces(), pytest.raises(optrace.ReadError, match="line 3002: a new header"):
+        optrace.analyze(path, scheduler=client)
+
+
+def test_a_worker_killed_mid_run_costs_only_time(tmp_path):
+    messy_jobs(shuffled=True).to_csv(tmp_path / "log.csv", index=False)
+    whole = optrace.analyze(tmp_path / "log.csv")
+    with running_cluster(tmp_path) as (client, workers):
+        lost = []
+
+        def kill_one(stage, done, total):
+            if stage == "Sorting" and done and not lost:
+                lost.extend(min(client.has_what().values(), key=len))
+                workers[0].kill()
+
+        with in_tiny_pieces(*SIZES), progress.listening(kill_one):
+            remote = optrace.analyze(tmp_path / "log.csv", scheduler=client)
+        assert lost
+        assert len(client.nthreads()) == 1
+        assert_same(remote.to_dict(), whole.to_dict())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it suspends a process")
+@pytest.mark.parametrize(
+    ("which", "cause"), [(0, "no worker answered"), (-1, "the scheduler did not answer")]
+)
+def test_a_cluster_that_falls_silent_mid_run(which, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr("optrace.store.cluster._PATIENCE_SECONDS", 4)
+    messy_jobs().to_csv(tmp_path / "log.csv", index=False)
+    with running_cluster(tmp_path, workers=1) as (client, processes):
+        silence = progress.listening(lambda *_: processes[which].send_signal(signal.SIGSTOP))
+        with in_tiny_pieces(*SIZES), silence, pytest.raises(optrace.InputError, match=cause):
+            optrace.analyze(tmp_path / "log.csv", scheduler=client)
+        processes[which].send_signal(signal.SIGCONT)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no /dev/stdin")
+def test_standard_input_is_the_commands_and_not_a_workers(client, write):
+    command = [sys.executable, "-m", "optrace", "analyze", "/dev/stdin", "--json"]
+    with write("arrival,completion\n0,3\n1,4\n").open() as log:
+        printed = subprocess.check_output(
+            [*command, "--scheduler", client.scheduler.address], stdin=log, timeout=120
+        )
+    assert json.loads(printed)["quantities"]["n_mean"] == 1.5
+
+
+def refusal(address):
+    command = [sys.executable, "-m", "optrace", "analyze", SAMPLES / "figure-1.csv"]
+    run = subprocess.run(
+        [*command, "--scheduler", address], capture_output=True, text=True, timeout=120
+    )
+    assert run.returncode == 2
+    assert run.stderr.startswith("optrace: --scheduler")
+    assert "Traceback" not in run.stderr
+    return run.stderr
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
+def test_a_scheduler_that_does_not_answer(listening):
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listening:
+            port.listen()
+        message = refusal(f"tcp://127.0.0.1:{port.getsockname()[1]}")
+    assert "no Dask scheduler answers" in message
+    assert "dask scheduler" in message
+
+
+def test_a_scheduler_with_no_workers(tmp_path):
+    with running_cluster(tmp_path, workers=0) as (client, _):
+        assert "dask worker tcp://127.0.0.1" in refusal(client.scheduler.address)
+
+
+def test_an_address_that_is_none():
+    assert "tcp://HOST:8786" in refusal("scheduler.json")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it names a file through /proc")
+def test_a_file_that_the_workers_cannot_see(client, write):
+    path = write("arrival,completion\n0,1\n")
+    with path.open() as file, pytest.raises(optrace.ReadError, match="worker does not have"):
+        optrace.analyze(f"/proc/self/fd/{os.dup2(file.fileno(), 900)}", scheduler=client)
+    os.close(900)
