@@ -20,12 +20,12 @@ from optrace.measure.jobs import Jobs
 from optrace.measure.servers import GIVEN, Count
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import Options
-from optrace.runtime.arrow import to_numpy, whole
+from optrace.runtime.arrow import as_array, to_numpy
 from optrace.runtime.progress import counted
 from optrace.store.blocks import Arrays
-from optrace.store.scans import gathered, kept, on_loaded
+from optrace.store.scans import call_in_memory, gather_columns, store_columns
 from optrace.store.series import Series, Stored, in_memory
-from optrace.store.traces import Contents, JobBlock, StoredTrace, in_order, packed
+from optrace.store.traces import Contents, JobBlock, StoredTrace, block_of_jobs, merge_blocks
 from optrace.trace import Trace
 from optrace.wording import quoted
 
@@ -99,7 +99,7 @@ def groups_of(
 
 def _encoded(trace: Trace, by: str) -> tuple[list[str], Ints]:
     """The distinct labels, and each job's index among them."""
-    encoded = whole(label_text(trace, by, "--by")).dictionary_encode()
+    encoded = as_array(label_text(trace, by, "--by")).dictionary_encode()
     _require_few(len(encoded.dictionary), by)
     return encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
 
@@ -136,7 +136,7 @@ class _Regrouped:
     """A stored trace once more, with each chunk's jobs in order of their groups."""
 
     def __init__(self, trace: StoredTrace, by: str) -> None:
-        self.store, parts = trace.store, trace.parts()
+        self.store, parts = trace.store, trace.block_loaders()
         number_of: dict[str, int] = {}
         own = []  # for each chunk, the numbers of its groups and their jobs
         found = self.store.run(partial(_job_counts, part, by) for part in parts)
@@ -152,7 +152,7 @@ class _Regrouped:
             partial(_by_group, part, by, numbers_here, self.names)
             for part, (numbers_here, _) in zip(parts, own, strict=True)
         )
-        self._columns = list(counted(kept(self.store, calls), "Grouping", len(parts)))
+        self._columns = list(counted(store_columns(self.store, calls), "Grouping", len(parts)))
         self._runs = list(bundles(self.jobs.tolist()))
         firsts = np.array([*(run.first for run in self._runs), len(self.labels)])
         self._rows = [
@@ -166,7 +166,9 @@ class _Regrouped:
             if long:
                 yield from (terms.measure(*self._sorted(parts)) for parts in shares)
             else:
-                calls = (partial(on_loaded, terms.all_of, gathered(parts)) for parts in shares)
+                calls = (
+                    partial(call_in_memory, terms.all_of, gather_columns(parts)) for parts in shares
+                )
                 yield from chain.from_iterable(self.store.run_in_processes(calls))
 
     def _parts(self, run: int) -> list[list[Stored]]:
@@ -180,16 +182,16 @@ class _Regrouped:
     def _sorted(self, parts: list[list[Stored]]) -> tuple[Jobs, Series]:
         runs = bundles([len(part[0]) for part in parts])
         makers = (
-            partial(_packed, self.names, gathered([part[1:] for part in parts[first:stop]]))
+            partial(_packed, self.names, gather_columns([part[1:] for part in parts[first:stop]]))
             for first, stop, _ in runs
         )
-        chunks = [JobBlock(self.store, *pair) for pair in self.store.keep(makers)]
-        columns, completions = in_order(chunks, starts="start" in self.names)
+        chunks = [JobBlock(self.store, *pair) for pair in self.store.put(makers)]
+        columns, completions = merge_blocks(chunks, starts="start" in self.names)
         return Jobs(*columns), completions
 
 
 def _packed(names: Sequence[str], columns: Sequence[Series]) -> tuple[Arrays, Contents]:
-    return packed({n: in_memory(c).copy() for n, c in zip(names, columns, strict=True)}, {})
+    return block_of_jobs({n: in_memory(c).copy() for n, c in zip(names, columns, strict=True)}, {})
 
 
 def _pressure(measured: Measured, queue: Queue) -> float:

@@ -18,7 +18,7 @@ from optrace.options import Options
 from optrace.runtime.arrow import to_numpy
 from optrace.store.ordering import in_arrival_order
 from optrace.store.series import Series
-from optrace.store.traces import StoredTrace, in_order
+from optrace.store.traces import StoredTrace, merge_blocks
 from optrace.trace import CoarseClock, Trace
 
 SPREAD_STAMPS = "the stamps are too coarse to give the order of events"
@@ -88,7 +88,7 @@ def jobs_of(trace: Trace) -> tuple[Jobs, Series]:
     """The same for a whole trace."""
     if not isinstance(trace, StoredTrace):
         return sorted_jobs(*times_of(trace))
-    columns, completions = in_order(trace.blocks, trace.has_starts)
+    columns, completions = merge_blocks(trace.blocks, trace.has_starts)
     return Jobs(*columns), completions
 
 

@@ -30,7 +30,7 @@ from optrace.read.reader import read
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.ordering import bucket_sort
-from optrace.store.traces import StoredTrace, stored
+from optrace.store.traces import StoredTrace, store_trace
 from optrace.trace import Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
@@ -73,7 +73,7 @@ def load(source: Any, options: Options, labels: Labels, *, to_analyze: bool = Tr
         len(trace) <= _IN_ONE_ARRAY_UP_TO
         and len(trace) * _WORKING_BYTES_PER_JOB <= store.memory_budget
     )
-    return trace if fits and not store.remote else stored(trace, store)
+    return trace if fits and not store.remote else store_trace(trace, store)
 
 
 def _given(options: Options, *, reading: bool) -> list[str]:

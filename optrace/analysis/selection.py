@@ -19,7 +19,7 @@ from optrace.read.patterns import extract, matches
 from optrace.runtime.arrow import as_text, from_numpy, text_scalar, to_mask, to_numpy
 from optrace.runtime.progress import counted
 from optrace.store.blocks import Arrays
-from optrace.store.traces import Contents, JobBlock, StoredTrace, packed_trace
+from optrace.store.traces import Contents, JobBlock, StoredTrace, block_of_trace
 from optrace.trace import Input, Trace
 from optrace.wording import listing, printable, quoted
 
@@ -78,10 +78,10 @@ def select(trace: Trace, options: Options) -> Trace:
 
 
 def _select_stored(trace: StoredTrace, filters: list[Filter]) -> Trace:
-    parts, store = trace.parts(), trace.store
+    parts, store = trace.block_loaders(), trace.store
     makers = (partial(_selected_chunk, part, filters) for part in parts)
     chunks = [
-        JobBlock(store, *pair) for pair in counted(store.keep(makers), "Filtering", len(parts))
+        JobBlock(store, *pair) for pair in counted(store.put(makers), "Filtering", len(parts))
     ]
     jobs = sum(chunk.contents.rows for chunk in chunks)
     if not jobs:
@@ -90,7 +90,7 @@ def _select_stored(trace: StoredTrace, filters: list[Filter]) -> Trace:
 
 
 def _selected_chunk(part: Callable[[], Trace], filters: list[Filter]) -> tuple[Arrays, Contents]:
-    return packed_trace(_selected(part(), filters))
+    return block_of_trace(_selected(part(), filters))
 
 
 def _selected(trace: Trace, filters: list[Filter]) -> Trace:

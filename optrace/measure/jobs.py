@@ -9,7 +9,7 @@ import numpy as np
 from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.measure.events import Cut, Events
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import LATEST, end_to_end, rows_within, scan, task_ranges
+from optrace.store.scans import LATEST, concatenate, rows_within, scan, task_ranges
 from optrace.store.series import Series, Stored, in_memory
 
 ARRIVAL, COMPLETION, START = range(3)
@@ -122,4 +122,4 @@ def _rows_equal_to(time: int, times: Ints) -> Ints:
 
 
 def joined(parts: Sequence[Jobs]) -> Jobs:
-    return Jobs(*map(end_to_end, zip(*(part.columns for part in parts), strict=True)))
+    return Jobs(*map(concatenate, zip(*(part.columns for part in parts), strict=True)))

@@ -10,7 +10,7 @@ from optrace.arrays import ABSENT, Ints
 from optrace.measure.events import Events
 from optrace.measure.jobs import COMPLETION, START, Jobs, joined
 from optrace.runtime.compiled import Loop
-from optrace.store.scans import end_to_end, greatest, scan, scan_ranges
+from optrace.store.scans import concatenate, greatest, scan, scan_ranges
 from optrace.units import TIME_LIMIT
 
 GIVEN, FROM_STARTS, FROM_OVERTAKING = "given", "starts", "overtaking"
@@ -112,7 +112,7 @@ def with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | No
     """
     jobs = jobs.completed()
     nobody = np.full(min(servers, len(jobs)), -TIME_LIMIT)
-    freed = end_to_end([nobody, events.completions[: len(jobs) - len(nobody)]])
+    freed = concatenate([nobody, events.completions[: len(jobs) - len(nobody)]])
     columns = jobs.arrival, jobs.completion, freed
     size = len(jobs) // _TESTED_RUNS + 1
     runs = [slice(at, at + min(size, _TESTED_JOBS)) for at in range(0, len(jobs), size)]

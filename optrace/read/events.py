@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import OptionError
 from optrace.read.naming import meaning_of
-from optrace.runtime.arrow import as_text, text_scalar, to_numpy, whole
+from optrace.runtime.arrow import as_array, as_text, text_scalar, to_numpy
 
 ARRIVAL, START, COMPLETION, OTHER = range(4)
 
@@ -31,7 +31,7 @@ class Paired(NamedTuple):
 def _words(column: Column) -> tuple[list[str], Ints]:
     """The first distinct cells, and each row's index among them."""
     cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.coalesce(as_text(column), text_scalar(""))))
-    encoded = whole(cells).dictionary_encode()
+    encoded = as_array(cells).dictionary_encode()
     return encoded.dictionary[:1000].to_pylist(), to_numpy(encoded.indices)
 
 
@@ -66,7 +66,9 @@ def pair_events(times: Ints, kinds: Ints, ids: Column | None, initial: int | Non
     """Within each id, or in the whole log if it has none, the k-th job to arrive leaves k-th."""
     job_ids = np.zeros(len(times), np.int64)
     if ids is not None:
-        job_ids = to_numpy(whole(pc.utf8_trim_whitespace(as_text(ids))).dictionary_encode().indices)
+        job_ids = to_numpy(
+            as_array(pc.utf8_trim_whitespace(as_text(ids))).dictionary_encode().indices
+        )
     order = np.lexsort((kinds, times, job_ids))
     kinds, job_ids = kinds[order], job_ids[order]
     opens = np.diff(job_ids, prepend=-1) != 0

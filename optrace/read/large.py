@@ -26,7 +26,7 @@ from optrace.read.regions import UNNUMBERED, Region
 from optrace.read.rows import Ledger, Origin, Rows, joined, place_in
 from optrace.read.settling import Answers, NeedsWholeError, Settled
 from optrace.runtime import progress
-from optrace.runtime.arrow import whole
+from optrace.runtime.arrow import as_array
 from optrace.store import sizes
 from optrace.store.local import Store
 from optrace.store.traces import JobBlock
@@ -85,7 +85,7 @@ class _Reading:
         lines: dict[int, int] = {}  # by file, how many came before
         pieces = 1 + self.size // sizes.CHUNK_BYTES
         shares = (share.makers for share in self._shares(ledger, pieces))
-        for block, account in self.store.keep_by_task(
+        for block, account in self.store.put_by_task(
             shares, -(-pieces // self._share_size(pieces))
         ):
             share, layout = self.shares[account.share]
@@ -172,7 +172,7 @@ class _Reading:
 
 def _in_one(samples: list[Rows], names: list[str]) -> Rows:
     rows = joined(samples, names)
-    return replace(rows, columns={name: whole(column) for name, column in rows.columns.items()})
+    return replace(rows, columns={name: as_array(column) for name, column in rows.columns.items()})
 
 
 def _runs(regions: list[Region], size: int) -> list[list[Region]]:

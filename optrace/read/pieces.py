@@ -22,8 +22,8 @@ from optrace.read.rows import Ledger, Rows
 from optrace.read.settling import Answers, Settled
 from optrace.runtime.compiled import is_loading
 from optrace.store.blocks import Arrays
-from optrace.store.local import Maker
-from optrace.store.traces import Contents, packed
+from optrace.store.local import BlockMaker
+from optrace.store.traces import Contents, block_of_jobs
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Share:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"at_hand": None}
 
-    def makers(self) -> Iterator[Maker[Account]]:
+    def makers(self) -> Iterator[BlockMaker[Account]]:
         with ExitStack() as stack:
             records, form = self.at_hand or self._identified(stack)
             form, wanted = columns_wanted(records, form, self.labels)
@@ -122,7 +122,7 @@ class Share:
         )
         if jobs is None or not len(jobs.times["arrival"]):
             return {}, account
-        arrays, account.contents = packed(jobs.times, jobs.named_labels)
+        arrays, account.contents = block_of_jobs(jobs.times, jobs.named_labels)
         account.ticks = jobs.ticks
         return arrays, account
 

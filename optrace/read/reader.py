@@ -19,12 +19,12 @@ from optrace.read.parts import Labels, Part, jobs_from, read_part, require_one_f
 from optrace.read.rows import Ledger, NoJobsError, row_counts
 from optrace.read.settling import NeedsWholeError
 from optrace.read.tables.columnar import is_table, memory_records
-from optrace.runtime.arrow import from_times, stacked
+from optrace.runtime.arrow import concat_columns, from_times
 from optrace.runtime.compiled import Loop, load_in_background
 from optrace.runtime.process import reuse_freed_memory
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
-from optrace.store.local import Maker, Store
+from optrace.store.local import BlockMaker, Store
 from optrace.store.opening import local_store
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_makers
 from optrace.trace import TIME_COLUMNS, Clock, Input, RowCount, Trace
@@ -89,19 +89,19 @@ def _in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Tr
 
 def _whole_on_a_worker(logs: LogFiles, options: Options, labels: Labels, store: Store) -> Trace:
     share = partial(_whole_as_chunks, logs, options, labels, sizes.BLOCK_ROWS)
-    made = list(store.keep_by_task([share]))
+    made = list(store.put_by_task([share]))
     chunks = [JobBlock(store, block, contents) for block, (contents, _) in made]
     return StoredTrace.of(chunks, *made[0][1][1])
 
 
 def _whole_as_chunks(
     logs: LogFiles, options: Options, labels: Labels, rows: int
-) -> Iterator[Maker[tuple[Contents, tuple[Input, Clock, bool]]]]:
+) -> Iterator[BlockMaker[tuple[Contents, tuple[Input, Clock, bool]]]]:
     logs.require_in_sight()
     trace = _whole(logs, options, labels)
 
     def described(
-        maker: Maker[Contents],
+        maker: BlockMaker[Contents],
     ) -> tuple[Arrays, tuple[Contents, tuple[Input, Clock, bool]]]:
         arrays, contents = maker()
         return arrays, (contents, (trace.input, trace.clock, trace.paired))
@@ -205,5 +205,5 @@ def _table(batches: list[Jobs]) -> pa.Table:
             columns[name] = from_times(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
     for name in dict.fromkeys(name for jobs in batches for name in jobs.labels):
         labels = [jobs.labels.get(name, pa.nulls(n, pa.string())) for jobs, n in counted]
-        columns[label_name(name)] = stacked(labels)
+        columns[label_name(name)] = concat_columns(labels)
     return pa.table(columns)

@@ -44,7 +44,7 @@ class Recording:
             self._fault = fault
             raise
         packed = np.frombuffer(pa.compress(data, "lz4", asbytes=True), np.uint8)
-        self._frames.append((self._store.hold({"packed": packed}), len(data)))
+        self._frames.append((self._store.put_arrays({"packed": packed}), len(data)))
         return data
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from optrace.arrays import Column, Floats, Ints, Mask
 from optrace.errors import ReadError
 from optrace.read.settling import Answer, NeedsWholeError, Settled
-from optrace.runtime.arrow import from_numpy, stacked, taken
+from optrace.runtime.arrow import concat_columns, from_numpy, take_rows
 from optrace.trace import RowCount
 from optrace.wording import count, printable
 
@@ -157,7 +157,7 @@ class Rows:
         rows = (
             places - numbers.start if isinstance(numbers, range) else numbers.searchsorted(places)
         )
-        columns = {name: taken(column, rows) for name, column in self.columns.items()}
+        columns = {name: take_rows(column, rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, numbers=places)
 
     def keep(self, mask: Mask) -> "Rows":
@@ -217,7 +217,7 @@ def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = (
     for part, file in zip(parts, files or [0] * len(parts), strict=True):
         ledger.absorb(part.ledger, file)
         places.append(place_in(file, part.places) if file else part.numbers)
-    columns = {name: stacked([_column(p, name) for p in parts if len(p)]) for name in names}
+    columns = {name: concat_columns([_column(p, name) for p in parts if len(p)]) for name in names}
     arrays = (np.arange(p.start, p.stop) if isinstance(p, range) else p for p in places)
     every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])
     return Rows(columns, every, ledger)

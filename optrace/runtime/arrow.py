@@ -18,7 +18,7 @@ def chunks_of(column: Column) -> list[pa.Array]:
     return list(column.chunks) if isinstance(column, pa.ChunkedArray) else [column]
 
 
-def whole(column: Column) -> pa.Array:
+def as_array(column: Column) -> pa.Array:
     """The column as one array."""
     chunks = chunks_of(column)
     if len(chunks) == 1:
@@ -79,7 +79,7 @@ def as_text(column: Column) -> Column:
         return pa.nulls(len(column), pa.string())
 
 
-def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
+def concat_columns(columns: Sequence[Column]) -> pa.ChunkedArray:
     """Columns end to end; as text where their types differ."""
     chunks = [chunk for column in columns for chunk in chunks_of(column)]
     if len({chunk.type for chunk in chunks}) > 1:
@@ -87,7 +87,7 @@ def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
     return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
 
 
-def taken(column: Column, rows: Ints) -> pa.Array:
+def take_rows(column: Column, rows: Ints) -> pa.Array:
     """A copy of a few rows, which ascend. Arrow's own `take` would first join the chunks."""
     parts, first = [pa.nulls(0, column.type)], 0
     for chunk in chunks_of(column):

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from optrace.errors import InputError, ReadOtherwiseError
 from optrace.runtime.threads import work_alone
 from optrace.store.blocks import Arrays, Block, MemoryBlock
-from optrace.store.local import IN_MEMORY, Maker, Result, Store
+from optrace.store.local import IN_MEMORY, BlockMaker, Result, Store
 
 _SMALL_CALLS_IN_A_TASK = 8
 _TASKS_AHEAD = 4  # for each thread of the cluster
@@ -75,7 +75,7 @@ def _each(calls: list[Callable[[], Result]]) -> tuple[None, list[Result]]:
     return None, [call() for call in calls]
 
 
-def _make(share: Callable[[], Iterable[Maker[Result]]]) -> tuple[list[Arrays], list[Result]]:
+def _make(share: Callable[[], Iterable[BlockMaker[Result]]]) -> tuple[list[Arrays], list[Result]]:
     made = [maker() for maker in share()]
     return [arrays for arrays, _ in made], [account for _, account in made]
 
@@ -116,10 +116,12 @@ class Cluster(Store):
     def call(self, call: Callable[[], Result]) -> Result:
         return next(self.run([call]))
 
-    def keep_by_task(
-        self, shares: Iterable[Callable[[], Iterable[Maker[Result]]]], expected: int = 0
+    def put_by_task(
+        self, shares: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
-        def submit(index: int, share: Callable[[], Iterable[Maker[Result]]]) -> tuple[Any, Any]:
+        def submit(
+            index: int, share: Callable[[], Iterable[BlockMaker[Result]]]
+        ) -> tuple[Any, Any]:
             # Neighbours in time are walked together, so they are best kept by one worker.
             slot = index * len(self._slots) // expected % len(self._slots) if expected else None
             place = (

@@ -17,7 +17,7 @@ from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, Spill
 
 Result = TypeVar("Result")
 
-Maker: TypeAlias = Callable[[], tuple[Arrays, Result]]
+BlockMaker: TypeAlias = Callable[[], tuple[Arrays, Result]]
 """Makes a block's arrays, and a small account of them."""
 
 _MIB = 2**20
@@ -65,21 +65,21 @@ class Store:
     def call(self, call: Callable[[], Result]) -> Result:
         return call()
 
-    def keep(self, makers: Iterable[Maker[Result]]) -> Iterator[tuple[Block, Result]]:
+    def put(self, makers: Iterable[BlockMaker[Result]]) -> Iterator[tuple[Block, Result]]:
         """Each maker's block, and its account."""
-        return self.keep_by_task(functools.partial(list, [maker]) for maker in makers)
+        return self.put_by_task(functools.partial(list, [maker]) for maker in makers)
 
-    def keep_by_task(
-        self, shares: Iterable[Callable[[], Iterable[Maker[Result]]]], expected: int = 0
+    def put_by_task(
+        self, shares: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
         """The same for makers that come in shares, each of which one machine must list.
 
         About `expected` shares follow each other in time.
         """
 
-        def make(maker: Maker[Result]) -> tuple[Block, Result]:
+        def make(maker: BlockMaker[Result]) -> tuple[Block, Result]:
             arrays, account = maker()
-            return self.hold(arrays), account
+            return self.put_arrays(arrays), account
 
         return in_parallel(make, chain.from_iterable(share() for share in shares), self.threads)
 
@@ -87,7 +87,7 @@ class Store:
         """Small blocks, if that spares moving the large ones that they are cut from."""
         return None
 
-    def hold(self, arrays: Arrays) -> Block:
+    def put_arrays(self, arrays: Arrays) -> Block:
         size = sum(array.nbytes for array in arrays.values())
         with self._lock:
             if not size or self._used + size <= self.memory_budget:

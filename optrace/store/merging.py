@@ -14,7 +14,7 @@ from optrace.arrays import Ints
 from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import end_to_end, gathered, kept, on_loaded
+from optrace.store.scans import call_in_memory, concatenate, gather_columns, store_columns
 from optrace.store.series import Series, Stored
 
 _MARKS = 64
@@ -57,15 +57,17 @@ def merged(runs: Sequence[SortedRun]) -> list[Series]:
         return found
 
     mixed = [(begin, end) for begin, end, alone in ranges if not alone]
-    merges = (partial(on_loaded, in_arrival_order, gathered(parts(*ends))) for ends in mixed)
-    blocks = iter(list(counted(kept(store, merges), "Sorting", len(mixed))))
+    merges = (
+        partial(call_in_memory, in_arrival_order, gather_columns(parts(*ends))) for ends in mixed
+    )
+    blocks = iter(list(counted(store_columns(store, merges), "Sorting", len(mixed))))
     pieces = [
         _bounded(parts(begin, end)[0], int(limits[begin]), int(limits[end]) - 1)
         if alone
         else next(blocks)
         for begin, end, alone in ranges
     ]
-    return [end_to_end(column) for column in zip(*pieces, strict=True)]
+    return [concatenate(column) for column in zip(*pieces, strict=True)]
 
 
 def _rows_before(column: Stored, times: Ints) -> Ints:

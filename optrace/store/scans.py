@@ -24,7 +24,7 @@ def store_of(series: Series) -> Store:
     return series.store if isinstance(series, Stored) else IN_MEMORY
 
 
-def on_loaded(function: Callable[..., Result], columns: Sequence[Series]) -> Result:
+def call_in_memory(function: Callable[..., Result], columns: Sequence[Series]) -> Result:
     return function(*map(in_memory, columns))
 
 
@@ -38,7 +38,7 @@ def scan(function: Callable[..., Result], *columns: Series) -> Iterator[Result]:
 def scan_ranges(
     function: Callable[..., Result], pieces: list[slice], *columns: Series
 ) -> Iterator[Result]:
-    calls = (partial(on_loaded, function, [c[piece] for c in columns]) for piece in pieces)
+    calls = (partial(call_in_memory, function, [c[piece] for c in columns]) for piece in pieces)
     return counted(store_of(columns[0]).run(calls, small=True), "Measuring", len(pieces))
 
 
@@ -52,7 +52,7 @@ def greatest(series: Series) -> int:
     return int(max(scan(partial(np.max, initial=ABSENT), series), default=ABSENT))
 
 
-def end_to_end(parts: Sequence[Series]) -> Series:
+def concatenate(parts: Sequence[Series]) -> Series:
     """Arrays among Stored parts must be short."""
     stores = [part.store for part in parts if isinstance(part, Stored)]
     if not stores:
@@ -88,9 +88,9 @@ def rows_within(
             mixed = segment.least < low or segment.most > high
             parts.append(([column[at : at + segment.size] for column in columns], mixed))
     filters = (partial(_filtered, passes, key, part) for part, mixed in parts if mixed)
-    filtered = iter(list(kept(keys.store, filters)))
+    filtered = iter(list(store_columns(keys.store, filters)))
     found = [(next(filtered) if mixed else part) or part for part, mixed in parts]
-    return [end_to_end([c[:0], *(part[i] for part in found)]) for i, c in enumerate(columns)]
+    return [concatenate([c[:0], *(part[i] for part in found)]) for i, c in enumerate(columns)]
 
 
 def _is_within(low: int, high: int, absent: bool, keys: Ints) -> Mask:
@@ -108,10 +108,12 @@ def _filtered(passes: Callable[[Ints], Mask], key: int, columns: Sequence[Series
     return [in_memory(column[first:stop]).take(rows) for column in columns]
 
 
-def kept(store: Store, calls: Iterable[Callable[[], Sequence[Ints]]]) -> Iterator[list[Stored]]:
+def store_columns(
+    store: Store, calls: Iterable[Callable[[], Sequence[Ints]]]
+) -> Iterator[list[Stored]]:
     """The columns that each call makes, left in the store."""
     makers = (partial(_with_extent, call) for call in calls)
-    return (columns_of(store, block, extent) for block, extent in store.keep(makers))
+    return (columns_of(store, block, extent) for block, extent in store.put(makers))
 
 
 def _with_extent(call: Callable[[], Sequence[Ints]]) -> tuple[Arrays, Extent]:
@@ -130,14 +132,14 @@ def columns_of(store: Store, block: Block, extent: Extent) -> list[Stored]:
     return [Stored(store, [Span(block, name, 0, *about)]) for name, about in extent.items()]
 
 
-def gathered(parts: Sequence[Sequence[Stored]]) -> list[Series]:
+def gather_columns(parts: Sequence[Sequence[Stored]]) -> list[Series]:
     """Parts of the same columns, end to end, to be read by one call."""
     store = parts[0][0].store
     blocks = store.set_apart([partial(_loaded, part) for part in parts])
     if blocks:
         extents = ({str(i): (len(c), ABSENT, LATEST) for i, c in enumerate(p)} for p in parts)
         parts = [columns_of(store, *pair) for pair in zip(blocks, extents, strict=True)]
-    return [end_to_end(column) for column in zip(*parts, strict=True)]
+    return [concatenate(column) for column in zip(*parts, strict=True)]
 
 
 def _loaded(columns: Sequence[Stored]) -> Arrays:

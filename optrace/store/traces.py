@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import ABSENT, Column, Ints
-from optrace.runtime.arrow import from_times, stacked, to_numpy
+from optrace.runtime.arrow import concat_columns, from_times, to_numpy
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
-from optrace.store.local import Maker, Store
+from optrace.store.local import BlockMaker, Store
 from optrace.store.merging import SortedRun, marks_of, merged
 from optrace.store.ordering import by_arrival, sorted_times
 from optrace.store.scans import Extent, extent_of
@@ -38,7 +38,9 @@ class Contents:
     labels: tuple[str, ...]
 
 
-def packed(times: Mapping[str, Ints], labels: Mapping[str, Column]) -> tuple[Arrays, Contents]:
+def block_of_jobs(
+    times: Mapping[str, Ints], labels: Mapping[str, Column]
+) -> tuple[Arrays, Contents]:
     others = {name: times[name] for name in ("completion", "start") if name in times}
     arrival, order = by_arrival(times["arrival"], *others.values())
     completions, moved = sorted_times(times["completion"])
@@ -137,11 +139,11 @@ class StoredTrace(Trace):
 
     @cached_property
     def table(self) -> pa.Table:
-        tables = [part.table for part in self.store.run(self.parts())]
+        tables = [part.table for part in self.store.run(self.block_loaders())]
         names = tables[0].column_names
-        return pa.table({name: stacked([table[name] for table in tables]) for name in names})
+        return pa.table({name: concat_columns([table[name] for table in tables]) for name in names})
 
-    def parts(self) -> list[Callable[[], Trace]]:
+    def block_loaders(self) -> list[Callable[[], Trace]]:
         """For each chunk, a call that gives it as a Trace in memory."""
         rest = self.times, self.labels, replace(self.input, files=self.input.files[:1]), self.clock
         return [partial(_as_trace, chunk, *rest, self.paired) for chunk in self.blocks]
@@ -153,18 +155,22 @@ def _as_trace(
     return Trace._of(chunk.table(times, labels), summary, clock, paired)
 
 
-def packed_trace(trace: Trace) -> tuple[Arrays, Contents]:
+def block_of_trace(trace: Trace) -> tuple[Arrays, Contents]:
     times = {
         name: to_numpy(trace.table[name])
         for name in TIME_COLUMNS
         if name in trace.table.column_names
     }
-    return packed(times, {name: trace.table[name] for name in trace.labels})
+    return block_of_jobs(times, {name: trace.table[name] for name in trace.labels})
 
 
-def block_makers(trace: Trace, rows: int = 0) -> Iterator[Maker[Contents]]:
-    parts = trace.store.run(trace.parts()) if isinstance(trace, StoredTrace) else _cut(trace, rows)
-    return (partial(packed_trace, part) for part in parts)
+def block_makers(trace: Trace, rows: int = 0) -> Iterator[BlockMaker[Contents]]:
+    parts = (
+        trace.store.run(trace.block_loaders())
+        if isinstance(trace, StoredTrace)
+        else _cut(trace, rows)
+    )
+    return (partial(block_of_trace, part) for part in parts)
 
 
 def _cut(trace: Trace, rows: int) -> Iterator[Trace]:
@@ -176,12 +182,12 @@ def _cut(trace: Trace, rows: int) -> Iterator[Trace]:
         yield Trace._of(table, trace.input, trace.clock, trace.paired)
 
 
-def stored(trace: Trace, store: Store) -> StoredTrace:
-    chunks = [JobBlock(store, *pair) for pair in store.keep(block_makers(trace))]
+def store_trace(trace: Trace, store: Store) -> StoredTrace:
+    chunks = [JobBlock(store, *pair) for pair in store.put(block_makers(trace))]
     return StoredTrace.of(chunks, trace.input, trace.clock, trace.paired)
 
 
-def in_order(chunks: Sequence[JobBlock], starts: bool) -> tuple[list[Series], Series]:
+def merge_blocks(chunks: Sequence[JobBlock], starts: bool) -> tuple[list[Series], Series]:
     """The arrival, completion and perhaps start of each job by arrival; and sorted completions."""
     names = ("arrival", "completion", "start")[: 2 + starts]
     jobs = [SortedRun([c.column(name) for name in names], c.contents.arrival_marks) for c in chunks]

@@ -16,7 +16,7 @@ from optrace.read.tables.lines import Lines
 from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import read_stamps
-from optrace.runtime.arrow import as_text, taken
+from optrace.runtime.arrow import as_text, take_rows
 from optrace.units import SECOND
 from optrace.wording import quoted
 
@@ -166,7 +166,7 @@ def _follows_the_size(field: Field, records: Records) -> bool:
 
 def _check_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     extras = rows.columns["extras"]
-    sample = taken(extras, np.arange(0, len(rows), 1 + len(rows) // 2000))
+    sample = take_rows(extras, np.arange(0, len(rows), 1 + len(rows) // 2000))
     place = form.times["response"].pattern if "response" in form.times else None
     if place in _PLACES and rows.settle(
         "timers", lambda: _shortfalls(sample)[place] > len(sample) / 5

@@ -15,7 +15,7 @@ from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.lines import Lines
 from optrace.read.text import Text
-from optrace.runtime.arrow import from_numpy, to_mask, whole
+from optrace.runtime.arrow import as_array, from_numpy, to_mask
 
 _POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"
 _MESSAGE = col("message", "record.message")
@@ -86,12 +86,12 @@ def _mysql_records(text: Text) -> Records:
     comments = [block.rows() for block in text.blocks()]
     comments = [r.keep(matches(r.columns["line"], f"^{PREFIX}?(# |use )")) for r in comments]
     rows = joined(comments, ["line"])
-    lines = whole(pc.replace_substring_regex(rows.columns["line"], f"^{PREFIX}", ""))
+    lines = as_array(pc.replace_substring_regex(rows.columns["line"], f"^{PREFIX}", ""))
     entries = matches(lines, f"^{_ENTRY}")
 
     def latest(pattern: str) -> Column:
         """What the last line that matches says, as of each entry."""
-        found = whole(extract(lines, pattern))
+        found = as_array(extract(lines, pattern))
         row = np.maximum.accumulate(np.where(to_mask(found.is_valid()), np.arange(len(lines)), -1))
         return found.take(from_numpy(row[entries], row[entries] >= 0))
 

@@ -20,7 +20,7 @@ from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.json_values import too_deep
 from optrace.read.text import Text
-from optrace.runtime.arrow import as_text, from_texts, text_scalar, to_numpy, whole
+from optrace.runtime.arrow import as_array, as_text, from_texts, text_scalar, to_numpy
 from optrace.units import UNITS
 
 _ATTRIBUTES = {
@@ -144,7 +144,7 @@ def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
 
 
 def _codes(column: Column) -> Ints:
-    encoded = whole(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
+    encoded = as_array(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
     return to_numpy(encoded.indices).astype(np.int64)
 
 
@@ -162,7 +162,7 @@ def _sub_samples(labels: Column, stamps: Ints, lengths: Ints) -> Mask:
     parents = extract(labels, r"^(?P<v>.*)-\d+$")
     if parents.null_count == size:
         return np.zeros(size, bool)
-    codes = _codes(pa.chunked_array([whole(labels), whole(parents)]))
+    codes = _codes(pa.chunked_array([as_array(labels), as_array(parents)]))
     keys = np.sort(codes[:size] * size + np.arange(size))
     found = keys[np.maximum(keys.searchsorted(codes[size:] * size + np.arange(size)) - 1, 0)]
     parent = found % size

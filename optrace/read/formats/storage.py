@@ -12,7 +12,7 @@ from optrace.read.layout import Format, Records, col
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.tables.lines import Lines
-from optrace.runtime.arrow import from_numpy, to_numpy, whole
+from optrace.runtime.arrow import as_array, from_numpy, to_numpy
 
 _FIO_PATTERN = (
     rf"^{PREFIX}?(?P<time>\d+), (?P<latency>\d+), (?P<direction>[012]), (?P<size>\d+)"
@@ -50,9 +50,9 @@ def _match_requests(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]
     """One job for each Q. The next D and C that cover its sectors dispatch and complete it."""
     rows.require_all("it has a row for each event")
     queued, dispatched, done = (matches(rows.columns["action"], f"^{a}$") for a in "QDC")
-    times = whole(rows.columns["time"])
+    times = as_array(rows.columns["time"])
     rank = np.argsort(np.argsort(to_numpy(times.cast(pa.float64())), kind="stable"))
-    device = to_numpy(whole(rows.columns["device"]).dictionary_encode().indices).astype(np.int64)
+    device = to_numpy(as_array(rows.columns["device"]).dictionary_encode().indices).astype(np.int64)
     first = to_numpy(rows.columns["sector"].cast(pa.int64())) + (device << 51)
     last = first + to_numpy(rows.columns["length"].cast(pa.int64())) - 1
     by_rank = np.argsort(rank)

@@ -12,7 +12,7 @@ from optrace.read.times.dates import spelling_of
 from optrace.read.times.numbers import SPLIT_NUMBER, Numbers, numbers_of, readings
 from optrace.read.times.shapes import BLANKS, Group, groups_of
 from optrace.read.times.spans import terms_of
-from optrace.runtime.arrow import as_text, to_mask, to_numpy, whole
+from optrace.runtime.arrow import as_array, as_text, to_mask, to_numpy
 from optrace.units import UNITS
 
 
@@ -108,7 +108,7 @@ class Cells:
         if not self.numeric:
             return numbers_of(self.groups, len(self), mark)
         if self._split:
-            wholes, fractions = map(to_numpy, whole(self.column).flatten())
+            wholes, fractions = map(to_numpy, as_array(self.column).flatten())
             return Numbers(wholes, fractions, None, None)
         values = to_numpy(self.column, 0)
         if values.dtype.kind == "f":
