@@ -17,7 +17,7 @@ from optrace.analysis.section import Measured, Section, measure_section
 from optrace.errors import OptionError
 from optrace.measure.events import Cut
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.read.edges import read_length
+from optrace.read.times.flags import read_length
 from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.scans import store_of

@@ -24,9 +24,9 @@ from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
 from optrace.models.distribution import Room
 from optrace.options import Options, flag
-from optrace.read.edges import read_edge
-from optrace.read.parts import Labels
+from optrace.read.jobs.file_rows import Labels
 from optrace.read.reader import read
+from optrace.read.times.flags import read_edge
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.ordering import bucket_sort

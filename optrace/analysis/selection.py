@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from optrace.arrays import Column, Mask
 from optrace.errors import OptionError
 from optrace.options import Options, as_list
-from optrace.read.columns import find_column
+from optrace.read.columns.choosing import find_column
 from optrace.read.patterns import extract, matches
 from optrace.runtime.arrow import as_text, from_numpy, text_scalar, to_mask, to_numpy
 from optrace.runtime.progress import counted

@@ -25,8 +25,8 @@ from optrace.cli.shared import (
 )
 from optrace.errors import OptionError
 from optrace.options import Options
-from optrace.read.files import find_files
-from optrace.read.parts import Labels
+from optrace.read.jobs.file_rows import Labels
+from optrace.read.sources.files import find_files
 from optrace.report.export import write_table, writer_for
 from optrace.report.formats import show_formats
 from optrace.report.json_text import to_json

@@ -15,7 +15,7 @@ from optrace.analysis.run import load
 from optrace.cli.bar import progress_bar
 from optrace.errors import InputError
 from optrace.options import Options, flag
-from optrace.read.parts import Labels
+from optrace.read.jobs.file_rows import Labels
 from optrace.trace import Trace
 from optrace.wording import printable
 

@@ -18,7 +18,7 @@ from optrace.measure.jobs import Jobs
 from optrace.measure.response import Response, percentiles
 from optrace.measure.workload import Servers, served
 from optrace.options import MOST_SERVERS
-from optrace.read.edges import read_length
+from optrace.read.times.flags import read_length
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.simulation.replay import replay
 from optrace.trace import Input

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import ABSENT
-from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.detect import format_of
-from optrace.read.jobs import BACKWARDS, Jobs, label_name
-from optrace.read.logs import LogFiles, Logs, TableInMemory
-from optrace.read.parts import Labels, Part, jobs_from, read_part, require_one_format
-from optrace.read.rows import Ledger, NoJobsError, row_counts
-from optrace.read.settling import NeedsWholeError
+from optrace.read.excerpt import NeedsWholeError
+from optrace.read.formats.detect import format_of
+from optrace.read.jobs.accounting import summarize_input
+from optrace.read.jobs.building import Jobs, label_name
+from optrace.read.jobs.file_rows import Labels, Part, jobs_from, read_part, require_one_format
+from optrace.read.jobs.logs import LogFiles, Logs, TableInMemory
+from optrace.read.ledger import Ledger
 from optrace.read.tables.columnar import is_table, memory_records
 from optrace.runtime.arrow import concat_columns, from_times
 from optrace.runtime.compiled import Loop, load_in_background
@@ -27,8 +27,7 @@ from optrace.store.blocks import Arrays
 from optrace.store.local import BlockMaker, Store
 from optrace.store.opening import local_store
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_makers
-from optrace.trace import TIME_COLUMNS, Clock, Input, RowCount, Trace
-from optrace.wording import count, listing, quoted
+from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
 
 
 def read(
@@ -71,7 +70,7 @@ def _whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] 
         if jobs and len(jobs.times["arrival"]):
             batches.append(jobs)
     size = sum(len(jobs.times["arrival"]) for jobs in batches)
-    summary = _summary(parts, ledger, size, batches, options)
+    summary = summarize_input(parts, ledger, size, batches, options)
     table = _table(batches)
     counts = {"unfinished": table["completion"].null_count, "initial": table["arrival"].null_count}
     summary = replace(summary, notes=summary.notes + notes, **counts)
@@ -79,11 +78,11 @@ def _whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] 
 
 
 def _in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Trace:
-    from optrace.read.large import read_in_pieces
+    from optrace.read.chunked.passes import read_in_pieces
 
     found = read_in_pieces(logs, options, labels, store)
     size = sum(chunk.contents.rows for chunk in found.chunks)
-    summary = _summary(found.parts, found.ledger, size, found.samples, options)
+    summary = summarize_input(found.parts, found.ledger, size, found.samples, options)
     return StoredTrace.of(found.chunks, summary, found.samples[0].clock, paired=True)
 
 
@@ -117,83 +116,6 @@ def _by_layout(parts: Sequence[Part]) -> list[dict[int, Part]]:
             groups.append(group := {})
         group[index] = part
     return groups
-
-
-def describe_skip(entry: RowCount) -> str:
-    return f"{entry.reason}{f' ({quoted(entry.example, 120)})' if entry.example else ''}"
-
-
-def advice_on(entry: RowCount) -> str:
-    if entry.reason == BACKWARDS:
-        return "Check that both times come from one clock; across a clock change, add --tz."
-    if entry.reason.startswith("unreadable"):
-        return "Check that the right column was chosen and that its times are written one way."
-    if "fields" in entry.reason or "quote" in entry.reason:
-        return "Check for delimiters inside cells, which need quotes, and for lines cut short."
-    return "Check those lines against the rest of the log, or describe them with --format."
-
-
-def _require_enough(summary: Input, options: Options) -> None:
-    if summary.skipped and options.strict:
-        first = summary.skipped_rows[0]
-        raise ReadError(
-            f"{first.place}: {describe_skip(first)}.\n"
-            "Correct the row, or leave out --strict to skip such rows."
-        )
-    candidates = summary.rows - summary.ignored
-    if 2 * summary.skipped > candidates:
-        worst = max(summary.skipped_rows, key=lambda entry: entry.count)
-        raise ReadError(
-            f"{worst.place}: {describe_skip(worst)}. In all, {summary.skipped:,} of "
-            f"{count(candidates, 'row')} cannot be used, which is more than half.\n"
-            f"{advice_on(worst)}"
-        )
-    if not summary.jobs:
-        others = listing(f"{entry.reason} ({entry.count:,})" for entry in summary.ignored_rows)
-        raise NoJobsError(
-            f"{summary.files[0]}: read as {summary.description}, it holds no jobs"
-            f"{f', only {others}' if others else ''}.\n"
-            f"{' '.join(summary.notes) or 'Give a log that holds some.'}"
-        )
-
-
-def _summary(
-    parts: Sequence[Part], ledger: Ledger, jobs: int, batches: Sequence[Jobs], options: Options
-) -> Input:
-    """`batches` holds some jobs of each layout."""
-    origins, form = [part.origin for part in parts], parts[0].form
-    ignored, skipped = row_counts(ledger.ignored, origins), row_counts(ledger.skipped, origins)
-    summary = Input(
-        format=form.name,
-        rows=ledger.rows,
-        jobs=jobs,
-        ignored=sum(entry.count for entry in ignored),
-        skipped=sum(entry.count for entry in skipped),
-        files=tuple(origin.name for origin in origins),
-        description=form.title,
-        ignored_rows=ignored,
-        skipped_rows=skipped,
-        notes=ledger.sentences(origins),
-    )
-    _require_enough(summary, options)
-    if len({(batch.clock.dated, batch.clock.time_of_day) for batch in batches}) > 1:
-        raise ReadError(
-            f"{listing(summary.files, most=3)}: some of these files have dates and some do not, "
-            "so they are not on one clock. Analyze them apart."
-        )
-    clocks = [batch.coarse for batch in batches if batch.coarse]
-    coarse = max(clocks, key=lambda clock: clock.jobs_per_tick, default=None)
-    first, notes = batches[0], summary.notes
-    if any(batch.columns != first.columns or batch.units != first.units for batch in batches):
-        notes += ("The files differ in their columns or units; each was read by its own.",)
-    return replace(
-        summary,
-        dithered=bool(coarse and coarse.spread),
-        coarse_clock=coarse,
-        columns=first.columns,
-        units=first.units,
-        notes=notes,
-    )
 
 
 def _table(batches: list[Jobs]) -> pa.Table:

@@ -10,7 +10,7 @@ from optrace.measure.jobs import COMPLETION, Jobs
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.measure.summary import Summary
 from optrace.options import STAMP_ROLES
-from optrace.read.reader import advice_on, describe_skip
+from optrace.read.jobs.accounting import advice_on, describe_skip
 from optrace.store.scans import scan
 from optrace.trace import CoarseClock, Input, Trace
 from optrace.units import SECOND

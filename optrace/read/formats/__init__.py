@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from optrace.errors import OptionError
+from optrace.read.columns.spec import Format
 from optrace.read.formats import (
     access,
     custom,
@@ -15,7 +16,6 @@ from optrace.read.formats import (
     spans,
     storage,
 )
-from optrace.read.layout import Format
 from optrace.wording import quoted
 
 FORMATS: tuple[Format, ...] = (

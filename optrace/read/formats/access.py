@@ -8,8 +8,9 @@ import numpy as np
 from optrace.arrays import ABSENT, Column, Ints
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Field, Format, col
 from optrace.read.formats import web
-from optrace.read.layout import Field, Format, Records, col
 from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, extract, matches, pair_pattern
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.tables.lines import Lines

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from optrace.errors import OptionError
 from optrace.options import Options
-from optrace.read.columns import table_format
+from optrace.read.columns.choosing import table_format
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Field, Format, col
 from optrace.read.formats import web
-from optrace.read.layout import Field, Format, Records, col
 from optrace.read.patterns import PREFIX, QUOTED_TEXT, capturing, group_names, literal, matches
+from optrace.read.sources.text import Text
 from optrace.read.tables.lines import Lines
-from optrace.read.text import Text
 from optrace.runtime.arrow import from_texts
 from optrace.wording import printable
 

@@ -8,13 +8,15 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column
 from optrace.options import Options
-from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, NotJobs, col
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, extract, matches
-from optrace.read.rows import Ledger, Origin, joined
+from optrace.read.rows import joined
+from optrace.read.sources.text import Text
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.lines import Lines
-from optrace.read.text import Text
 from optrace.runtime.arrow import as_array, from_numpy, to_mask
 
 _POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"

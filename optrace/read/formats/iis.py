@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column
 from optrace.options import Options
-from optrace.read.layout import Format, Piece, Records, col
+from optrace.read.columns.records import Piece, Records
+from optrace.read.columns.spec import Format, col
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, matches
-from optrace.read.regions import Region
-from optrace.read.rows import Ledger, NoJobsError, Origin, Rows, joined
-from optrace.read.text import Block, Text, to_bytes
+from optrace.read.rows import NoJobsError, Rows, joined
+from optrace.read.sources.ranges import Region
+from optrace.read.sources.text import Block, Text, to_bytes
 from optrace.runtime.arrow import to_numpy
 
 _FIELDS = rf"^\x{{feff}}?{PREFIX}?#Fields:"

@@ -12,14 +12,16 @@ from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read import limits
-from optrace.read.layout import Format, Records, col
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, col
+from optrace.read.columns.values import read_roles
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import extract, matches
-from optrace.read.roles import read_roles
-from optrace.read.rows import Ledger, Origin, Rows
+from optrace.read.rows import Rows
+from optrace.read.sources.text import Text
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.json_values import too_deep
-from optrace.read.text import Text
 from optrace.runtime.arrow import as_array, as_text, from_texts, text_scalar, to_numpy
 from optrace.units import UNITS
 

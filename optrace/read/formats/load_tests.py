@@ -1,7 +1,7 @@
 """k6 and vegeta."""
 
+from optrace.read.columns.spec import Format, NotJobs, col
 from optrace.read.formats import web
-from optrace.read.layout import Format, NotJobs, col
 from optrace.read.tables.delimited import headerless
 
 _K6_METRIC = "^http_req_duration$"

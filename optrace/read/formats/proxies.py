@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from optrace.options import Options
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, NotJobs, col
 from optrace.read.formats import web
-from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.ledger import Tally
 from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
-from optrace.read.rows import Rows, Tally
+from optrace.read.rows import Rows
 from optrace.read.tables.lines import Lines
 from optrace.runtime.arrow import as_text
 

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 
 from optrace.options import Options
-from optrace.read.layout import Format, NotJobs, Records, col
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, NotJobs, col
 from optrace.read.patterns import matches
 from optrace.read.rows import NoJobsError
+from optrace.read.sources.text import Text
 from optrace.read.tables.dialect import Dialect
 from optrace.read.tables.lines import Lines
-from optrace.read.text import Text
 from optrace.runtime.arrow import as_text
 
 _SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"

@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.options import Options
-from optrace.read.layout import Format, Records, col
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, col
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import matches
-from optrace.read.rows import Ledger, Origin, Rows
+from optrace.read.rows import Rows
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.json_records import JsonDocument, JsonLines
 from optrace.read.tables.json_values import as_column

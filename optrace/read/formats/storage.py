@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from optrace.arrays import Ints
 from optrace.options import Options
-from optrace.read.layout import Format, Records, col
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format, col
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.tables.lines import Lines

@@ -1,6 +1,6 @@
 """What the formats of web servers share."""
 
-from optrace.read.layout import Field, col
+from optrace.read.columns.spec import Field, col
 
 CLF_TIME = r"\d\d/[A-Za-z]{3}/\d{4}:\d\d:\d\d:\d\d(?:\.\d+)?(?: [+-]\d{4})?"
 

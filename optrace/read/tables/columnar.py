@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from optrace.arrays import Column, Ints
 from optrace.errors import ReadError
-from optrace.read.layout import SAMPLE_ROWS, Piece, Records
-from optrace.read.naming import distinct
-from optrace.read.regions import Region
-from optrace.read.rows import EmptyError, Ledger, Origin, Rows
+from optrace.read.columns.names import distinct
+from optrace.read.columns.records import SAMPLE_ROWS, Piece, Records
+from optrace.read.ledger import Ledger, Origin
+from optrace.read.rows import EmptyError, Rows
+from optrace.read.sources.ranges import Region
 from optrace.runtime.arrow import from_texts
 from optrace.store import sizes
 from optrace.wording import printable

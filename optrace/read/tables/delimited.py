@@ -15,16 +15,17 @@ from pyarrow import csv
 from optrace.arrays import Ints
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.decoding import as_utf8
-from optrace.read.layout import SAMPLE_ROWS, Piece, Records
-from optrace.read.naming import distinct
+from optrace.read.columns.names import distinct
+from optrace.read.columns.records import SAMPLE_ROWS, Piece, Records
+from optrace.read.ledger import Ledger
 from optrace.read.patterns import literal, matches
-from optrace.read.regions import Region
-from optrace.read.rows import EmptyError, Ledger, Rows
+from optrace.read.rows import EmptyError, Rows
+from optrace.read.sources.decoding import as_utf8
+from optrace.read.sources.ranges import Region
+from optrace.read.sources.text import Block, Text, to_bytes
 from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
 from optrace.read.tables.plain_numbers import plain_numbers
 from optrace.read.tables.text_records import TextRecords
-from optrace.read.text import Block, Text, to_bytes
 from optrace.runtime.arrow import from_numpy, from_texts, to_numpy
 from optrace.wording import count
 

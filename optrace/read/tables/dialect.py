@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from optrace.read.naming import header_score, squeezed
+from optrace.read.columns.names import header_score, squeezed
 from optrace.read.tables import aligned
 from optrace.read.times.cells import kind_of
 from optrace.units import UNIT_WORDS

@@ -13,9 +13,11 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column
 from optrace.read import limits
-from optrace.read.layout import SAMPLE_ROWS, Records
+from optrace.read.columns.records import SAMPLE_ROWS, Records
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, matches
-from optrace.read.rows import EmptyError, Ledger, Origin, Rows
+from optrace.read.rows import EmptyError, Rows
+from optrace.read.sources.text import Block, Text, to_bytes
 from optrace.read.tables.json_values import (
     DECODER,
     Number,
@@ -28,7 +30,6 @@ from optrace.read.tables.json_values import (
     values_at,
 )
 from optrace.read.tables.text_records import TextRecords
-from optrace.read.text import Block, Text, to_bytes
 from optrace.runtime.arrow import to_numpy
 from optrace.wording import count
 

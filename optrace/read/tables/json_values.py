@@ -10,7 +10,7 @@ import numpy as np
 from optrace.arrays import Column
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.text import Text
+from optrace.read.sources.text import Text
 from optrace.runtime.arrow import from_texts
 
 Path = tuple[str, ...]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import pyarrow.compute as pc
 
 from optrace.arrays import Column
-from optrace.read.layout import Records
+from optrace.read.columns.records import Records
 from optrace.read.patterns import (
     PREFIX,
     QUOTED,
@@ -20,8 +20,8 @@ from optrace.read.patterns import (
     pair_pattern,
 )
 from optrace.read.rows import Rows
+from optrace.read.sources.text import Block, Text
 from optrace.read.tables.text_records import TextRecords
-from optrace.read.text import Block, Text
 from optrace.runtime.arrow import from_numpy, to_mask
 
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property, partial
 
 from optrace.arrays import Column
-from optrace.read.layout import CutInsideCellError, Piece, Records
-from optrace.read.regions import UNNUMBERED, Region, block_of, read_region, regions_of
-from optrace.read.rows import Origin, Rows, joined
-from optrace.read.text import Block, Text, to_bytes
+from optrace.read.columns.records import CutInsideCellError, Piece, Records
+from optrace.read.ledger import Origin
+from optrace.read.rows import Rows, joined
+from optrace.read.sources.ranges import UNNUMBERED, Region, block_of, read_region, regions_of
+from optrace.read.sources.text import Block, Text, to_bytes
 from optrace.runtime.threads import in_parallel
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from optrace.arrays import ABSENT
 from optrace.errors import AmbiguousInputError, ReadError
-from optrace.read.settling import Settle, decide_now
+from optrace.read.excerpt import Settle, decide_now
 from optrace.read.times.cells import Cells, Times, kind_of
 from optrace.read.times.conventions import Conventions, Where
 from optrace.read.times.dates import read_dates, spelling_of

@@ -7,16 +7,13 @@ import pyarrow.compute as pc
 
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import OptionError
-from optrace.read.naming import meaning_of
-from optrace.runtime.arrow import as_array, as_text, text_scalar, to_numpy
-
-ARRIVAL, START, COMPLETION, OTHER = range(4)
-
-_WORDS = {
-    **dict.fromkeys(("a", "in", "+", "+1", "1", "1.0", "open", "new", "enq", "push"), ARRIVAL),
-    **dict.fromkeys(("c", "d", "out", "-", "-1", "-1.0", "close", "served", "success"), COMPLETION),
-}
-_ROLES = {"arrival": ARRIVAL, "start": START, "completion": COMPLETION}
+from optrace.read.columns.event_words import (
+    ARRIVAL,
+    COMPLETION,
+    START,
+    distinct_words,
+)
+from optrace.runtime.arrow import as_array, as_text, to_numpy
 
 
 class Paired(NamedTuple):
@@ -28,16 +25,9 @@ class Paired(NamedTuple):
     needed: int  # jobs that must have been present before the first row
 
 
-def _words(column: Column) -> tuple[list[str], Ints]:
-    """The first distinct cells, and each row's index among them."""
-    cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.coalesce(as_text(column), text_scalar(""))))
-    encoded = as_array(cells).dictionary_encode()
-    return encoded.dictionary[:1000].to_pylist(), to_numpy(encoded.indices)
-
-
 def repeated_stages(column: Column, kinds: Ints, times: Ints, ids: Column) -> Mask:
     """Rows such as "queued" after "created": a second word for one job's arrival or completion."""
-    codes, jobs = _words(column)[1], _words(ids)[1]
+    codes, jobs = distinct_words(column)[1], distinct_words(ids)[1]
     repeated = np.zeros(len(kinds), bool)
     for kind, direction in ((ARRIVAL, 1), (COMPLETION, -1)):
         rows = np.flatnonzero(kinds == kind)
@@ -46,20 +36,6 @@ def repeated_stages(column: Column, kinds: Ints, times: Ints, ids: Column) -> Ma
             opens = np.diff(jobs[rows], prepend=-1) != 0
             repeated[rows] = codes[rows] != codes[rows][opens][np.cumsum(opens) - 1]
     return repeated
-
-
-def event_kinds(column: Column) -> Ints:
-    words, codes = _words(column)
-    kinds = [_WORDS.get(word, _ROLES.get(meaning_of(word).role or "", OTHER)) for word in words]
-    if ARRIVAL not in kinds:  # with only "start" and "end", the start is the arrival
-        kinds = [ARRIVAL if kind == START else kind for kind in kinds]
-    result: Ints = np.array([*kinds, OTHER])[np.minimum(codes, len(kinds))]
-    return result
-
-
-def looks_like_events(sample: Column) -> bool:
-    kinds = event_kinds(sample)
-    return bool((kinds == ARRIVAL).any() and (kinds != OTHER).mean() >= 0.5)
 
 
 def pair_events(times: Ints, kinds: Ints, ids: Column | None, initial: int | None) -> Paired:

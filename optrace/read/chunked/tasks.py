@@ -12,14 +12,16 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
-from optrace.read.detect import identify
-from optrace.read.dither import TickCounts
-from optrace.read.files import LogFile, opened
-from optrace.read.layout import Format, Piece, Records
-from optrace.read.parts import Labels, Part, columns_wanted, finished, jobs_from
-from optrace.read.regions import Region
-from optrace.read.rows import Ledger, Rows
-from optrace.read.settling import Answers, Settled
+from optrace.read.columns.records import Piece, Records
+from optrace.read.columns.spec import Format
+from optrace.read.excerpt import Answers, Settled
+from optrace.read.formats.detect import identify
+from optrace.read.jobs.dither import TickCounts
+from optrace.read.jobs.file_rows import Labels, Part, columns_wanted, finished, jobs_from
+from optrace.read.ledger import Ledger
+from optrace.read.rows import Rows
+from optrace.read.sources.files import LogFile, opened
+from optrace.read.sources.ranges import Region
 from optrace.runtime.compiled import is_loading
 from optrace.store.blocks import Arrays
 from optrace.store.local import BlockMaker

@@ -9,10 +9,11 @@ import numpy as np
 from optrace.arrays import ABSENT, is_sorted
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.events import looks_like_events
-from optrace.read.layout import Field, Format, Records, col
-from optrace.read.naming import meaning_of, squeezed
-from optrace.read.recipes import plan, roles_used
+from optrace.read.columns.event_words import looks_like_events
+from optrace.read.columns.names import meaning_of, squeezed
+from optrace.read.columns.recipes import plan, roles_used
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Field, Format, col
 from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions

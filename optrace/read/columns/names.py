@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from optrace.read.recipes import plan
+from optrace.read.columns.recipes import plan
 from optrace.units import UNIT_WORDS
 
 # "duration" is a length of time that does not say which: the whole stay, or the service alone.

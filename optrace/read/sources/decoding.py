@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from optrace.read.files import Stream
 from optrace.read.rows import EmptyError, NoJobsError
+from optrace.read.sources.files import Stream
 from optrace.store import sizes
 
 _SAMPLE_BYTES = 1 << 16

@@ -10,10 +10,12 @@ import pyarrow as pa
 
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.detect import identify
-from optrace.read.files import COMPRESSED, STDIN, LogFile, find_files, opened, rereadable
-from optrace.read.layout import Format, Records
-from optrace.read.rows import EmptyError, Ledger, NoJobsError
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format
+from optrace.read.formats.detect import identify
+from optrace.read.ledger import Ledger
+from optrace.read.rows import EmptyError, NoJobsError
+from optrace.read.sources.files import COMPRESSED, STDIN, LogFile, find_files, opened, rereadable
 from optrace.read.tables.columnar import TableRecords
 from optrace.runtime import progress
 from optrace.store import sizes

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.columns import find_column
-from optrace.read.jobs import Jobs, jobs_of
-from optrace.read.layout import Field, Format, Records, col
+from optrace.read.columns.choosing import find_column
+from optrace.read.columns.recipes import plan
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Field, Format, col
+from optrace.read.excerpt import Settled
+from optrace.read.jobs.building import Jobs, jobs_of
+from optrace.read.ledger import Origin
 from optrace.read.patterns import matches
-from optrace.read.recipes import plan
-from optrace.read.rows import Origin, Rows, joined
-from optrace.read.settling import Settled
-from optrace.read.text import Unterminated
+from optrace.read.rows import Rows, joined
+from optrace.read.sources.text import Unterminated
 from optrace.runtime.arrow import as_text
 from optrace.wording import listing, quoted
 

@@ -16,8 +16,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from optrace.errors import InputError, ReadError
-from optrace.read.recording import Recording
 from optrace.read.rows import NoJobsError
+from optrace.read.sources.recording import Recording
 from optrace.store.local import Store
 from optrace.wording import printable
 

@@ -10,22 +10,24 @@ import pyarrow.compute as pc
 
 from optrace.errors import AmbiguousInputError, OptionError, ReadError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.columns import argument, find_column, flagged_fields, table_format
-from optrace.read.decoding import decoded
-from optrace.read.files import Stream, unpacked
+from optrace.read.columns.choosing import argument, find_column, flagged_fields, table_format
+from optrace.read.columns.recipes import plan
+from optrace.read.columns.records import Records
+from optrace.read.columns.spec import Format
 from optrace.read.formats import TABLE_KINDS, formats_for
 from optrace.read.formats.schedulers import with_slurm_spelling
 from optrace.read.formats.spans import span_records
-from optrace.read.layout import Format, Records
+from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
-from optrace.read.recipes import plan
-from optrace.read.rows import EmptyError, NoJobsError, Origin
+from optrace.read.rows import EmptyError, NoJobsError
+from optrace.read.sources.decoding import decoded
+from optrace.read.sources.files import Stream, unpacked
+from optrace.read.sources.text import OnDisk, Text
 from optrace.read.tables.columnar import arrow_records, parquet_records
 from optrace.read.tables.delimited import DelimitedRecords
 from optrace.read.tables.dialect import or_aligned, sniff
 from optrace.read.tables.json_records import json_records, unwrap_container_lines
 from optrace.read.tables.lines import PairRecords
-from optrace.read.text import OnDisk, Text
 from optrace.wording import listing, printable, quoted
 
 _COLOR = r"\x1b\[[0-9;]*m"

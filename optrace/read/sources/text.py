@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 
 from optrace.errors import ReadError
 from optrace.read import limits
+from optrace.read.ledger import Ledger
 from optrace.read.patterns import matches
-from optrace.read.rows import Ledger, Rows
+from optrace.read.rows import Rows
 from optrace.runtime.arrow import from_texts, text_buffers, text_scalar
 from optrace.store import sizes
 

@@ -16,15 +16,17 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
-from optrace.read import dither
-from optrace.read.jobs import TICK, Jobs
-from optrace.read.layout import CutInsideCellError, Format, Records
-from optrace.read.logs import Logs
-from optrace.read.parts import Labels, Part, columns_wanted, jobs_from, require_one_format
-from optrace.read.pieces import Account, Share
-from optrace.read.regions import UNNUMBERED, Region
-from optrace.read.rows import Ledger, Origin, Rows, joined, place_in
-from optrace.read.settling import Answers, NeedsWholeError, Settled
+from optrace.read.chunked.tasks import Account, Share
+from optrace.read.columns.records import CutInsideCellError, Records
+from optrace.read.columns.spec import Format
+from optrace.read.excerpt import Answers, NeedsWholeError, Settled
+from optrace.read.jobs import dither
+from optrace.read.jobs.building import TICK, Jobs
+from optrace.read.jobs.file_rows import Labels, Part, columns_wanted, jobs_from, require_one_format
+from optrace.read.jobs.logs import Logs
+from optrace.read.ledger import Ledger, Origin, place_in
+from optrace.read.rows import Rows, joined
+from optrace.read.sources.ranges import UNNUMBERED, Region
 from optrace.runtime import progress
 from optrace.runtime.arrow import as_array
 from optrace.store import sizes

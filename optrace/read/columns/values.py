@@ -8,7 +8,7 @@ import numpy as np
 from optrace.arrays import ABSENT, Mask
 from optrace.errors import AmbiguousInputError, ReadError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.layout import Field, Format
+from optrace.read.columns.spec import Field, Format
 from optrace.read.rows import Rows
 from optrace.read.times.cells import Cells, Times
 from optrace.read.times.conventions import Conventions, settle

@@ -1,79 +1,17 @@
 """How a kind of file is described: which columns play which role, and which rows are no jobs."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from optrace.arrays import Column, Ints
-from optrace.errors import ReadOtherwiseError
+from optrace.arrays import Column
 from optrace.options import Options
+from optrace.read.columns.records import Records
 from optrace.read.patterns import blank_as_null, extract
-from optrace.read.regions import Region
-from optrace.read.rows import Origin, Rows
-from optrace.read.text import Text, Unterminated
+from optrace.read.rows import Rows
+from optrace.read.sources.text import Text
 from optrace.runtime.arrow import as_text, text_scalar
-
-SAMPLE_ROWS = 1000
-
-
-class CutInsideCellError(ReadOtherwiseError):
-    """A region may begin inside a quoted cell, so the file must be read from its start."""
-
-
-class Piece(NamedTuple):
-    """Consecutive rows of a large file."""
-
-    rows: Rows
-    size: int = 0  # the bytes of the file that were read for it, unless it is of a region
-    first_line: int = 1
-    lines: int = 0  # also those that are no rows
-    unterminated: Unterminated | None = None
-    # The rows at some places as the file has them, if `rows` are already partly parsed.
-    witness: Callable[[Ints], Rows] | None = None
-
-
-class Records(ABC):
-    """A file seen as named columns, whatever it is made of."""
-
-    origin: Origin
-    kind: str  # "csv", "parquet", "json", ...
-    title: str  # the same in words
-    names: list[str]
-    units: Mapping[str, str] = {}  # by column, where the file gives them apart from the names
-    semicolons = False  # between the fields, which hints at a decimal comma
-    text: Text | None = None
-
-    @property
-    def unterminated(self) -> Unterminated | None:
-        return self.text.unterminated if self.text else None
-
-    @abstractmethod
-    def sample(self, name: str) -> Column:
-        """The first cells of a column."""
-
-    @abstractmethod
-    def read(self, wanted: Sequence[str]) -> Rows:
-        """Every row of these columns. Works once."""
-
-    def opening_rows(self, wanted: Sequence[str]) -> Rows | None:
-        """The first rows; None if the file cannot be read in pieces."""
-        return None
-
-    def regions(self) -> list[Region]:
-        """The parts that can be read without those before them, if there are such."""
-        return []
-
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
-        """In place of `read`, for a region or for the whole file. Any thread can make each call.
-
-        The columns in `numbers` are expected to hold plain numbers.
-        """
-        return iter([lambda: Piece(self.read(wanted))])
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.decoding import as_utf8
-from optrace.read.text import Block, Text
+from optrace.read.sources.decoding import as_utf8
+from optrace.read.sources.text import Block, Text
 from optrace.store import sizes
 
 UNNUMBERED = 2**36

@@ -7,13 +7,15 @@ import numpy as np
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import OptionError, ReadError
 from optrace.options import STAMP_ROLES, Options
-from optrace.read import dither
-from optrace.read.events import OTHER, START, at_rows, event_kinds, pair_events, repeated_stages
-from optrace.read.layout import Format
+from optrace.read.columns.event_words import OTHER, START, event_kinds
+from optrace.read.columns.recipes import Recipe, plan, roles_used
+from optrace.read.columns.spec import Format
+from optrace.read.columns.values import Reading, read_roles
+from optrace.read.jobs import dither
+from optrace.read.jobs.events import at_rows, pair_events, repeated_stages
+from optrace.read.ledger import Tally
 from optrace.read.patterns import matches
-from optrace.read.recipes import Recipe, plan, roles_used
-from optrace.read.roles import Reading, read_roles
-from optrace.read.rows import Rows, Tally
+from optrace.read.rows import Rows
 from optrace.runtime.arrow import as_text, from_numpy
 from optrace.trace import Clock, CoarseClock
 from optrace.units import DAY, SECOND, TIME_LIMIT, UNITS

@@ -1,0 +1,1 @@
+"""Reads a large log into the store, a chunk at a time."""

@@ -1,0 +1,1 @@
+"""Which column is what: the description of a format, and the choice of a table's columns."""

@@ -1,0 +1,90 @@
+"""Sums up what became of a log's rows, and refuses a log of which too little can be used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from optrace.errors import ReadError
+from optrace.options import Options
+from optrace.read.jobs.building import BACKWARDS, Jobs
+from optrace.read.jobs.file_rows import Part
+from optrace.read.ledger import Ledger, row_counts
+from optrace.read.rows import NoJobsError
+from optrace.trace import Input, RowCount
+from optrace.wording import count, listing, quoted
+
+
+def describe_skip(entry: RowCount) -> str:
+    return f"{entry.reason}{f' ({quoted(entry.example, 120)})' if entry.example else ''}"
+
+
+def advice_on(entry: RowCount) -> str:
+    if entry.reason == BACKWARDS:
+        return "Check that both times come from one clock; across a clock change, add --tz."
+    if entry.reason.startswith("unreadable"):
+        return "Check that the right column was chosen and that its times are written one way."
+    if "fields" in entry.reason or "quote" in entry.reason:
+        return "Check for delimiters inside cells, which need quotes, and for lines cut short."
+    return "Check those lines against the rest of the log, or describe them with --format."
+
+
+def _require_enough(summary: Input, options: Options) -> None:
+    if summary.skipped and options.strict:
+        first = summary.skipped_rows[0]
+        raise ReadError(
+            f"{first.place}: {describe_skip(first)}.\n"
+            "Correct the row, or leave out --strict to skip such rows."
+        )
+    candidates = summary.rows - summary.ignored
+    if 2 * summary.skipped > candidates:
+        worst = max(summary.skipped_rows, key=lambda entry: entry.count)
+        raise ReadError(
+            f"{worst.place}: {describe_skip(worst)}. In all, {summary.skipped:,} of "
+            f"{count(candidates, 'row')} cannot be used, which is more than half.\n"
+            f"{advice_on(worst)}"
+        )
+    if not summary.jobs:
+        others = listing(f"{entry.reason} ({entry.count:,})" for entry in summary.ignored_rows)
+        raise NoJobsError(
+            f"{summary.files[0]}: read as {summary.description}, it holds no jobs"
+            f"{f', only {others}' if others else ''}.\n"
+            f"{' '.join(summary.notes) or 'Give a log that holds some.'}"
+        )
+
+
+def summarize_input(
+    parts: Sequence[Part], ledger: Ledger, jobs: int, batches: Sequence[Jobs], options: Options
+) -> Input:
+    """`batches` holds some jobs of each layout."""
+    origins, form = [part.origin for part in parts], parts[0].form
+    ignored, skipped = row_counts(ledger.ignored, origins), row_counts(ledger.skipped, origins)
+    summary = Input(
+        format=form.name,
+        rows=ledger.rows,
+        jobs=jobs,
+        ignored=sum(entry.count for entry in ignored),
+        skipped=sum(entry.count for entry in skipped),
+        files=tuple(origin.name for origin in origins),
+        description=form.title,
+        ignored_rows=ignored,
+        skipped_rows=skipped,
+        notes=ledger.sentences(origins),
+    )
+    _require_enough(summary, options)
+    if len({(batch.clock.dated, batch.clock.time_of_day) for batch in batches}) > 1:
+        raise ReadError(
+            f"{listing(summary.files, most=3)}: some of these files have dates and some do not, "
+            "so they are not on one clock. Analyze them apart."
+        )
+    clocks = [batch.coarse for batch in batches if batch.coarse]
+    coarse = max(clocks, key=lambda clock: clock.jobs_per_tick, default=None)
+    first, notes = batches[0], summary.notes
+    if any(batch.columns != first.columns or batch.units != first.units for batch in batches):
+        notes += ("The files differ in their columns or units; each was read by its own.",)
+    return replace(
+        summary,
+        dithered=bool(coarse and coarse.spread),
+        coarse_clock=coarse,
+        columns=first.columns,
+        units=first.units,
+        notes=notes,
+    )

@@ -1,0 +1,1 @@
+"""Names of logs → text: finding, opening, decompressing and decoding files."""
