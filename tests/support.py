@@ -8,16 +8,28 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import optrace
 from optrace.store import sizes
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_traces"
-SHARED = ROOT.parent / "shared" / "traces"
+RECORDED, KINDS = SAMPLES / "recorded", SAMPLES / "kinds"
 
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared traces are not here")
+_AT_TOP_LEVEL = {
+    "haproxy-1-server/haproxy.log.gz": "haproxy-1-server.log.gz",
+    "haproxy-1-server/client.csv.gz": "haproxy-1-server-client.csv.gz",
+    "haproxy-4-servers/haproxy.log.gz": "haproxy-4-servers.log.gz",
+    "haproxy-4-servers/client.csv.gz": "haproxy-4-servers-client.csv.gz",
+    "nginx-1-server/access.log.gz": "nginx-1-server.log.gz",
+    "nginx-1-server/client.csv.gz": "nginx-1-server-client.csv.gz",
+}
+
+
+def recording(folder, name):
+    """The path of a file that sample_traces/recorded/truth.json lists."""
+    top_level = _AT_TOP_LEVEL.get(f"{folder}/{name}")
+    return SAMPLES / top_level if top_level else RECORDED / folder / name
 
 
 def one_server(gaps, services):

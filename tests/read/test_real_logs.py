@@ -5,15 +5,13 @@ import json
 
 import pytest
 from pytest import approx
-from support import SHARED, needs_shared
+from support import RECORDED, ROOT, recording
 
 import optrace
 
-pytestmark = needs_shared
-
-RECORDED, PUBLIC = SHARED / "recorded", SHARED / "public"
-TRUTH = json.loads((RECORDED / "truth.json").read_text()) if SHARED.is_dir() else {}
-MANIFEST = (PUBLIC / "MANIFEST.tsv").read_text().splitlines() if SHARED.is_dir() else []
+PUBLIC = ROOT.parent / "shared" / "traces" / "public"  # not ours to redistribute
+TRUTH = json.loads((RECORDED / "truth.json").read_text())
+MANIFEST = (PUBLIC / "MANIFEST.tsv").read_text().splitlines() if PUBLIC.is_dir() else []
 SERVER_LOGS = [
     (folder, name)
     for folder, files in TRUTH.items()
@@ -26,7 +24,7 @@ SERVER_LOGS = [
 def test_client_recordings_match_the_truth(folder):
     truth, result = (
         TRUTH[folder]["client.csv.gz"],
-        optrace.analyze(RECORDED / folder / "client.csv.gz"),
+        optrace.analyze(recording(folder, "client.csv.gz")),
     )
     assert result.input.jobs == truth["jobs"]
     for key in ("N", "T", "n_mean", "U", "R", "X"):
@@ -41,7 +39,7 @@ def test_client_recordings_match_the_truth(folder):
 
 @pytest.mark.parametrize(("folder", "name"), SERVER_LOGS)
 def test_server_logs_need_no_flags(folder, name):
-    truth, result = TRUTH[folder][name], optrace.analyze(RECORDED / folder / name)
+    truth, result = TRUTH[folder][name], optrace.analyze(recording(folder, name))
     read = result.input
     assert (read.rows, read.skipped) == (truth["lines"], 0)
     assert read.jobs == (6 if "notices" in name else truth["lines"]) == read.rows - read.ignored
@@ -57,7 +55,7 @@ def test_server_logs_need_no_flags(folder, name):
 def test_whole_second_logs_give_table_1_and_withhold_the_rest(folder):
     truth, result = (
         TRUTH[folder]["client.csv.gz"],
-        optrace.analyze(RECORDED / folder / "access.log.gz"),
+        optrace.analyze(recording(folder, "access.log.gz")),
     )
     q = result.quantities
     assert q.n_mean == approx(truth["n_mean"], rel=0.05)
@@ -70,12 +68,13 @@ def test_whole_second_logs_give_table_1_and_withhold_the_rest(folder):
 
 @pytest.mark.parametrize("name", ["access-msec.log.gz", "access.json.gz"])
 def test_millisecond_logs_get_the_full_analysis(name):
-    result = optrace.analyze(RECORDED / "nginx-1-server" / name)
+    result = optrace.analyze(recording("nginx-1-server", name))
     assert not result.input.dithered
     assert result.estimators["OP-PK"].budget
     assert result.assumptions["HA"].effect_interval
 
 
+@pytest.mark.skipif(not MANIFEST, reason="the files of other projects are not here")
 @pytest.mark.parametrize(
     "row", list(csv.DictReader(MANIFEST, delimiter="\t")), ids=lambda r: r["file"]
 )
