@@ -17,3 +17,13 @@ ABSENT = int(np.iinfo(np.int64).min)
 def is_sorted(values: NDArray[Any]) -> bool:
     # Most unsorted columns show it in their first rows.
     return all((part[1:] >= part[:-1]).all() for part in (values[:5000], values))
+
+
+def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
+    """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
+    positions = np.array(shares) * (len(values) - 1)
+    below = positions.astype(np.int64)
+    above = np.minimum(below + 1, len(values) - 1)
+    values.partition(np.append(below, above))
+    result: Floats = values[below] + (values[above] - values[below]) * (positions - below)
+    return result

@@ -1,1 +1,1 @@
-"""Puts reading, measuring and theory together, and says in words what came out."""
+"""`analyze`: observe, identify, estimate, recommend. `findings/` words what they find."""

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optrace.analysis.contention import contention_of
+from optrace.analysis.identify import queue_of
+from optrace.analysis.obstacles import Obstacle
 from optrace.analysis.parts import MOST_PARTS, bundles, in_full, load_on, measure_part
-from optrace.analysis.queue import ONE_OF_MANY, Queue, Setting, queue_of, sorted_jobs, times_of
+from optrace.analysis.queue import Method, Queue, ServerCount, Setting, sorted_jobs, times_of
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.selection import label_text
 from optrace.arrays import Ints
 from optrace.errors import OptionError
-from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
-from optrace.measure.servers import GIVEN, Count
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.options import Options
 from optrace.runtime.arrow import as_array, to_numpy
@@ -54,8 +55,10 @@ class _Terms:
         since = start if options.since is None else events.edge(start.time, self.at_the_edges)
         everything = Cut(len(events.arrivals), len(events.completions), end.time)
         until = everything if options.until is None else events.edge(end.time, self.at_the_edges)
-        given = None if in_full(len(jobs), self.groups) else Count(None, ONE_OF_MANY)
-        given = Count(options.servers, GIVEN) if options.servers else given
+        given = (
+            None if in_full(len(jobs), self.groups) else ServerCount(why_none=Obstacle.ONE_OF_MANY)
+        )
+        given = ServerCount(options.servers, Method.GIVEN) if options.servers else given
         queue = queue_of(self.setting, jobs, events, (since, until), given)
         measured = measure_part(queue, since, until, self.groups)
         return _Group(measured.section, round(_pressure(measured, queue), 3))
@@ -197,9 +200,9 @@ def _packed(names: Sequence[str], columns: Sequence[Series]) -> tuple[Arrays, Co
 def _pressure(measured: Measured, queue: Queue) -> float:
     """How near its limit a queue runs. Always busy need not be near, with servers to spare."""
     section = measured.section
-    if section.servers.count or queue.crowded or section.quantities.C < MIN_PERIODS:
+    if section.servers.count or queue.order_unknown or section.quantities.C < MIN_PERIODS:
         return load_on(section)
-    found = contention_of(measured.summary, queue.events, measured.finished)
+    found = contention_of(measured.summary, queue.events, measured.observation.finished)
     if found and found.capacity:
         return min((section.quantities.X or 0) / found.capacity, load_on(section))
     return 0 if found and found.slows_down is False else load_on(section)

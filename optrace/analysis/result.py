@@ -3,26 +3,28 @@
 import html
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from optrace.analysis import tables
+from optrace.analysis.contention import Contention
+from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.parts import Standing, worst_first
 from optrace.analysis.queue import Queue
 from optrace.analysis.section import Measured, Section
+from optrace.analysis.shifts import LoadShift
 from optrace.errors import InputError, OptionError
-from optrace.measure.contention import Contention
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
-from optrace.measure.shifts import LoadShift
 from optrace.models.distribution import Room
 from optrace.trace import Input, Trace
 from optrace.wording import listing
 
 if TYPE_CHECKING:
-    from optrace.measure.diagnostics import Evidence
+    from optrace.operational.evidence import Evidence
 
 SCHEMA = 1
 TABLES = (
@@ -39,6 +41,7 @@ TABLES = (
 )
 
 _WORST_SLICES = 5
+_SECTION_KEYS = [entry.name for entry in fields(Section) if entry.name != "obstacles"]
 _SIMPLE = frozenset({float, int, str, bool, type(None)})
 
 
@@ -83,19 +86,19 @@ class Analysis(Section):
             flag = "--every, as in --every 5m" if name == "slices" else "--by COLUMN"
             raise OptionError(f"The table of {name} needs {flag}.")
         if found is None:
-            reason = self.unavailable.get("service") or self.unavailable["aligned"]
+            reason = word_reason(self.obstacles.periods)
             raise InputError(
                 f"There is no table of {name}: {reason}. Those of jobs, events and states exist."
             )
         return tables.sections_table(found) if name in ("slices", "groups") else found
 
-    def _pieces(self, name: str) -> Iterator[pa.Table]:
-        """The same table, in pieces if it can be longer than memory."""
+    def _table_chunks(self, name: str) -> Iterator[pa.Table]:
+        """A table in consecutive chunks if it can be longer than memory, and else whole."""
         stretch = self._measured.stretch
-        run = self._measured.summary if name == "events" else stretch and stretch.summary
-        if name not in tables.IN_PIECES or not run:
+        extent = self._measured.summary if name == "events" else stretch and stretch.summary
+        if name not in tables.IN_CHUNKS or not extent:
             return iter([self.table(name)])
-        return tables.pieces_of(name, self._queue.events, run, self._trace.clock)
+        return tables.chunks_of(name, self._queue.events, extent, self._trace.clock)
 
     @cached_property
     def states(self) -> pa.Table:
@@ -116,17 +119,17 @@ class Analysis(Section):
     @cached_property
     def events(self) -> pa.Table:
         """n(t): the time and kind of each event in the window, and n just after it."""
-        return pa.concat_tables(self._pieces("events"))
+        return pa.concat_tables(self._table_chunks("events"))
 
     @cached_property
     def periods(self) -> pa.Table | None:
         """The service periods of the aligned stretch: i, began, s, a, b, q, n."""
-        return self._measured.stretch and pa.concat_tables(self._pieces("periods"))
+        return self._measured.stretch and pa.concat_tables(self._table_chunks("periods"))
 
     @cached_property
     def arrivals(self) -> pa.Table | None:
         """Its arrivals and their residuals: j, time, period, r, r_back."""
-        return self._measured.stretch and pa.concat_tables(self._pieces("arrivals"))
+        return self._measured.stretch and pa.concat_tables(self._table_chunks("arrivals"))
 
     @cached_property
     def joint(self) -> pa.Table | None:
@@ -140,7 +143,7 @@ class Analysis(Section):
 
     @cached_property
     def _evidence(self) -> "Evidence | None":
-        from optrace.measure.diagnostics import Evidence
+        from optrace.operational.evidence import Evidence
 
         return Evidence(self._measured.stretch) if self._measured.stretch else None
 
@@ -187,12 +190,14 @@ class Analysis(Section):
 
 
 def section_dict(section: Section) -> dict[str, Any]:
-    values = {part.name: plain(getattr(section, part.name)) for part in fields(Section)}
+    values = {name: plain(getattr(section, name)) for name in _SECTION_KEYS}
     return values | {name: values[name] or None for name in ("assumptions", "estimators")}
 
 
 def plain(value: Any) -> Any:
     """Results as the dicts and lists of JSON."""
+    if isinstance(value, Enum):
+        return value.value
     if value is None or isinstance(value, float | int | str):
         return value
     if isinstance(value, tuple | list):

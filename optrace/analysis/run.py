@@ -1,26 +1,29 @@
 """The library's way in: `analyze` and `read_trace`."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
 from optrace.analysis import findings
-from optrace.analysis.findings.formulas import which_formula, why_not_the_others
+from optrace.analysis.contention import contention_of
+from optrace.analysis.findings.formulas import which_formula
 from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
 from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.reading import what_was_read
+from optrace.analysis.findings.why_not import why_not_the_others
+from optrace.analysis.identify import queue_of
+from optrace.analysis.observe import walk_window
 from optrace.analysis.parts import leaderboard, slices_of
-from optrace.analysis.queue import Setting, jobs_of, queue_of
+from optrace.analysis.queue import Method, ServerCount, Setting, jobs_of
 from optrace.analysis.result import Analysis
-from optrace.analysis.section import Measured, measure_section, walked
+from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
+from optrace.analysis.shifts import load_shift
 from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
-from optrace.measure.contention import contention_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.quantities import observed_room
-from optrace.measure.servers import GIVEN, Count
-from optrace.measure.shifts import load_shift
 from optrace.measure.walk import walk
 from optrace.models.distribution import Room
 from optrace.options import Options, flag
@@ -31,7 +34,7 @@ from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.ordering import bucket_sort
 from optrace.store.traces import StoredTrace, store_trace
-from optrace.trace import Trace
+from optrace.trace import Resolution, Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
 _WORKING_BYTES_PER_JOB = 100
@@ -49,6 +52,19 @@ def analyze(source: Any, **options: Any) -> Analysis:
     """
     settings = Options(**options)
     return analyze_trace(load(source, settings, labels_wanted(settings)), settings)
+
+
+def analysis_of(source: Any, options: Mapping[str, Any], caller: str) -> Analysis:
+    """The source itself if it is an Analysis, and else its analysis under these options."""
+    if not isinstance(source, Analysis):
+        return analyze(source, **options)
+    settings = Options(**options)
+    if given := [name for name in options if getattr(settings, name) != getattr(Options(), name)]:
+        raise OptionError(
+            f"{caller}() was given a finished Analysis, which {given[0]}= cannot change. "
+            f"Pass {given[0]}= to analyze(), or give {caller}() the log itself."
+        )
+    return source
 
 
 def read_trace(source: Any, **options: Any) -> Trace:
@@ -93,12 +109,13 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     events = setting.events(jobs, completions)
     start, end = window_of(trace, events, options)
     # With --by, the given number of servers is each group's.
-    given = Count(options.servers, GIVEN) if options.servers and options.by is None else None
+    known = options.servers and options.by is None
+    given = ServerCount(options.servers, Method.GIVEN) if known else None
     # The walk is compiled work, and fills the cores while the rest waits for Python's lock.
-    walking = start_in_thread(partial(walked, events, start, end)) if events.compiled else None
+    walking = start_in_thread(partial(walk_window, events, start, end)) if events.compiled else None
     queue = queue_of(setting, jobs, events, (start, end), given)
     shift = load_shift(events, start, end)
-    measured = measure_section(queue, start, end, walk=walking)
+    measured = measure_section(queue, start, end, get_walk=walking)
     slices = groups = None
     if options.every is not None:
         slices = slices_of(queue, start, end, options.every, trace.clock)
@@ -107,10 +124,9 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
 
         groups = groups_of(trace, events, start, end, options)
     section, window = measured.section, measured.summary
-    coarse = trace.input.coarse_clock
-    contention = (
-        None if coarse and coarse.crowded else contention_of(window, events, measured.finished)
-    )
+    contention = None
+    if trace.input.resolution in (Resolution.FINE, Resolution.COARSE):
+        contention = contention_of(window, events, measured.observation.finished)
     standings = slices and leaderboard(slices)
     room = _room(measured, float(options.overflow))
 
@@ -124,7 +140,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
             *on_contention(contention, section),
             *on_shift(None if slices else shift, trace.clock),
         ),
-        findings.TRUST: which_formula(section, queue),
+        findings.TRUST: which_formula(section, queue, measured.recommendation.safest),
         findings.WHY_NOT: why_not_the_others(section, queue),
         findings.SLICES: on_slices(section, slices, standings or {}, trace.clock) if slices else (),
         findings.GROUPS: on_groups(groups, str(options.by)) if groups else (),

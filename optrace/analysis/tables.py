@@ -100,14 +100,15 @@ def arrivals_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
     return pa.table(columns)
 
 
-IN_PIECES = {"events": events_table, "periods": periods_table, "arrivals": arrivals_table}
+IN_CHUNKS = {"events": events_table, "periods": periods_table, "arrivals": arrivals_table}
 
 
-def pieces_of(name: str, events: Events, run: Summary, clock: Clock) -> Iterator[pa.Table]:
+def chunks_of(name: str, events: Events, extent: Summary, clock: Clock) -> Iterator[pa.Table]:
     """One of the tables that can be longer than memory, over a window or a stretch."""
-    bounds = list(pairwise(events.cuts_along(run.start, run.end)))
+    bounds = list(pairwise(events.cuts_along(extent.start, extent.end)))
     calls = (
-        partial(IN_PIECES[name], events.between(a, b), a.after(run.start), clock) for a, b in bounds
+        partial(IN_CHUNKS[name], events.between(a, b), a.after(extent.start), clock)
+        for a, b in bounds
     )
     return counted(store_of(events.arrivals).run(calls), "Writing", len(bounds))
 
@@ -154,7 +155,7 @@ def sections_table(sections: Sequence[Section] | Mapping[str, Section]) -> pa.Ta
         | {f"R_{k}": part.response and getattr(part.response, k) for k in ("p50", "p95", "p99")}
         | {"servers": part.servers.count}
         | {k: getattr(part.servers, k) for k in ("utilization", "wait_mean", "service_mean")}
-        | {k: part.assumptions[k].verdict if part.assumptions else None for k in ASSUMPTIONS}
+        | {k: part.assumptions[k].verdict.value if part.assumptions else None for k in ASSUMPTIONS}
         | {"recommended": part.recommended}
         | {
             f"error_{k}": e.relative_error if (e := part.estimators.get(k)) else None

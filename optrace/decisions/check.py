@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from optrace.analysis.findings.formulas import meaning
+from optrace.analysis.findings.assumptions import meaning
 from optrace.analysis.result import SCHEMA, Analysis, plain
-from optrace.analysis.run import analyze
+from optrace.analysis.run import analysis_of
 from optrace.analysis.section import Section
 from optrace.errors import InputError, OptionError
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.operational.assumptions import ASSUMPTIONS, SIGNIFICANCE
+from optrace.operational.assumptions import ASSUMPTIONS, SIGNIFICANCE, Status
 from optrace.operational.estimators import ESTIMATORS
 from optrace.options import as_list, share
 from optrace.wording import count, listing, percent, quoted
@@ -87,7 +87,7 @@ def check(
     note, and fails if `certain`. A trace that cannot be tested raises an InputError.
     """
     conditions = Conditions.of(require, certain, estimator, max_error)
-    return judge(analyze(source, **options), conditions)
+    return judge(analysis_of(source, options, "check"), conditions)
 
 
 def judge(result: Analysis, conditions: Conditions) -> Check:
@@ -99,17 +99,10 @@ def judge(result: Analysis, conditions: Conditions) -> Check:
         name: reason for name, part in parts.items() if (reason := _obstacle(part, conditions))
     }
     if len(obstacles) == len(parts):
-        reason = next(iter(obstacles.values()))
-        remedy = (
-            f" {result.input.coarse_clock.remedy}"
-            if "stamps" in reason and result.input.coarse_clock
-            else ""
-        )
-        raise InputError(
-            f"{listing(result.input.files, most=3)}: cannot be tested: {reason}.{remedy}".lstrip(
-                ": "
-            )
-        )
+        first, clock = next(iter(parts)), result.input.coarse_clock
+        remedy = f" {clock.remedy}" if clock and parts[first].obstacles.order_unknown else ""
+        files = f"{listing(result.input.files, most=3)}: " if result.input.files else ""
+        raise InputError(f"{files}cannot be tested: {obstacles[first]}.{remedy}")
     outcomes: dict[bool | None, list[str]] = {True: [], False: [], None: []}
     for name, part in parts.items():
         if name in obstacles:
@@ -126,7 +119,7 @@ def judge(result: Analysis, conditions: Conditions) -> Check:
 
 
 def _obstacle(section: Section, conditions: Conditions) -> str | None:
-    if "service" in section.unavailable:
+    if section.obstacles.order_unknown:
         return section.unavailable["service"]
     periods = section.service.C if section.service else 0
     if periods < MIN_PERIODS:
@@ -153,18 +146,18 @@ def _outcomes(
     for name in conditions.require:
         found = section.assumptions[name]
         cost = "" if found.effect is None else f" It costs {percent(found.effect, signed=True)}."
-        if found.verdict == "violated" and (found.p_value or 0) * parts > SIGNIFICANCE:
+        if found.violated and (found.p_value or 0) * parts > SIGNIFICANCE:
             yield None, f"{name} fails its test, but among {parts:,} parts that may be chance."
-        elif found.verdict == "violated":
+        elif found.violated:
             yield False, f"{name} is violated: {meaning(name, found)}.{cost}"
-        elif found.verdict == "undecided":
+        elif found.verdict is Status.UNDECIDED:
             worst = max(map(abs, found.effect_interval or (0,)))
             yield (
                 None,
                 f"{name} is undecided{f'; it could cost up to {percent(worst)}' if worst else ''}.",
             )
         else:
-            yield True, f"{name} {'holds' if found.verdict == 'holds' else 'is harmless'}."
+            yield True, f"{name} {'holds' if found.verdict is Status.HOLDS else 'is harmless'}."
     if conditions.max_error is None:
         return
     chosen = conditions.estimator or section.recommended

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from optrace.analysis.findings.formulas import is_faint, meaning
+from optrace.analysis import views
+from optrace.analysis.findings.assumptions import meaning
+from optrace.analysis.findings.reasons import word_conflict
+from optrace.analysis.identify import Servers
 from optrace.analysis.result import SCHEMA, Analysis, plain
-from optrace.analysis.run import analyze
-from optrace.arrays import Ints
+from optrace.analysis.run import analysis_of
+from optrace.arrays import Ints, percentiles
 from optrace.errors import InputError, OptionError
 from optrace.measure.jobs import Jobs
-from optrace.measure.response import Response, percentiles
-from optrace.measure.workload import Servers, served
+from optrace.measure.response import Response
 from optrace.options import MOST_SERVERS
 from optrace.read.times.flags import read_length
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
@@ -126,7 +128,7 @@ def whatif(
     With `target_p95`, such as "200ms", also find the fewest servers that keep p95 within it.
     """
     questions = Questions.of(try_servers, try_load, try_speed, target_p95)
-    return explore(analyze(source, **options), questions)
+    return explore(analysis_of(source, options, "whatif"), questions)
 
 
 @dataclass(frozen=True)
@@ -194,13 +196,13 @@ class _Work:
 
 
 def explore(result: Analysis, questions: Questions) -> WhatIf:
-    own, clock = result.servers.count, result._trace.clock
+    own, clock = result.servers.count, views.clock_of(result)
     target = None
     if questions.target_p95 is not None:
         target = read_length(questions.target_p95, "--target-p95", clock, "200ms, 2s or 5m")
     factors = list(product(questions.loads, questions.speeds))
     runs = len(factors) * (max(len(questions.servers), 1) + (5 if target else 0))
-    compiled = runs * len(result._trace) >= 10 * COMPILE_FROM_JOBS or result._queue.events.compiled
+    compiled = runs * result.input.jobs >= 10 * COMPILE_FROM_JOBS or views.ran_compiled(result)
     jobs = _replayable(result)
     counts = questions.servers or ([own] if own else [])
     if own and not (questions.servers or target) and factors == [(1, 1)]:
@@ -231,23 +233,25 @@ def _no_count(result: Analysis, fix: str) -> str:
 
 
 def _replayable(result: Analysis) -> Jobs:
-    queue, measured = result._queue, result._measured
+    finished, conflict = views.finished_jobs(result), views.count_conflict(result)
     if result.groups or result.slices:
         raise OptionError(
             "whatif replays one queue over one window. Use --where, --since and --until."
         )
-    if queue.crowded and result.input.coarse_clock:
+    if result.obstacles.order_unknown and result.input.coarse_clock:
         reason, remedy = result.unavailable["service"], result.input.coarse_clock.remedy
         raise InputError(f"This log cannot be replayed: {reason}. {remedy}")
-    if measured.finished is None:
+    if finished is None:
         raise InputError(
             f"This log cannot be replayed: {result.unavailable['response']}. Give --id."
         )
-    if measured.finished.start is None and queue.doubt:
-        raise InputError(f"This log cannot be replayed: {queue.doubt}. Check --servers.")
-    if measured.finished.start is None:
+    if finished.start is None and conflict:
+        raise InputError(
+            f"This log cannot be replayed: {word_conflict(conflict)}. Check --servers."
+        )
+    if finished.start is None:
         raise InputError(_no_count(result, "--servers, so that waiting can be told from service"))
-    jobs = served(measured.finished)
+    jobs = views.served_jobs(result)
     if jobs is None or jobs.arrival[0] == jobs.arrival[-1]:
         raise InputError("Too few jobs were served in the window to replay. Use a longer one.")
     return jobs.loaded()
@@ -304,8 +308,8 @@ def _cautions(
         )
     if result.servers.count:
         yield _self_check(result, jobs, result.servers.count, compiled)
-    if result._queue.doubt:
-        yield f"Warning: the number of servers is in doubt: {result._queue.doubt}."
+    if conflict := views.count_conflict(result):
+        yield f"Warning: the number of servers is in doubt: {word_conflict(conflict)}."
     if result.input.filtered:
         yield (
             f"Warning: --where removed {count(result.input.filtered, 'job')}. If those share these "
@@ -323,5 +327,5 @@ def _cautions(
             and found
             and (found.signed_departure or 0) < 0
         )
-        if found and found.verdict == "violated" and not (expected or is_faint(found)):
+        if found and found.violated and not (expected or found.is_borderline):
             yield f"Warning: {name} speaks against that here: {meaning(name, found)}."

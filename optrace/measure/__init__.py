@@ -1,1 +1,1 @@
-"""Trace → observed quantities. Nothing here knows of files or formulas."""
+"""Trace → observed quantities. Nothing here is inferred, or knows of files or formulas."""

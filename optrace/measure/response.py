@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from optrace.arrays import Floats, Ints
+from optrace.arrays import Ints, percentiles
 from optrace.measure.jobs import Jobs
 from optrace.runtime.compiled import Loop
 from optrace.store import sizes
@@ -104,13 +104,3 @@ def _values_in(bins: Ints, arrival: Ints, completion: Ints) -> tuple[Ints, Ints]
     )
     firsts = np.flatnonzero(np.diff(values, prepend=-1))
     return values[firsts], np.diff(firsts, append=len(values))
-
-
-def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
-    """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
-    positions = np.array(shares) * (len(values) - 1)
-    below = positions.astype(np.int64)
-    above = np.minimum(below + 1, len(values) - 1)
-    values.partition(np.append(below, above))
-    result: Floats = values[below] + (values[above] - values[below]) * (positions - below)
-    return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -26,8 +27,18 @@ MIN_PERIODS = 300
 """With fewer periods the batches are too short for a jackknife."""
 
 
+class NoStretch(StrEnum):
+    """Why a window has no aligned stretch."""
+
+    NO_COMPLETION = auto()
+    NO_RETURN = auto()
+    NEVER_BUSY = auto()
+
+
 @dataclass(frozen=True)
 class Stretch:
+    """The events of an aligned stretch, and their summary in batches."""
+
     events: Events
     summary: Summary
 
@@ -72,17 +83,17 @@ def _of_periods(function: Callable[[Periods], Result], own: Events, since: int) 
     return function(periods_of(own.loaded(), Cut(0, 0, since), len(own.completions)))
 
 
-def aligned_stretch(events: Events, window: Summary) -> Stretch | str:
+def aligned_stretch(events: Events, window: Summary) -> Stretch | NoStretch:
     """The window's aligned stretch, or the reason why it has none."""
     if window.end.completions == window.start.completions:
-        return "no job completes in the window"
+        return NoStretch.NO_COMPLETION
     cuts = _longest_return(events, window)
     if cuts is None:
-        return "the number of jobs never returns to a level that an earlier completion left"
+        return NoStretch.NO_RETURN
     start, end = cuts
     summary = _in_batches(events, window, start, end)
     if summary.idle == summary.span:
-        return "no job spends any time in the system during the balanced part of the window"
+        return NoStretch.NEVER_BUSY
     return Stretch(events, summary)
 
 

@@ -1,4 +1,4 @@
-"""Arrivals and service times job by job: what the estimators from elsewhere work from."""
+"""Arrivals and service times job by job, which the formulas for the mean wait work from."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -15,18 +15,13 @@ from optrace.units import SECOND
 
 
 @dataclass(frozen=True)
-class Servers:
-    """The servers, and how the time in the system splits into waiting and service (seconds)."""
+class TimeSplit:
+    """How the time in the system splits into waiting and service, in seconds."""
 
-    count: int | None = None
-    inferred: bool = False  # from who overtakes whom
-    method: str | None = None  # "given", "starts" or "overtaking"
-    utilization: float | None = None  # per server
     wait_mean: float | None = None
     waited: float | None = None  # the share of jobs that had to wait
     service_mean: float | None = None
     service_CV2: float | None = None
-    arrival_CV2: float | None = None  # of the gaps between arrivals
 
 
 def busy_server_time(window: Summary, servers: int) -> float:
@@ -42,17 +37,18 @@ def served(jobs: Jobs) -> Jobs | None:
     return known if len(known) else None
 
 
-def split_of(jobs: Jobs) -> dict[str, float | None]:
-    """The fields of Servers that come from the starts of service."""
+def split_of(jobs: Jobs) -> TimeSplit:
+    """The waits and service times of jobs that all have a start."""
     arrival, completion, start = (int(times[0]) for times in jobs.columns)
     pivot = max(completion - max(start, arrival), 0)
     sums = map(sum, zip(*scan(partial(_split, pivot), *jobs.columns), strict=True))
     wait, waited, *service = (total / len(jobs) for total in sums)
     mean, cv2 = _mean_and_cv2(pivot, *service)
-    return {"wait_mean": wait / SECOND, "waited": waited, "service_mean": mean, "service_CV2": cv2}
+    return TimeSplit(wait_mean=wait / SECOND, waited=waited, service_mean=mean, service_CV2=cv2)
 
 
 def gap_cv2(arrivals: Series) -> float | None:
+    """The squared coefficient of variation of the gaps between two or more arrivals."""
     pivot, gaps = int(arrivals[1] - arrivals[0]), len(arrivals) - 1
     total, squares, last = 0.0, 0.0, None
     for first, piece_last, piece_total, piece_squares in scan(partial(_gaps, pivot), arrivals):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum, auto
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from optrace.inference import jackknife
 from optrace.measure.moments import Moments
 from optrace.measure.stretch import Stretch
 from optrace.operational import exactness
-from optrace.operational.estimators import finite
+from optrace.operational.scoring import finite
 
 SIGNIFICANCE = 0.01
 
@@ -20,21 +21,31 @@ _CLEARLY_NOT_ZERO = 1e-9
 
 @dataclass(frozen=True)
 class Assumption:
+    """How one assumption is tested. `analysis/findings/assumptions.py` words it."""
+
     name: str
-    words: str
     costed_by: str  # the estimator whose budget gives its effect
     departure: Callable[[Moments], Floats]  # signed; squared where `paced`
     is_exact: Callable[[Stretch], bool]
-    when_above: str  # what a positive departure means, and its usual causes
-    when_below: str
     paced: bool = False  # any random arrivals break it, so it has no test of significance
+
+
+class Status(StrEnum):
+    """The four verdicts. Each equals its name in lower case, and is shown as that string."""
+
+    HOLDS = auto()
+    HARMLESS = auto()
+    VIOLATED = auto()
+    UNDECIDED = auto()
+
+    __repr__ = str.__repr__
 
 
 @dataclass(frozen=True)
 class Verdict:
     """How one assumption fares on a trace."""
 
-    verdict: str  # "holds", "harmless", "violated" or "undecided"
+    verdict: Status
     exact: bool | None = None
     departure: float | None = None
     signed_departure: float | None = None  # differs from `departure` for HA alone
@@ -45,6 +56,19 @@ class Verdict:
     @property
     def significant(self) -> bool:
         return self.p_value is not None and self.p_value < SIGNIFICANCE
+
+    @property
+    def violated(self) -> bool:
+        return self.verdict is Status.VIOLATED
+
+    @property
+    def is_borderline(self) -> bool:
+        """Whether a failure is as slight as those that five tests at 1% give a healthy queue."""
+        return (self.p_value or 0) > 0.001 and abs(self.signed_departure or 0) < 0.1
+
+
+def _has_signed(m: Moments) -> Floats:
+    return (m.cov_as / (m.a * m.s) - m.CV2) / (m.CV2 + 1)
 
 
 def _ha_signed(m: Moments) -> Floats:
@@ -60,78 +84,16 @@ def _mla_squared(m: Moments) -> Floats:
     return (second - 1 - 2 * (m.cov_as + m.cov_bs) / m.s + m.CV2) / second
 
 
-_UNPACED = "arrivals are not evenly paced, as is normal"
-
 ASSUMPTIONS = {
     assumption.name: assumption
     for assumption in (
-        Assumption(
-            "HQS",
-            "service does not depend on the queue",
-            "OP-PK",
-            lambda m: m.cov_qs / np.sqrt(m.var_q * m.var_s),
-            exactness.hqs,
-            "service slows down when the queue is long (contention or overload)",
-            "completions come faster when the queue is long (several servers, or batching)",
-        ),
-        Assumption(
-            "HA",
-            "arrival rate does not depend on the queue",
-            "OP-PK",
-            _ha_signed,
-            exactness.ha,
-            "arrivals come faster when the queue is long (bursts, retries or a daily cycle)",
-            "arrivals slow down when the queue is long (few clients, pacing or back-pressure)",
-        ),
-        Assumption(
-            "HAS",
-            "arrival rate is the same in long and short services",
-            "OP-PK",
-            lambda m: (m.cov_as / (m.a * m.s) - m.CV2) / (m.CV2 + 1),
-            exactness.has,
-            "arrivals come faster during long services (retries, or pacing that skips short ones)",
-            "arrivals thin out during long services (few clients, or bursts that end)",
-        ),
-        Assumption(
-            "HR",
-            "arrivals favor neither end of a service",
-            "OP-PK",
-            lambda m: (m.r - m.r_back) / (m.r + m.r_back),
-            exactness.hr,
-            "arrivals bunch early in a service (bursts, or clients that return after a reply)",
-            "arrivals bunch late in a service (paced arrivals)",
-        ),
-        Assumption(
-            "HAQ",
-            "arrivals per service do not depend on the queue",
-            "ALT1",
-            lambda m: m.cov_aq / np.sqrt(m.var_a * m.var_q),
-            exactness.haq,
-            "more jobs arrive per service when the queue is long "
-            "(bursts, slow service, or the rhythm of paced arrivals)",
-            "fewer jobs arrive per service when the queue is long "
-            "(several servers, few clients or pacing)",
-        ),
-        Assumption(
-            "LA",
-            "arrivals during service are evenly paced",
-            "ALT2",
-            _la_squared,
-            exactness.la,
-            _UNPACED,
-            _UNPACED,
-            paced=True,
-        ),
-        Assumption(
-            "MLA",
-            "all arrivals are evenly paced",
-            "ALT3",
-            _mla_squared,
-            exactness.mla,
-            _UNPACED,
-            _UNPACED,
-            paced=True,
-        ),
+        Assumption("HQS", "OP-PK", lambda m: m.cov_qs / np.sqrt(m.var_q * m.var_s), exactness.hqs),
+        Assumption("HA", "OP-PK", _ha_signed, exactness.ha),
+        Assumption("HAS", "OP-PK", _has_signed, exactness.has),
+        Assumption("HR", "OP-PK", lambda m: (m.r - m.r_back) / (m.r + m.r_back), exactness.hr),
+        Assumption("HAQ", "ALT1", lambda m: m.cov_aq / np.sqrt(m.var_a * m.var_q), exactness.haq),
+        Assumption("LA", "ALT2", _la_squared, exactness.la, paced=True),
+        Assumption("MLA", "ALT3", _mla_squared, exactness.mla, paced=True),
     )
 }
 
@@ -169,17 +131,17 @@ def _verdict(
     effect: float | None,
     interval: tuple[float, float] | None,
     tolerance: float,
-) -> str:
+) -> Status:
     """The verdict rests on cost: significance alone rejects everything on a long trace."""
     if exact:
-        return "holds"
+        return Status.HOLDS
     significant = p_value is not None and p_value < SIGNIFICANCE
     if effect is None:
-        return "violated" if significant and abs(signed or 0) > tolerance else "undecided"
+        return Status.VIOLATED if significant and abs(signed or 0) > tolerance else Status.UNDECIDED
     if paced:
         significant = interval is not None and not interval[0] <= 0 <= interval[1]
     if significant and abs(effect) > tolerance:
-        return "violated"
+        return Status.VIOLATED
     if interval is not None and -tolerance <= interval[0] and interval[1] <= tolerance:
-        return "harmless" if significant or paced else "holds"
-    return "undecided"
+        return Status.HARMLESS if significant or paced else Status.HOLDS
+    return Status.UNDECIDED

@@ -62,15 +62,23 @@ def f3(m: Moments, x: Floats, rest: Floats) -> Floats:
     return x + m.CV2 / (2 * rest)
 
 
-def primed(unprimed: Callable[[Moments], Outcome], f: Alternative) -> Callable[[Moments], Outcome]:
+def alt1_primed(m: Moments) -> Outcome:
+    return _primed(m, alt1(m), f1)
+
+
+def alt2_primed(m: Moments) -> Outcome:
+    return _primed(m, alt2(m), f2)
+
+
+def alt3_primed(m: Moments) -> Outcome:
+    return _primed(m, alt3(m), f3)
+
+
+def _primed(m: Moments, unprimed: Outcome, f: Alternative) -> Outcome:
     """An ALT formula with U in place of ā. It then estimates n̄, and needs HA as well."""
-
-    def formula(m: Moments) -> Outcome:
-        at_completions, budget = unprimed(m)
-        estimate = f(m, m.U, m.idle)
-        return estimate, {**(budget or {}), "HA": estimate - at_completions + m.nC_mean - m.n_mean}
-
-    return formula
+    at_completions, budget = unprimed
+    estimate = f(m, m.U, m.idle)
+    return estimate, {**(budget or {}), "HA": estimate - at_completions + m.nC_mean - m.n_mean}
 
 
 def _haq_term(m: Moments) -> Floats:

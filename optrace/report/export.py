@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from optrace.analysis import views
 from optrace.analysis.result import SCHEMA, Analysis
 from optrace.arrays import Column
 from optrace.errors import OptionError
@@ -32,7 +33,7 @@ def write_table(result: Analysis, name: str, write: Writer, file: IO[bytes]) -> 
         rows.append(int(piece.num_rows))
         return piece.replace_schema_metadata(about)
 
-    write(map(stamped, result._pieces(name)), file)
+    write(map(stamped, views.table_chunks(result, name)), file)
     return sum(rows)
 
 

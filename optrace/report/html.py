@@ -5,15 +5,15 @@ from importlib.metadata import version
 from os.path import basename
 
 from optrace import wording
-from optrace.analysis import findings
-from optrace.analysis.findings import formulas
+from optrace.analysis import findings, relevance
+from optrace.analysis.findings import assumptions, footnotes
+from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.result import Analysis
 from optrace.errors import InputError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import ESTIMATORS
 from optrace.report import full, parts
 from optrace.report.plots import drawing_of
-from optrace.report.plots.formulas import budgeted
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
 
 _MOST_ROWS = 200
@@ -63,10 +63,13 @@ def to_html(result: Analysis, command: str | None = None) -> str:
         version=version("optrace-analyzer"),
         plot=plot,
         questions=findings,
-        formulas=formulas,
+        relevance=relevance,
+        footnotes=footnotes,
+        assumptions=assumptions,
+        word_reason=word_reason,
         full=full,
         parts=parts,
-        budgeted=budgeted(result),
+        budgeted=relevance.estimators_with_budgets(result),
         ASSUMPTIONS=ASSUMPTIONS,
         ESTIMATORS=ESTIMATORS,
         states=result.states.slice(0, _MOST_ROWS).to_pylist(),

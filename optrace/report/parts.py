@@ -1,5 +1,6 @@
 """The tables of slices and groups, for the terminal and the page."""
 
+from optrace.analysis import views
 from optrace.analysis.parts import load_on
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Section
@@ -24,7 +25,7 @@ def _figures(part: Section) -> list[str]:
 
 def slice_rows(result: Analysis, most: int) -> list[list[str]]:
     """Every slice, or if there are more than `most`, the worst."""
-    slices, worst, clock = result.slices or (), result.worst_slices or [], result._trace.clock
+    slices, worst, clock = result.slices or (), result.worst_slices or [], views.clock_of(result)
     every, rows = len(slices) <= most, []
     for index in range(len(slices)) if every else worst:
         since = clock.show_seconds(slices[index].window.since, slices[0].quantities.T, zone=False)

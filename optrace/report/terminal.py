@@ -1,17 +1,23 @@
 """The report on a terminal: the answers in words, then the error budget and the verdicts."""
 
-from optrace.analysis import findings
-from optrace.analysis.findings import formulas
+from optrace.analysis import findings, relevance
+from optrace.analysis.findings import footnotes
+from optrace.analysis.findings.assumptions import ASSUMES, meaning
 from optrace.analysis.result import Analysis
-from optrace.operational.assumptions import ASSUMPTIONS, Verdict
-from optrace.operational.estimators import Estimate
+from optrace.analysis.section import Estimate
+from optrace.operational.assumptions import ASSUMPTIONS, Status, Verdict
 from optrace.report.full import full_tables
 from optrace.report.page import Cell, Page
 from optrace.report.parts import group_table, slice_tables
 from optrace.wording import UNDEFINED, number, percent
 
 _BAR = 24
-_VERDICT_STYLES = {"holds": "green", "harmless": "green", "violated": "bold red", "undecided": ""}
+_VERDICT_STYLES = {
+    Status.HOLDS: "green",
+    Status.HARMLESS: "green",
+    Status.VIOLATED: "bold red",
+    Status.UNDECIDED: "",
+}
 
 
 def show_report(result: Analysis, page: Page, *, full: bool = False) -> None:
@@ -27,7 +33,7 @@ def show_report(result: Analysis, page: Page, *, full: bool = False) -> None:
     slice_tables(result, page, full=full)
     answer(findings.GROUPS)
     group_table(result, page, full=full)
-    void = formulas.single_server_void(result) and not full
+    void = relevance.single_server_void(result) and not full
     if full or void or (result.contention and not result.servers.count):
         _completion_rates(result, page)
     _estimators(result, page, every=full)
@@ -53,7 +59,7 @@ def _completion_rates(result: Analysis, page: Page) -> None:
             f"{band.n_from:,}" + (f" to {band.n_to:,}" if band.n_to > band.n_from else ""),
             percent(band.share),
             number(band.rate),
-            number(band.rate / band.n_mean),
+            number(band.rate_per_job),
             "#" * round(_BAR * band.rate / fastest),
         ]
         for band in bands
@@ -62,12 +68,12 @@ def _completion_rates(result: Analysis, page: Page) -> None:
 
 
 def _estimators(result: Analysis, page: Page, *, every: bool) -> None:
-    shown = formulas.estimates_worth_showing(result, every=every)
+    shown = relevance.estimates_worth_showing(result, every=every)
     if not shown:
         return
-    budgeted = any(found.budget and found.observed for found in shown.values())
+    budgeted = any(found.relative_budget for found in shown.values())
     terms = list(ASSUMPTIONS) if budgeted else []
-    rough = "service" in result.unavailable
+    rough = result.obstacles.order_unknown
     page.heading(
         "The error budget: each error, in percent, is exactly the sum of its terms"
         if budgeted
@@ -77,8 +83,8 @@ def _estimators(result: Analysis, page: Page, *, every: bool) -> None:
     page.table(["", "formula", "jobs", "error", *terms], rows, "><>>" + ">" * len(terms))
     marked = " > marks the recommended formula." if result.recommended else ""
     for sentence in (
-        formulas.on_scoring(result, shown) + marked,
-        *formulas.on_caveats(result, shown),
+        footnotes.on_scoring(result, shown) + marked,
+        *footnotes.on_caveats(result, shown),
     ):
         page.sentence(sentence, "dim")
 
@@ -92,12 +98,11 @@ def _estimator_row(name: str, found: Estimate, terms: list[str], result: Analysi
         (number(found.estimate) + mark, style),
         (percent(found.relative_error, signed=True), style),
     ]
+    shares = found.relative_budget
     for term in terms:
-        if found.budget and found.observed and term in found.budget:
-            share = percent(found.budget[term] / found.observed, signed=True).removesuffix("%")
-            alarming = (
-                result.assumptions[term].verdict == "violated" and not ASSUMPTIONS[term].paced
-            )
+        if term in shares:
+            share = percent(shares[term], signed=True).removesuffix("%")
+            alarming = result.assumptions[term].violated and not ASSUMPTIONS[term].paced
             row.append((share, "red" if alarming else ""))
         else:
             row.append("")
@@ -109,21 +114,20 @@ def _assumptions(result: Analysis, page: Page) -> None:
         return
     page.heading(f"The assumptions (a cost within {percent(result.tolerance)} is harmless)")
     rows = [
-        _assumption_row(name, found, formulas.fails_as_a_rule(name, result))
+        _assumption_row(name, found, relevance.fails_as_a_rule(name, result))
         for name, found in result.assumptions.items()
     ]
     page.table(["", "verdict", "cost", "95% range", "what it assumes"], rows, "<<>><")
 
 
 def _assumption_row(name: str, found: Verdict, normal: bool) -> list[Cell]:
-    assumption = ASSUMPTIONS[name]
-    words = assumption.words
-    if found.verdict == "violated":
-        words += " (normal to fail)" if normal else f"; here {formulas.meaning(name, found)}"
+    words = ASSUMES[name]
+    if found.violated:
+        words += " (normal to fail)" if normal else f"; here {meaning(name, found)}"
     low, high = (percent(bound, signed=True) for bound in found.effect_interval or (0, 0))
     return [
         name,
-        (found.verdict, "dim" if normal else _VERDICT_STYLES[found.verdict]),
+        (found.verdict.value, "dim" if normal else _VERDICT_STYLES[found.verdict]),
         "exact" if found.exact else percent(found.effect, signed=True),
         f"{low[:-1]} to {high}" if found.effect_interval and not found.exact else UNDEFINED,
         words,

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from optrace.analysis.queue import Queue
+from optrace.analysis.queue import Method, Queue, ServerCount
 from optrace.analysis.result import SCHEMA, plain
 from optrace.analysis.section import Measured, measure_section
 from optrace.arrays import Floats
 from optrace.measure.events import Events
 from optrace.measure.jobs import Jobs
-from optrace.measure.servers import GIVEN, Count
 from optrace.runtime.arrow import to_numpy
 from optrace.trace import Trace
 
@@ -108,7 +107,7 @@ def _bootstrap(errors: Floats) -> tuple[float, float] | None:
 
 def analyzed(events: Events, jobs: Jobs | None, servers: int, *, formulas: bool = True) -> Measured:
     """The analysis that `analyze` makes, without its sentences."""
-    queue = Queue(events, jobs, Count(servers, GIVEN), tolerance=0.05, crowded=False, doubt=None)
+    queue = Queue(events, jobs, ServerCount(servers, Method.GIVEN))
     return measure_section(queue, events.first, events.last, formulas=formulas)
 
 

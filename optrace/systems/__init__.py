@@ -1,1 +1,1 @@
-"""The kinds of system, each behind one small contract, and the choice among them."""
+"""Kinds of system, told from samples of jobs in plain arrays. So far there is one: the pool."""

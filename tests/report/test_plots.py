@@ -12,8 +12,8 @@ from strategies import cases, run
 from support import SAMPLES, simulated
 
 import optrace
-from optrace.measure.diagnostics import curve_of
 from optrace.measure.envelope import envelope
+from optrace.operational.evidence import curve_of
 from optrace.report.plots import KINDS
 
 HAPROXY = SAMPLES / "haproxy-1-server.log.gz"

@@ -13,9 +13,9 @@ from strategies import cases
 from support import SAMPLES, assert_same, in_tiny_pieces, messy_jobs, simulated
 
 import optrace
-from optrace.measure.diagnostics import curve_of
 from optrace.measure.envelope import envelope
 from optrace.operational.assumptions import ASSUMPTIONS
+from optrace.operational.evidence import curve_of
 from optrace.store.blocks import SpilledBlock
 from optrace.store.traces import StoredTrace
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from optrace.analysis.queue import Queue
+from optrace.analysis.contention import Contention
+from optrace.analysis.findings.reasons import word_conflict
+from optrace.analysis.queue import Method, Queue
 from optrace.analysis.section import Section
-from optrace.measure.contention import Contention
-from optrace.measure.servers import FROM_OVERTAKING, FROM_STARTS, GIVEN
-from optrace.measure.shifts import LoadShift
+from optrace.analysis.shifts import LoadShift, Shifting
 from optrace.trace import Clock
 from optrace.units import SECOND
 from optrace.wording import count, duration, number, percent, rate
 
 _METHODS = {
-    GIVEN: "as given",
-    FROM_STARTS: "by the number in service while jobs waited",
-    FROM_OVERTAKING: "inferred from who overtakes whom",
+    Method.GIVEN: "as given",
+    Method.STARTS: "by the number in service while jobs waited",
+    Method.OVERTAKING: "inferred from who overtakes whom",
 }
 _WORTH_ASKING_FROM_JOBS = 100
 
@@ -27,7 +27,7 @@ def what_happened(section: Section, queue: Queue) -> Iterator[str]:
             "Check that the times are written finely enough."
         )
         return
-    about = "about " if queue.crowded else ""
+    about = "about " if queue.order_unknown else ""
     yield (
         f"On average {number(q.n_mean)} {'job was' if q.n_mean == 1 else 'jobs were'} in the "
         f"system, waiting or in service (peak: {about}{q.N:,}). "
@@ -64,17 +64,17 @@ def _servers(section: Section, queue: Queue) -> Iterator[str]:
             f" On average a job waited {duration(servers.wait_mean)} and was served in "
             f"{duration(servers.service_mean)}."
         )
-    if servers.count:
+    if servers.count and servers.method:
         each = (
             f", each busy {percent(servers.utilization)} of the time" if servers.count > 1 else ""
         )
-        yield f"It has {count(servers.count, 'server')} ({_METHODS[queue.count.how]}){each}.{split}"
-        if queue.doubt:
-            yield f"That number is in doubt: {queue.doubt}."
+        yield f"It has {count(servers.count, 'server')} ({_METHODS[servers.method]}){each}.{split}"
+        if queue.count_conflict:
+            yield f"That number is in doubt: {word_conflict(queue.count_conflict)}."
     elif section.quantities.C >= _WORTH_ASKING_FROM_JOBS or split:
         yield (
-            f"The number of servers is unknown: {queue.count.how}. If you know it, add "
-            f"--servers.{split}"
+            f"The number of servers is unknown: {section.unavailable['servers']}. "
+            f"If you know it, add --servers.{split}"
         )
 
 
@@ -104,7 +104,7 @@ def on_shift(shift: LoadShift | None, clock: Clock) -> Iterator[str]:
     when = clock.show(round(shift.highest_since * SECOND), digits=0 if clock.dated else 3)
     what = (
         f"arrivals ranged from {rate(shift.lowest)} to {rate(shift.highest)}"
-        if shift.measure == "arrival_rate"
+        if shift.measure is Shifting.ARRIVAL_RATE
         else f"the mean queue was mostly near {number(shift.typical)} but reached "
         f"{number(shift.highest)}"
     )

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from optrace.analysis.findings.formulas import never_idle, several_servers
 from optrace.analysis.parts import MANY_PARTS, Standing, load_on, worst_first
+from optrace.analysis.relevance import never_idle, several_servers
 from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
 from optrace.measure.stretch import MIN_PERIODS
@@ -92,9 +92,9 @@ def on_room(room: Room | None, section: Section) -> Iterator[str]:
             f"{room.myers_vernon:,} and the geometric one {room.geometric:,}."
         )
     rare = room.observed == section.quantities.N and room.overflow * section.quantities.C < 10
-    doubt = ", though the log is too short to show so rare an event" if rare else ""
+    caution = ", though the log is too short to show so rare an event" if rare else ""
     yield (
         f"Room for {count(room.observed, 'job')} would have overflowed less than "
-        f"{100 * room.overflow:.3g}% of the time{doubt}."
+        f"{100 * room.overflow:.3g}% of the time{caution}."
         f"{predicted}"
     )

@@ -12,7 +12,7 @@ from optrace.measure.summary import Summary
 from optrace.options import STAMP_ROLES
 from optrace.read.jobs.accounting import advice_on, describe_skip
 from optrace.store.scans import scan
-from optrace.trace import CoarseClock, Input, Trace
+from optrace.trace import CoarseClock, Input, Resolution, Trace
 from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent, printable, quoted
 
@@ -49,7 +49,7 @@ def what_was_read(trace: Trace, jobs: Jobs, events: Events, window: Summary) -> 
             "were only lost, remove those rows: they distort the busy share and every formula."
         )
     tied = tied_share(events.completions) if len(events.completions) >= MIN_PERIODS else 0
-    if tied > 0.15 and not read.coarse_clock:
+    if tied > 0.15 and read.resolution is Resolution.FINE:
         yield (
             f"{percent(tied)} of the completions tie with another. If the times are rounded, the "
             "verdicts may reflect that and not the system; compare with --ties arrivals-first."
@@ -83,7 +83,7 @@ def cautions(read: Input) -> Iterator[str]:
         yield f"{jobs} {has} no completion; {stays} in the system to the end."
     yield from read.notes
     if read.coarse_clock:
-        yield _coarse(read.coarse_clock)
+        yield _coarse(read.coarse_clock, read.resolution)
 
 
 def _columns(read: Input) -> str:
@@ -100,7 +100,7 @@ def _columns(read: Input) -> str:
     return f"Took {'; '.join(parts)}.{f' The stamp marks the {end} of a job.' if end else ''}"
 
 
-def _coarse(clock: CoarseClock) -> str:
+def _coarse(clock: CoarseClock, resolution: Resolution) -> str:
     fact = (
         f"The stamps are written only to {duration(clock.tick)}, and "
         f"{number(clock.jobs_per_tick, 2)} jobs share one on average."
@@ -114,7 +114,7 @@ def _coarse(clock: CoarseClock) -> str:
         result = "They were spread across their tick in line order, so "
         result += (
             "the peak and the busy share are approximate."
-            if clock.crowded
+            if resolution is Resolution.ORDER_UNKNOWN
             else "the order of close events is approximate."
         )
     return f"{fact} {result} {clock.remedy}"

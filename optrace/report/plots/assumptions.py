@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from optrace.analysis import views
+from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.result import Analysis
-from optrace.measure.diagnostics import curve_of
 from optrace.report.plots.style import (
     MUTED,
     PAPER,
@@ -53,10 +54,9 @@ def _scaled(label: str, largest: float) -> tuple[float, str]:
 
 
 def diagnostic(name: str, result: Analysis) -> Callable[["Axes"], None]:
-    evidence = result._evidence
-    if evidence is None:
-        raise missing(result.unavailable.get("service") or result.unavailable["aligned"])
-    curve = curve_of(name, evidence)
+    curve = views.evidence_curve(result, name)
+    if curve is None:
+        raise missing(word_reason(result.obstacles.periods))
     if not len(curve.x):
         raise missing(
             "no job arrives during a service" if name == "HR" else "no time passes below the peak"

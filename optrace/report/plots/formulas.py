@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optrace.analysis.findings.formulas import estimates_worth_showing
+from optrace.analysis.findings.reasons import word_reason
+from optrace.analysis.relevance import estimates_worth_showing, estimators_with_budgets
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.report.plots.style import (
@@ -29,15 +30,13 @@ if TYPE_CHECKING:
 _CUT_OFF = 3  # times the observed value
 
 
-def _why_none(result: Analysis, otherwise: str) -> str:
-    return result.unavailable.get("service") or result.unavailable.get("aligned") or otherwise
-
-
 def estimators(result: Analysis) -> Callable[["Axes"], None]:
     shown = estimates_worth_showing(result)
     shown = {name: e for name, e in shown.items() if (e.estimate or 0) > 0 and e.observed}
     if not shown:
-        raise missing(_why_none(result, "no formula gives an estimate to compare here"))
+        raise missing(
+            word_reason(result.obstacles.periods, "no formula gives an estimate to compare here")
+        )
     values = np.array([found.estimate for found in shown.values()])
     observed = np.array([found.observed for found in shown.values()])
     limit = min(max(values.max(), observed.max()), _CUT_OFF * observed.max()) * 1.06
@@ -73,16 +72,10 @@ def estimators(result: Analysis) -> Callable[["Axes"], None]:
     return draw
 
 
-def budgeted(result: Analysis) -> list[str]:
-    """The estimators that have a budget, the one most worth drawing first."""
-    names = [n for n, e in estimates_worth_showing(result).items() if e.budget and e.observed]
-    return sorted(names, key=lambda name: (name != result.recommended, name != "OP-PK"))
-
-
 def budget(result: Analysis, estimator: str | None = None) -> Callable[["Axes"], None]:
-    names = budgeted(result)
+    names = estimators_with_budgets(result)
     if not names:
-        raise missing(_why_none(result, "no formula has an error budget here"))
+        raise missing(word_reason(result.obstacles.periods, "no formula has an error budget here"))
     name = next((n for n in names if estimator is None or n.lower() == estimator.lower()), None)
     if name is None:
         raise OptionError(
@@ -105,7 +98,7 @@ def budget(result: Analysis, estimator: str | None = None) -> Callable[["Axes"],
         ax.vlines(levels, np.arange(len(levels)) - 0.3, np.arange(len(levels)) + 1.3, MUTED, lw=0.8)
         ax.axvline(observed, color=INK, linestyle=":", linewidth=1)
         ax.plot([observed, estimate], [0, len(levels)], "D", color=INK, markersize=7)
-        shares = (f"{key}  {percent(term / observed, signed=True)}" for key, term in terms.items())
+        shares = (f"{key}  {percent(v, signed=True)}" for key, v in found.relative_budget.items())
         label_rows(ax, [f"observed  {number(observed)}", *shares, f"{name}  {number(estimate)}"])
         margin = max(float(np.ptp(levels)), observed / 50) / 8
         ax.set_xlim(levels.min() - margin, levels.max() + margin)

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.parts import load_on
+from optrace.analysis.relevance import tails_apply
 from optrace.analysis.result import Analysis
 from optrace.report.plots.style import (
     INK,
@@ -40,7 +42,7 @@ def distribution(result: Analysis) -> Callable[["Axes"], None]:
         for name in table.column_names[1:]
         if table[name].null_count < table.num_rows
     }
-    if (result.servers.count or 1) > 1 or (result.quantities.U or 0) > 0.999:
+    if not tails_apply(result):
         shares = {name: share for name, share in shares.items() if name.startswith("p")}
     looks = {
         "pA": ("at arrivals", {"marker": "^", "color": SEEN, "markersize": 3.5, "ls": ""}),
@@ -73,14 +75,20 @@ def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
     found = result.contention
     if found is None or len(found.bands) < 2:
         reason = "there are too few completions, or n hardly varies"
-        raise missing(result.unavailable.get("service", reason))
+        raise missing(word_reason(result.obstacles.service, reason))
     n, rates = np.array([(band.n_mean, band.rate) for band in found.bands]).T
     size, unit = (1, "s") if rates.max() >= 0.5 else (3600, "h")
 
     def draw(ax: "Axes") -> None:
         ends = np.array([0, n[-1] * 1.08])
         ax.plot(n, rates * size, "o-", color=SEEN, markersize=4.5, label="observed")
-        ax.plot(ends, ends * rates[0] / n[0] * size, "--", color=THEORY, label="no contention")
+        ax.plot(
+            ends,
+            ends * found.bands[0].rate_per_job * size,
+            "--",
+            color=THEORY,
+            label="no contention",
+        )
         if found.capacity:
             ax.axhline(found.capacity * size, color=INK, linestyle=":", label="capacity")
         ax.set(xlim=ends, ylim=(0, rates.max() * size * 1.25))

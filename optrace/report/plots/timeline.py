@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from optrace.analysis import views
 from optrace.analysis.result import Analysis
 from optrace.arrays import Floats, Ints
-from optrace.measure.envelope import envelope
 from optrace.measure.periods import Periods
 from optrace.report.plots.style import (
     INK,
@@ -39,16 +39,16 @@ def _time_axis(ax: "Axes", result: Analysis) -> tuple[Position, str]:
     """Sets the axis up. Returns what places a time on it, and its label."""
     from matplotlib import dates
 
-    clock, window = result._trace.clock, result._measured.summary
-    since, until = window.start.time, window.end.time
+    clock, (since, until) = views.clock_of(result), views.window_edges(result)
+    span = until - since
     ticks = 8 if ax.figure.bbox.width / ax.figure.dpi > 6 else 4
-    if (clock.dated or clock.time_of_day) and window.span >= _SHORTEST_CLOCK_AXIS:
+    if (clock.dated or clock.time_of_day) and span >= _SHORTEST_CLOCK_AXIS:
         zone, epoch = clock.zone or UTC, float(dates.date2num(np.datetime64(0, "s")))  # type: ignore[no-untyped-call]
         locator = dates.AutoDateLocator(zone, minticks=ticks // 2, maxticks=ticks + 1)  # type: ignore[no-untyped-call]
-        step = window.span / ticks
+        step = span / ticks
         layout = "%H:%M:%S" if step < 120 * SECOND else "%H:%M"
-        if clock.dated and window.span > DAY:
-            layout = "%Y-%m-%d" if window.span > 300 * DAY else "%b %d" + " %Hh" * (step < 2 * DAY)
+        if clock.dated and span > DAY:
+            layout = "%Y-%m-%d" if span > 300 * DAY else "%b %d" + " %Hh" * (step < 2 * DAY)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.DateFormatter(layout, zone))  # type: ignore[no-untyped-call]
         label = f"time, from {clock.show(since, digits=0)}"
@@ -56,8 +56,8 @@ def _time_axis(ax: "Axes", result: Analysis) -> tuple[Position, str]:
         def position(times: Ints) -> Floats:
             return times / DAY + epoch
     else:
-        size, unit = unit_for(window.span / SECOND)
-        absolute = not (clock.dated or clock.time_of_day) and abs(since) < 20 * window.span
+        size, unit = unit_for(span / SECOND)
+        absolute = not (clock.dated or clock.time_of_day) and abs(since) < 20 * span
         label = f"time ({unit})" if absolute else f"time ({unit}) from {clock.show(since)}"
         plain_numbers(ax.xaxis, most=ticks + 2)
 
@@ -70,11 +70,11 @@ def _time_axis(ax: "Axes", result: Analysis) -> tuple[Position, str]:
 
 
 def queue(result: Analysis) -> Callable[["Axes"], None]:
-    window, events, q = result._measured.summary, result._queue.events, result.quantities
-    if not window.span:
+    q = result.quantities
+    if not q.T:
         raise missing("all events fall on one instant")
     exact = q.A + q.C <= _EXACT_UP_TO
-    outline = None if exact else envelope(events, window.start, window.end, _INTERVALS)
+    outline = None if exact else views.envelope_of(result, _INTERVALS)
 
     def draw(ax: "Axes") -> None:
         position, label = _time_axis(ax, result)
@@ -82,7 +82,7 @@ def queue(result: Analysis) -> Callable[["Axes"], None]:
         plain_numbers(ax.yaxis, whole=True)
         if outline:
             x = position(outline.edges)
-            each = duration(window.span / SECOND / len(outline.mean), 2)
+            each = duration(q.T / len(outline.mean), 2)
             band = {"color": WASH, "fill": True, "label": "least to most"}
             ax.stairs(outline.highest, x, baseline=outline.lowest, **band)  # type: ignore[arg-type]
             ax.stairs(outline.highest, x, baseline=None, color=WASH, linewidth=0.8)
@@ -90,14 +90,13 @@ def queue(result: Analysis) -> Callable[["Axes"], None]:
             peak = int(outline.highest.argmax())
             ax.plot(x[peak : peak + 2].mean(), q.N, "v", color=INK, ms=5, label=f"peak, {q.N:,}")
         else:
-            times, steps = events.sequence(window.start, window.end)
-            x = position(np.concatenate(([window.start.time], times, [window.end.time])))
-            n = result.window.n_start + np.cumsum([0, *steps.tolist(), 0])
+            times, n = views.staircase_of(result)
+            x = position(times)
             ax.fill_between(x, n, step="post", color=WASH, linewidth=0)
             marked = q.A + q.C <= _MARKED_UP_TO
             ax.step(x, n, where="post", color=SEEN, lw=1.6 if marked else 0.8, label="n(t)")
-            if marked and result._measured.stretch:
-                bottom = _mark_periods(ax, result._measured.stretch.periods, position, top)
+            if marked and (periods := views.service_periods(result)):
+                bottom = _mark_periods(ax, periods, position, top)
         overall = f"overall mean, {number(q.n_mean)}"
         ax.axhline(q.n_mean or 0, color=THEORY, linestyle="--", linewidth=1.2, label=overall)
         ax.set_ylim(0, top)
@@ -136,7 +135,7 @@ def slices(result: Analysis) -> Callable[["Axes"], None]:
     if not result.quantities.T:
         raise missing("all events fall on one instant")
     lengths = np.array([part.quantities.T for part in result.slices])
-    edges = result._measured.summary.start.time + (np.cumsum([0, *lengths]) * SECOND).astype(int)
+    edges = views.window_edges(result)[0] + (np.cumsum([0, *lengths]) * SECOND).astype(int)
     means = np.array([part.quantities.n_mean or 0 for part in result.slices])
     together = 1 + len(means) // (2 * _INTERVALS)
     shown = np.maximum.reduceat(means, np.arange(0, len(means), together))

@@ -16,27 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Ints
-from optrace.measure.events import tied_share
-from optrace.measure.jobs import Jobs
-from optrace.measure.response import percentiles
-from optrace.measure.servers import (
-    FROM_OVERTAKING,
-    NEVER_QUEUED,
-    Count,
-    Run,
-    sample_runs,
-    spaced_runs,
-)
+from optrace.arrays import ABSENT, Ints, percentiles
+from optrace.systems.pool import NoCount
+from optrace.systems.sample import JobSample
 
-_SAMPLES = (40_000, 400_000)  # jobs; the larger only if the smaller leaves it open
-_MOST_SERVERS = 1024
-_MIN_WAITERS = 30
-_SPLIT_FROM = 2000  # jobs; from here on the parts of a trace are compared
+MOST_SERVERS = 1024
+MIN_WAITERS = 30
+
 _MOST_TIES = 0.1
 _EXACT = 1e-9  # a variance, over the squared mean response, that is rounding only
-_NOT_IN_TURN = "the jobs do not behave as if a fixed number served them in turn"
-_UNCLEAR = "no number fits clearly better than the others"
 
 
 class _Waiters(NamedTuple):
@@ -47,30 +35,10 @@ class _Waiters(NamedTuple):
     service: Ints  # negative for a job that overtakes too many
 
 
-def count_from_overtaking(jobs: Jobs) -> Count:
-    if len(jobs) <= _MIN_WAITERS:
-        return Count(None, NEVER_QUEUED)
-    for size in _SAMPLES:
-        runs = sample_runs(jobs, size, _MOST_SERVERS)
-        found = _judge(runs)
-        if (
-            found.servers
-            or len(jobs) <= size
-            or (found.how != _UNCLEAR and found.how != NEVER_QUEUED)
-        ):
-            break
-    if found.servers and len(jobs) >= _SPLIT_FROM:
-        parts = runs if len(runs) > 1 else spaced_runs(jobs, len(jobs), _MOST_SERVERS)
-        others = (_judge([part]).servers for part in parts)
-        if any(other and abs(other - found.servers) > found.servers / 10 for other in others):
-            return Count(None, "it changes over time, so choose a part with --since and --until")
-    return found
-
-
-def _supposing(run: Run, offset: int) -> Iterator[_Waiters]:
+def _supposing(sample: JobSample, offset: int) -> Iterator[_Waiters]:
     """For m = 1, 2, ... while any job would wait."""
-    arrival, completion = run.arrival, run.completion
-    rows, pushed = np.arange(len(arrival)) - run.first, completion
+    arrival, completion = sample.arrival, sample.completion
+    rows, pushed = np.arange(len(arrival)) - sample.first, completion
     while len(arrival):
         # The m-th latest completion among earlier arrivals is the running maximum of what the
         # m − 1 later ones have pushed down. A job that does not wait now never will.
@@ -83,14 +51,15 @@ def _supposing(run: Run, offset: int) -> Iterator[_Waiters]:
         yield _Waiters(rows[own] + offset, (completion - arrival)[own], (completion - turn)[own])
 
 
-def _levels(runs: list[Run]) -> Iterator[_Waiters]:
-    offsets = np.cumsum([0, *(len(run.arrival) - run.first for run in runs)]).tolist()
-    for parts in zip_longest(*map(_supposing, runs, offsets)):
+def _levels(samples: list[JobSample]) -> Iterator[_Waiters]:
+    offsets = np.cumsum([0, *(len(sample.arrival) - sample.first for sample in samples)]).tolist()
+    for parts in zip_longest(*map(_supposing, samples, offsets)):
         yield _Waiters(*map(np.concatenate, zip(*filter(None, parts), strict=True)))
 
 
-def _judge(runs: list[Run]) -> Count:
-    responses = np.concatenate([(r.completion - r.arrival)[r.first :] for r in runs])
+def count_from_overtaking(samples: list[JobSample]) -> int | NoCount:
+    """The number of servers under which these whole jobs were served in turn."""
+    responses = np.concatenate([(r.completion - r.arrival)[r.first :] for r in samples])
     size, mean = len(responses), float(responses.mean())
     L, V = [size], [float(responses.var())]
     candidates: dict[int, _Waiters] = {}  # only those that can still be chosen
@@ -99,8 +68,8 @@ def _judge(runs: list[Run]) -> Count:
     def h(k: int) -> int:
         return L[k] - L[k + 1] if k >= 0 else 0
 
-    for m, waiters in enumerate(islice(_levels(runs), _MOST_SERVERS), 1):
-        if len(waiters.rows) < _MIN_WAITERS:
+    for m, waiters in enumerate(islice(_levels(samples), MOST_SERVERS), 1):
+        if len(waiters.rows) < MIN_WAITERS:
             break
         before, after = waiters.response - mean, np.maximum(waiters.service, 0) - mean
         shift, squares = (after - before).sum() / size, (after - before) @ (after + before) / size
@@ -118,23 +87,28 @@ def _judge(runs: list[Run]) -> Count:
             break
 
     if not candidates:
-        return Count(None, _NOT_IN_TURN if len(L) > 1 and L[1] > size / 100 else NEVER_QUEUED)
+        return NoCount.NOT_IN_TURN if len(L) > 1 and L[1] > size / 100 else NoCount.FEW_WAITS
     still_falling = least == len(V) - 1 and V[least] > _EXACT * mean**2
     # Without a cliff, a tail of overtakers is callers who give up, not noise.
     clean = L[least] <= len(candidates[least].rows) / 200 and not still_falling
-    if V[least] > _EXACT * mean**2 and tied_share(runs[0].completion) > _MOST_TIES:
-        return Count(None, "so many times tie that they hide who overtakes whom")
+    if V[least] > _EXACT * mean**2 and _tied_share(samples[0].completion) > _MOST_TIES:
+        return NoCount.TOO_MANY_TIES
     if cliff and V[cliff] <= 2 * min(variances):
         servers = cliff
     elif V[least] < V[0] and sorted(variances)[1] > V[least] * (1 + 20 / size) and clean:
         servers = least
     else:
-        return Count(None, _UNCLEAR)
+        return NoCount.NO_CLEAR_FIT
     return (
-        Count(servers, FROM_OVERTAKING)
+        servers
         if _plausible(servers, candidates[servers], responses, L[1])
-        else Count(None, _NOT_IN_TURN)
+        else NoCount.NOT_IN_TURN
     )
+
+
+def _tied_share(times: Ints) -> float:
+    middle = np.sort(times[max(len(times) // 2 - 10_000, 0) :][:20_000], kind="stable")
+    return float((middle[1:] == middle[:-1]).mean()) if len(middle) > 1 else 0
 
 
 def _plausible(servers: int, waiters: _Waiters, responses: Ints, overtakers: int) -> bool:
@@ -149,6 +123,6 @@ def _plausible(servers: int, waiters: _Waiters, responses: Ints, overtakers: int
         shortest = [float(percentiles(times, (0.1,))[0]) for times in (waited, prompt)]
         if abs(shortest[0] - shortest[1]) > mean / 2:
             return False
-    if len(prompt) < _MIN_WAITERS:  # always a queue, so there is no mean to compare
+    if len(prompt) < MIN_WAITERS:  # always a queue, so there is no mean to compare
         return bool((waiters.service < 0).mean() <= 0.001)
     return bool(mean / 1.5 <= prompt.mean() <= mean * 1.5)

@@ -33,6 +33,10 @@ class Band:
     share: float  # of the window
     rate: float
 
+    @property
+    def rate_per_job(self) -> float:
+        return self.rate / self.n_mean
+
 
 @dataclass(frozen=True)
 class Contention:

@@ -1,6 +1,7 @@
 """Whether the load shifts so much that one figure for the whole window misleads."""
 
 from dataclasses import dataclass
+from enum import StrEnum, auto
 
 import numpy as np
 
@@ -27,11 +28,20 @@ _PROBES = 64  # of n(t) in each slice
 _SIGMAS = 7
 
 
+class Shifting(StrEnum):
+    """The quantity that shifts. Each equals its name in lower case."""
+
+    ARRIVAL_RATE = auto()  # per second
+    N_MEAN = auto()
+
+    __repr__ = str.__repr__
+
+
 @dataclass(frozen=True)
 class LoadShift:
     """The extremes over slices of `every`, a length as --every takes it."""
 
-    measure: str  # "arrival_rate", per second, or "n_mean"
+    measure: Shifting
     every: str
     lowest: float
     typical: float  # the median
@@ -69,7 +79,7 @@ def load_shift(events: Events, start: Cut, end: Cut) -> LoadShift | None:
         edges = first + np.arange(span // length + 1) * length
         counts = np.diff(arrivals.searchsorted(edges))
         if _rate_shifts(counts, arrivals, edges):
-            return _extremes("arrival_rate", every, counts / length * SECOND, edges)
+            return _extremes(Shifting.ARRIVAL_RATE, every, counts / length * SECOND, edges)
         if len(counts) >= 20 and len(arrivals) >= 5 * _MIN_ARRIVALS * len(counts):
             times = edges[:-1, None] + np.arange(_PROBES) * (length // _PROBES)
             n = (
@@ -78,7 +88,7 @@ def load_shift(events: Events, start: Cut, end: Cut) -> LoadShift | None:
                 - events.completions.searchsorted(times)
             )
             if _queue_shifts(n.mean(axis=1)):
-                return _extremes("n_mean", every, n.mean(axis=1), edges)
+                return _extremes(Shifting.N_MEAN, every, n.mean(axis=1), edges)
     return None
 
 
@@ -105,7 +115,7 @@ def _queue_shifts(n: Floats) -> bool:
     return bool(n.max() >= 5 and np.sort(n)[-(len(n) // 10) :].sum() > 0.7 * n.sum())
 
 
-def _extremes(measure: str, every: str, values: Floats, edges: Ints) -> LoadShift:
+def _extremes(measure: Shifting, every: str, values: Floats, edges: Ints) -> LoadShift:
     peak = int(edges[values.argmax()]) / SECOND
     return LoadShift(
         measure, every, float(values.min()), _median(values), float(values.max()), peak

@@ -1,0 +1,89 @@
+"""What the reports and the decisions need of an Analysis beyond its public fields.
+
+These are functions and not methods, because every public member of Analysis is promised to users.
+Times are nanoseconds.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from optrace.analysis.queue import CountConflict
+from optrace.analysis.result import Analysis
+from optrace.arrays import Ints
+from optrace.measure.envelope import Envelope, envelope
+from optrace.measure.jobs import Jobs
+from optrace.measure.periods import Periods
+from optrace.trace import Clock
+
+if TYPE_CHECKING:
+    from optrace.operational.evidence import Curve
+
+
+class Staircase(NamedTuple):
+    """n(t) exactly: the window's edges with every event between them, and n from each on."""
+
+    times: Ints
+    n: Ints
+
+
+def clock_of(result: Analysis) -> Clock:
+    return result._trace.clock
+
+
+def window_edges(result: Analysis) -> tuple[int, int]:
+    window = result._measured.summary
+    return window.start.time, window.end.time
+
+
+def staircase_of(result: Analysis) -> Staircase:
+    """Every step of n(t), which takes memory in proportion to the events."""
+    window = result._measured.summary
+    times, steps = result._queue.events.sequence(window.start, window.end)
+    return Staircase(
+        np.concatenate(([window.start.time], times, [window.end.time])),
+        result.window.n_start + np.cumsum([0, *steps.tolist(), 0]),
+    )
+
+
+def envelope_of(result: Analysis, intervals: int) -> Envelope:
+    """The least, mean and greatest n in each of so many intervals of the window."""
+    window = result._measured.summary
+    return envelope(result._queue.events, window.start, window.end, intervals)
+
+
+def service_periods(result: Analysis) -> Periods | None:
+    return result._periods
+
+
+def evidence_curve(result: Analysis, assumption: str) -> "Curve | None":
+    """The evidence on an assumption, or None where there are no service periods."""
+    from optrace.operational.evidence import curve_of
+
+    return curve_of(assumption, result._evidence) if result._evidence else None
+
+
+def table_chunks(result: Analysis, name: str) -> Iterator[pa.Table]:
+    """A table in consecutive chunks, so that one longer than memory can be written."""
+    return result._table_chunks(name)
+
+
+def finished_jobs(result: Analysis) -> Jobs | None:
+    """The jobs that complete in the window, or None where the log does not pair its events."""
+    return result._measured.observation.finished
+
+
+def served_jobs(result: Analysis) -> Jobs | None:
+    """The finished jobs whose start of service is known."""
+    return result._measured.identification.served
+
+
+def count_conflict(result: Analysis) -> CountConflict | None:
+    return result._queue.count_conflict
+
+
+def ran_compiled(result: Analysis) -> bool:
+    """Whether the log was long enough for the compiled loops."""
+    return result._queue.events.compiled
