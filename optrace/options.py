@@ -92,7 +92,7 @@ class Options:
         "Selection",
         "FILTER",
         "Keep the jobs with such a label: status=200, status>=500, 'path~^/api'. May be repeated.",
-        multiple=True,
+        type=list[str],
     )
     by: str | int | None = _option("Selection", "COLUMN", "Also take each value as its own queue.")
     every: str | float | timedelta | None = _option(

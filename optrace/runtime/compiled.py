@@ -2,24 +2,24 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from optrace.runtime.process import numba_starting
+from optrace.runtime.threads import start_in_thread
 
 COMPILE_FROM_JOBS = 100_000
 """About where loading numba starts to cost less than it saves."""
 
-_LOADER = "optrace-compile"
 _loading = threading.Lock()
 
 
 class Loop:
     """A function of numbers and one-dimensional arrays, written in the subset that numba compiles.
 
-    The signature is fixed, so the loop compiles once and `load` can run ahead of the data.
+    `signature` names the type of each argument, as in "ints int out_ints". It is fixed, so the
+    loop compiles once and `load` can run ahead of the data.
     """
 
     in_use = False  # whether any loop has been compiled, so that another costs only milliseconds
@@ -31,7 +31,7 @@ class Loop:
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, compiled: bool | None = None) -> Any:
-        """Unless told, it is compiled if numba is at hand already or the first array is long."""
+        """Run the loop; by default compiled if numba is loaded or the first array is long."""
         if compiled is None:
             compiled = Loop.in_use or len(arguments[0]) >= COMPILE_FROM_JOBS
         if compiled:
@@ -46,7 +46,7 @@ class Loop:
     def load(self) -> Callable[..., Any]:
         """The compiled function, from the disk cache where it can be."""
         if self._compiled is None:
-            with _loading, nullcontext() if Loop.in_use else numba_starting():
+            with _loading:
                 self._compiled = self._compiled or self._compile()
                 Loop.in_use = True
         return self._compiled
@@ -55,7 +55,7 @@ class Loop:
     def loaded(self) -> bool:
         return self._compiled is not None
 
-    def _compile(self) -> Callable[..., Any]:
+    def _compile(self) -> Any:
         import numba
 
         kinds = {
@@ -69,26 +69,27 @@ class Loop:
             "out_floats": numba.float64[::1],
         }
         signature = tuple(kinds[name] for name in self._signature.split())
-        settings = {"nogil": True, "error_model": "numpy"}
-        function: Callable[..., Any]
+        jit = partial(numba.njit, nogil=True, error_model="numpy")
+        function: Any
         try:
-            function = numba.njit(signature, cache=True, **settings)(self._function)
+            function = jit(cache=True)(self._function)
+            try:
+                function.compile(signature)
+            except Exception:  # unpickling a damaged cache can raise anything
+                function.recompile()  # which empties the cache
+                function.compile(signature)
         except (RuntimeError, OSError):  # nowhere to write the cache
-            function = numba.njit(signature, **settings)(self._function)
+            function = jit()(self._function)
+            function.compile(signature)
+        function.disable_compile()
         return function
 
 
 def load_in_background(*loops: Loop) -> None:
-    """One after the other, while the log is being read."""
-    waiting = [loop for loop in loops if not loop.loaded]
-    if waiting:
-        threading.Thread(target=_load_all, args=(waiting,), name=_LOADER).start()
+    """Load the loops while the log is being read. One that fails here fails again when called."""
+    if waiting := [loop for loop in loops if not loop.loaded]:
+        start_in_thread(lambda: [loop.load() for loop in waiting])
 
 
 def is_loading() -> bool:
-    return any(thread.name == _LOADER for thread in threading.enumerate())
-
-
-def _load_all(loops: list[Loop]) -> None:
-    for loop in loops:
-        loop.load()
+    return _loading.locked()

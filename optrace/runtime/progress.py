@@ -1,5 +1,6 @@
-"""Long work says how far it is. The command line listens, and draws a bar."""
+"""Long work reports its progress to a listener. The command's listener draws a bar."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +13,9 @@ The stage is None when one has ended.
 """
 
 Item = TypeVar("Item")
+
+drawing_lock = threading.Lock()
+"""A listener's thread holds it while it draws, so that no child is forked in the midst of that."""
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
@@ -31,7 +35,7 @@ def report(stage: str | None, done: int = 0, total: int = 0) -> None:
 
 
 def counted(items: Iterable[Item], stage: str, total: int) -> Iterator[Item]:
-    """The items, as one stage. The stages of the work that makes each item are not shown."""
+    """Yield the items and report them as one stage, hiding any stages within an item."""
     source = iter(items)
     for done in range(total):
         report(stage, done, total)

@@ -1,10 +1,10 @@
-"""Work on several cores. Arrow, NumPy and the compiled loops all release Python's lock."""
+"""Work on several cores. Arrow, NumPy and the compiled loops all release the GIL."""
 
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -17,9 +17,9 @@ Out = TypeVar("Out")
 _this_thread = threading.local()
 
 
-def work_alone() -> None:
-    """For a thread of a pool: the other cores are taken, so it starts no threads of its own."""
-    _this_thread.alone = True
+def use_one_thread() -> None:
+    """Make `in_parallel` a plain loop on this thread, since its pool already fills the cores."""
+    _this_thread.in_pool = True
 
 
 def in_parallel(
@@ -28,15 +28,22 @@ def in_parallel(
     """`map` on a few threads, in order, never far ahead of the consumer."""
     source = iter(items)
     first = list(islice(source, 2))
-    if len(first) < 2 or hasattr(_this_thread, "alone"):
+    if len(first) < 2 or threads < 2 or hasattr(_this_thread, "in_pool"):
         yield from map(function, chain(first, source))
-        return
+    else:
+        pool = ThreadPoolExecutor(threads, initializer=use_one_thread)
+        yield from in_order(pool, function, chain(first, source), ahead=2 * threads)
+
+
+def in_order(
+    pool: Executor, function: Callable[[In], Out], items: Iterable[In], ahead: int
+) -> Iterator[Out]:
+    """`pool.map` with at most `ahead` items under way. It shuts the pool down when it ends."""
     pending: deque[Future[Out]] = deque()
-    pool = ThreadPoolExecutor(threads, initializer=work_alone)
     try:
-        for item in chain(first, source):
+        for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) >= 2 * threads:
+            if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -45,7 +52,7 @@ def in_parallel(
 
 
 def start_in_thread(work: Callable[[], Out]) -> Callable[[], Out]:
-    """Starts the work on a thread of its own, and gives the call that waits for its result."""
+    """Start the work on a thread of its own, and return a function that waits for its result."""
     pool = ThreadPoolExecutor(1)
     future = pool.submit(work)
     pool.shutdown(wait=False)

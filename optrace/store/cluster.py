@@ -20,7 +20,7 @@ from distributed import KilledWorker
 from numpy.typing import NDArray
 
 from optrace.errors import InputError, ReadOtherwiseError
-from optrace.runtime.threads import work_alone
+from optrace.runtime.threads import use_one_thread
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, BlockMaker, Result, Store
 
@@ -64,7 +64,7 @@ class _Unpacker(pickle.Unpickler):
 
 def _task(payload: bytes, *made: tuple[list[Arrays], Any]) -> Any:
     """A fault of the input comes back as a result, which keeps it out of the workers' logs."""
-    work_alone()
+    use_one_thread()
     try:
         return _Unpacker(payload, made).load()()
     except (InputError, ReadOtherwiseError) as fault:

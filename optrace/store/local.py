@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from optrace.runtime.process import may_fork
+from optrace.runtime.processes import in_processes
 from optrace.runtime.threads import THREADS, in_parallel
 from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, SpillFile
 
@@ -47,14 +47,7 @@ class Store:
     def run_in_processes(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """The same for calls that mostly hold Python's lock. They must be cheap to list."""
         calls = list(calls)
-        if len(calls) < _FORKED_FROM_CALLS or not may_fork():
-            return (call() for call in calls)
-        from optrace.runtime.forking import in_processes
-
-        # A copy must not write to our temporary file, and keeps nothing for long.
-        return in_processes(
-            calls, self.threads, functools.partial(setattr, self, "memory_budget", math.inf)
-        )
+        return in_processes(calls, self.threads if len(calls) >= _FORKED_FROM_CALLS else 1)
 
     def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
         """Calls that between them seek so many keys. Handing each to a thread would take longer."""

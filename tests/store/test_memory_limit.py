@@ -138,7 +138,7 @@ def test_the_bar_is_drawn_on_a_terminal_and_then_removed(tmp_path):
     import pty
 
     (simulated(0, 3000).table.to_pandas() / 1e9).to_csv(tmp_path / "log.csv", index=False)
-    at_once = "import optrace.cli.bar as bar; bar._AFTER_SECONDS = 0"
+    at_once = "import optrace.cli.progress_bar as bar; bar._AFTER_SECONDS = 0"
     ours, theirs = pty.openpty()
     arguments = command("analyze", tmp_path / "log.csv", "--json", before=at_once)
     environment = os.environ | {"TERM": "xterm"}

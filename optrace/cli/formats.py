@@ -1,0 +1,9 @@
+"""The command `optrace formats`."""
+
+from optrace.report.formats import show_formats
+from optrace.report.page import Page
+
+
+def formats() -> None:
+    """List the log formats that are recognized."""
+    show_formats(Page())
