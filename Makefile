@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint picture clean
+.PHONY: demo test lint docs clean
 
 demo: $(VENV)/installed
 	$(BIN)/optrace analyze sample_traces/haproxy-1-server.log.gz
@@ -16,7 +16,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-picture: $(VENV)/installed-dev
+# Renews the reports that are pasted in the README and in docs/, and the README's picture.
+docs: $(VENV)/installed-dev
+	$(BIN)/python docs/renew.py
 	$(BIN)/python docs/picture.py
 
 clean:

@@ -1,4 +1,4 @@
-"""Takes the README's picture from a real report. Needs Chromium; run it with `make picture`."""
+"""Takes the README's picture from a real report. Needs Chromium; run it with `make docs`."""
 
 import os
 import shutil
