@@ -38,6 +38,7 @@ class SpillFile:
             self._file = tempfile.TemporaryFile(prefix="optrace-", buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
+        self.writer = os.getpid()  # a forked child shares the file's offset, so it may only read
 
     def append(self, array: NDArray[Any]) -> int:
         """Returns where the array begins."""

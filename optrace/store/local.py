@@ -88,7 +88,9 @@ class Store:
                 block = MemoryBlock(arrays)
                 weakref.finalize(block, self._count, -size)
                 return block
-            file = self._file() or SpillFile()
+            file = self._file()
+            if file is None or file.writer != os.getpid():
+                file = SpillFile()
             self._file = weakref.ref(file)
         return SpilledBlock(arrays, file)
 
