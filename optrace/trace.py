@@ -51,6 +51,15 @@ class Clock:
         )
 
 
+class SkipCause(Enum):
+    """The kind of fault for which a row was skipped, which decides the advice given."""
+
+    BACKWARDS = auto()  # it completes before it arrives
+    UNREADABLE_TIME = auto()
+    FIELD_COUNT = auto()  # also a stray quote
+    OTHER = auto()
+
+
 @dataclass(frozen=True)
 class RowCount:
     """Rows that were left out for one reason, and the first of them."""
@@ -62,6 +71,7 @@ class RowCount:
     example: str | None = None
     lines: tuple[int, ...] = ()  # the first few in that file
     counted_in: str = "line"  # or "row", "record"
+    cause: SkipCause = SkipCause.OTHER
 
     @property
     def place(self) -> str:

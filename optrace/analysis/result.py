@@ -20,7 +20,7 @@ from optrace.errors import InputError, OptionError
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
 from optrace.models.distribution import Room
-from optrace.trace import Input, Trace
+from optrace.trace import Input, RowCount, Trace
 from optrace.wording import listing
 
 if TYPE_CHECKING:
@@ -203,4 +203,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [item if type(item) in _SIMPLE else plain(item) for item in value]
     items = value if isinstance(value, dict) else vars(value)
+    if isinstance(value, RowCount):  # its reason says the same in words
+        items = {key: item for key, item in items.items() if key != "cause"}
     return {key: item if type(item) in _SIMPLE else plain(item) for key, item in items.items()}

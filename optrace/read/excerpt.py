@@ -1,7 +1,8 @@
-"""What a whole column decides, such as its unit, must be the same in every piece of a large log.
+"""Keeps the chunks of a large log in agreement on what only a whole column can decide.
 
-So the code that reads times puts each such question to a Settled. A run over sample rows answers
-them, and the run over each piece is given those answers.
+A column's unit, or whether its dates put the day first, must be the same in every chunk. So each
+such decision goes through `Rows.decide_for_column`, under a key. The answers are computed on a
+sample of the log and handed to every chunk.
 """
 
 from collections.abc import Callable, Hashable
@@ -15,30 +16,37 @@ Answer = TypeVar("Answer")
 Answers = dict[Hashable, Any]
 
 
-class Settle(Protocol):
-    def __call__(self, question: Hashable, decide: Callable[[], Answer]) -> Answer: ...
+class Decide(Protocol):
+    """Returns the answer already given under `key`, or else the result of `compute`."""
+
+    def __call__(self, key: Hashable, compute: Callable[[], Answer]) -> Answer: ...
 
 
-def decide_now(question: Hashable, decide: Callable[[], Answer]) -> Answer:
-    return decide()
+def decide_now(key: Hashable, compute: Callable[[], Answer]) -> Answer:
+    """The `Decide` for a column that is all there is."""
+    return compute()
 
 
 class NeedsWholeError(ReadOtherwiseError):
-    """These rows cannot be read in pieces. The argument says why."""
+    """The log cannot be read in chunks. The message says why."""
 
 
 @dataclass
-class Settled:
-    """Goes with some of a log's rows: a piece, or a sample."""
+class Excerpt:
+    """Marks rows as only some of a log's: one chunk, or a sample of all chunks."""
 
     answers: Answers = field(default_factory=dict)
-    spaced: Ints | tuple[()] = ()  # the places of those that were sampled evenly
-    weight: float = 1  # how many of the log's rows each of those stands for
-    position: tuple[int, ...] = ()  # tells this piece from every other
-    telling: list[Ints] = field(default_factory=list)  # places of rows that could change an answer
 
-    def __call__(self, question: Hashable, decide: Callable[[], Answer]) -> Answer:
-        if question not in self.answers:
-            self.answers[question] = decide()
-        answer: Answer = self.answers[question]
+    # Of a sample:
+    sampled_places: Ints | tuple[()] = ()  # the rows that were taken at even steps
+    weight: float = 1  # how many of the log's rows each of those stands for
+
+    # Of a chunk:
+    position: tuple[int, ...] = ()  # unique to the chunk; seeds its random draws
+    decisive_places: list[Ints] = field(default_factory=list)  # rows that could change an answer
+
+    def decide(self, key: Hashable, compute: Callable[[], Answer]) -> Answer:
+        if key not in self.answers:
+            self.answers[key] = compute()
+        answer: Answer = self.answers[key]
         return answer

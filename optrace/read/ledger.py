@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from optrace.arrays import Ints
-from optrace.trace import RowCount
+from optrace.trace import RowCount, SkipCause
 from optrace.wording import count, printable
 
 FILE_SHIFT = 40
@@ -16,7 +16,7 @@ _Reason = TypeVar("_Reason")
 
 @dataclass(frozen=True)
 class Origin:
-    """A file, and how places in it are counted."""
+    """The name of a file, and the word for a position in it: line, row or record."""
 
     name: str
     counted_in: str = "line"
@@ -24,7 +24,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Tally:
-    """A note on some rows. `text` has a place for their {count}, and may have one for {where}."""
+    """A note on some rows. `text` holds the placeholder {count}, and may hold {where}."""
 
     noun: str
     text: str
@@ -35,6 +35,7 @@ class _Entry:
     count: int
     places: list[int]
     example: str | None
+    cause: SkipCause = SkipCause.OTHER
 
 
 @dataclass
@@ -48,35 +49,40 @@ class Ledger:
     tallied: dict[Tally, _Entry] = field(default_factory=dict)
 
     def ignore(self, reason: str, places: Ints) -> None:
-        """`reason` names the rows, in the plural: "job steps"."""
-        _enter(self.ignored, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), None))
+        """Count rows that are no jobs. `reason` names them in the plural: "job steps"."""
+        _add(self.ignored, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), None))
 
-    def skip(self, reason: str, places: Ints, example: object = None) -> None:
-        """`reason` says what is wrong with each: "no arrival time"."""
+    def skip(
+        self, reason: str, places: Ints, example: object = None, cause: SkipCause = SkipCause.OTHER
+    ) -> None:
+        """Count unusable rows. `reason` says what is wrong with each: "no arrival time"."""
         text = None if example is None else printable(str(example).rstrip("\n")[:120])
-        _enter(self.skipped, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), text))
+        _add(self.skipped, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), text, cause))
 
     def note(self, sentence: str | Tally) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
     def tally(self, note: Tally, places: Ints) -> None:
+        """Count rows that stay jobs but deserve a note."""
         if len(places):
             self.note(note)
-            _enter(self.tallied, note, _Entry(len(places), places[:1].tolist(), None))
+            _add(self.tallied, note, _Entry(len(places), places[:1].tolist(), None))
 
-    def absorb(self, other: "Ledger", file: int = 0, lines: int = 0) -> None:
-        """`other` is of that file, and counts its lines from so many further on."""
+    def merge(self, other: "Ledger", file: int = 0, lines: int = 0) -> None:
+        """Add the ledger of the file with index `file`, moving its line numbers by `lines`."""
         self.rows += other.rows
         shift = (file << FILE_SHIFT) + lines
         for name in ("ignored", "skipped", "tallied"):
             for reason, entry in getattr(other, name).items():
                 places = [place + shift for place in entry.places]
-                _enter(getattr(self, name), reason, replace(entry, places=places))
+                _add(getattr(self, name), reason, replace(entry, places=places))
         for sentence in other.notes:
             self.note(sentence)
 
     def sentences(self, origins: Sequence[Origin]) -> tuple[str, ...]:
+        """The notes, with their counts and places filled in."""
+
         def worded(note: Tally) -> str:
             entry = self.tallied[note]
             where = describe_place(entry.places[0], origins)
@@ -86,20 +92,22 @@ class Ledger:
 
 
 def place_in(file: int, lines: Ints) -> Ints:
+    """The places of these lines of the file with index `file`."""
     return lines + (file << FILE_SHIFT)
 
 
 def describe_place(place: int, origins: Sequence[Origin]) -> str:
+    """A place as messages name it: "jobs.csv, line 7"."""
     file, line = divmod(place, 1 << FILE_SHIFT)
     return f"{origins[file].name}, {origins[file].counted_in} {line}"
 
 
-def _enter(entries: dict[_Reason, _Entry], reason: _Reason, new: _Entry) -> None:
+def _add(entries: dict[_Reason, _Entry], reason: _Reason, new: _Entry) -> None:
     if new.count:
         old = entries.get(reason, _Entry(0, [], None))
         earlier = old if old.places and old.places[0] <= new.places[0] else new
         places = sorted(old.places + new.places)[:_LINES_KEPT]
-        entries[reason] = _Entry(old.count + new.count, places, earlier.example)
+        entries[reason] = _Entry(old.count + new.count, places, earlier.example, new.cause)
 
 
 def row_counts(entries: dict[str, _Entry], origins: Sequence[Origin]) -> tuple[RowCount, ...]:
@@ -110,5 +118,7 @@ def row_counts(entries: dict[str, _Entry], origins: Sequence[Origin]) -> tuple[R
         file, line = places[0]
         lines = tuple(number for index, number in places if index == file)
         name, counted_in = origins[file].name, origins[file].counted_in
-        counts.append(RowCount(reason, entry.count, name, line, entry.example, lines, counted_in))
+        counts.append(
+            RowCount(reason, entry.count, name, line, entry.example, lines, counted_in, entry.cause)
+        )
     return tuple(counts)

@@ -27,29 +27,30 @@ CERTAIN_PREFIX = f"(?:(?:{'|'.join(_PREFIXES)}) )"
 PREFIX = rf"(?:{CERTAIN_PREFIX}|[\w.@-]+ +\| |{ISO} )"
 """What a syslog daemon or a container runtime puts before a line."""
 
-_PIECES = re.compile(
+_TOKENS = re.compile(
     r"\\.|\[\^?\]?(?:\\.|\[:\w+:\]|[^\]\\])*\]|\(\?P?<(\w+)>|(\((?!\?))", re.DOTALL
 )
 
 
 def matches(column: Column, pattern: str) -> Mask:
+    """Which cells contain a match of the pattern."""
     found = in_parallel(lambda chunk: pc.match_substring_regex(chunk, pattern), chunks_of(column))
     return to_mask(pa.chunked_array(list(found), pa.bool_()))
 
 
 def group_names(pattern: str) -> list[str]:
-    return [piece[1] for piece in _PIECES.finditer(pattern) if piece[1]]
+    return [token[1] for token in _TOKENS.finditer(pattern) if token[1]]
 
 
 def capturing(pattern: str, names: Collection[str]) -> str:
     """The pattern with only these groups captured, which is faster, and which Arrow requires."""
 
-    def rewrite(piece: re.Match[str]) -> str:
-        if piece[1] in names:
-            return f"(?P<{piece[1]}>"
-        return "(?:" if piece[1] or piece[2] else piece[0]
+    def rewrite(token: re.Match[str]) -> str:
+        if token[1] in names:
+            return f"(?P<{token[1]}>"
+        return "(?:" if token[1] or token[2] else token[0]
 
-    return _PIECES.sub(rewrite, pattern)
+    return _TOKENS.sub(rewrite, pattern)
 
 
 def extract(column: Column, pattern: str) -> Column:
@@ -62,11 +63,12 @@ def extract(column: Column, pattern: str) -> Column:
 
 
 def pair_pattern(keys: str, value: str, marks: str = "=") -> str:
-    """Finds the value of a key=value pair, but not inside another value's quotes."""
+    """A pattern for the value of a key=value pair that is not inside another value's quotes."""
     return rf'^(?:(?:[^"]|{QUOTED})*?\s)??(?:{keys})[{marks}](?P<v>{value})(?:[\s,;]|$)'
 
 
 def blank_as_null(column: Column) -> Column:
+    """The column with null for each cell that is empty or "-"."""
     blank = pc.match_substring_regex(column, r"^-?$")
     return pc.if_else(blank, text_scalar(None), column)
 

@@ -14,9 +14,9 @@ from optrace.options import Options
 from optrace.read.excerpt import NeedsWholeError
 from optrace.read.formats.detect import format_of
 from optrace.read.jobs.accounting import summarize_input
-from optrace.read.jobs.building import Jobs, label_name
-from optrace.read.jobs.file_rows import Labels, Part, jobs_from, read_part, require_one_format
+from optrace.read.jobs.file_rows import FileRows, Labels, jobs_from, read_rows, require_one_format
 from optrace.read.jobs.logs import LogFiles, Logs, TableInMemory
+from optrace.read.jobs.parsed import ParsedJobs, label_name
 from optrace.read.ledger import Ledger
 from optrace.read.tables.columnar import is_table, memory_records
 from optrace.runtime.arrow import concat_columns, from_times
@@ -33,7 +33,10 @@ from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
 def read(
     source: Any, options: Options, labels: Labels, store: Store, ahead: Sequence[Loop] = ()
 ) -> Trace:
-    """A large log is left in the store, and while it is read the loops `ahead` are loaded."""
+    """Read a log, or a table in memory, as a Trace.
+
+    A large log is left in `store`. While it is read, the compiled loops in `ahead` are loaded.
+    """
     local = local_store(options) if store.remote else store
     with ExitStack() as stack:
         if is_table(source):
@@ -47,57 +50,62 @@ def read(
             reuse_freed_memory()
             load_in_background(*() if remote else ahead)
             try:
-                return _in_pieces(logs, options, labels, store if remote else local)
+                return _read_chunked(logs, options, labels, store if remote else local)
             except NeedsWholeError as reason:
                 if not remote and 4 * logs.size > local.memory_budget:
                     notes = (f"The log was read whole, whatever --memory-limit says, as {reason}.",)
         if isinstance(logs, LogFiles) and remote:
-            return _whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
-        return _whole(logs, options, labels, notes)
+            return _read_whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
+        return _read_whole(logs, options, labels, notes)
 
 
-def _whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] = ()) -> Trace:
+def _read_whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] = ()) -> Trace:
     ledger = Ledger()
-    parts = list(
-        logs.each(lambda _, records, form: read_part(records, form, labels), ledger, show=True)
+    files = list(
+        logs.each(lambda _, records, fmt: read_rows(records, fmt, labels), ledger, show=True)
     )
-    require_one_format(parts)
-    origins = [part.origin for part in parts]
-    batches: list[Jobs] = []
-    for group in _by_layout(parts):
-        jobs, rows = jobs_from(group, origins, options)
-        ledger.absorb(rows.ledger)
+    require_one_format(files)
+    origins = [file.origin for file in files]
+    job_sets: list[ParsedJobs] = []
+    for alike in _by_layout(files):
+        jobs, rows = jobs_from(alike, origins, options)
+        ledger.merge(rows.ledger)
         if jobs and len(jobs.times["arrival"]):
-            batches.append(jobs)
-    size = sum(len(jobs.times["arrival"]) for jobs in batches)
-    summary = summarize_input(parts, ledger, size, batches, options)
-    table = _table(batches)
+            job_sets.append(jobs)
+    size = sum(len(jobs.times["arrival"]) for jobs in job_sets)
+    summary = summarize_input(files, ledger, size, job_sets, options)
+    table = _table(job_sets)
     counts = {"unfinished": table["completion"].null_count, "initial": table["arrival"].null_count}
     summary = replace(summary, notes=summary.notes + notes, **counts)
-    return Trace._of(table, summary, batches[0].clock, batches[0].paired)
+    return Trace._of(table, summary, job_sets[0].clock, job_sets[0].paired)
 
 
-def _in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Trace:
-    from optrace.read.chunked.passes import read_in_pieces
+def _read_chunked(logs: Logs, options: Options, labels: Labels, store: Store) -> Trace:
+    from optrace.read.chunked.passes import read_chunked
 
-    found = read_in_pieces(logs, options, labels, store)
-    size = sum(chunk.contents.rows for chunk in found.chunks)
-    summary = summarize_input(found.parts, found.ledger, size, found.samples, options)
-    return StoredTrace.of(found.chunks, summary, found.samples[0].clock, paired=True)
-
-
-def _whole_on_a_worker(logs: LogFiles, options: Options, labels: Labels, store: Store) -> Trace:
-    share = partial(_whole_as_chunks, logs, options, labels, sizes.BLOCK_ROWS)
-    made = list(store.put_by_task([share]))
-    chunks = [JobBlock(store, block, contents) for block, (contents, _) in made]
-    return StoredTrace.of(chunks, *made[0][1][1])
+    found = read_chunked(logs, options, labels, store)
+    size = sum(block.contents.rows for block in found.blocks)
+    summary = summarize_input(found.files, found.ledger, size, found.samples, options)
+    return StoredTrace.of(found.blocks, summary, found.samples[0].clock, paired=True)
 
 
-def _whole_as_chunks(
+def _read_whole_on_a_worker(
+    logs: LogFiles, options: Options, labels: Labels, store: Store
+) -> Trace:
+    """Read a log that cannot be chunked on one Dask worker, and leave its blocks there."""
+    task = partial(_whole_as_blocks, logs, options, labels, sizes.BLOCK_ROWS)
+    made = list(store.put_by_task([task]))
+    _, (_, description) = made[0]
+    blocks = [JobBlock(store, block, contents) for block, (contents, _) in made]
+    return StoredTrace.of(blocks, *description)
+
+
+def _whole_as_blocks(
     logs: LogFiles, options: Options, labels: Labels, rows: int
 ) -> Iterator[BlockMaker[tuple[Contents, tuple[Input, Clock, bool]]]]:
-    logs.require_in_sight()
-    trace = _whole(logs, options, labels)
+    """Runs on the worker. Every block comes back with the description of the whole trace."""
+    logs.require_on_worker()
+    trace = _read_whole(logs, options, labels)
 
     def described(
         maker: BlockMaker[Contents],
@@ -108,24 +116,26 @@ def _whole_as_chunks(
     return (partial(described, maker) for maker in block_makers(trace, rows))
 
 
-def _by_layout(parts: Sequence[Part]) -> list[dict[int, Part]]:
-    groups: list[dict[int, Part]] = []
-    for index, part in enumerate(parts):
-        like = (g for g in groups if next(iter(g.values())).layout == part.layout)
-        if (group := next(like, None)) is None:
-            groups.append(group := {})
-        group[index] = part
-    return groups
+def _by_layout(files: Sequence[FileRows]) -> list[dict[int, FileRows]]:
+    """Sort files into sets that can be read as one, each keyed by the file's index."""
+    layouts: list[dict[int, FileRows]] = []
+    for index, file in enumerate(files):
+        like = (one for one in layouts if next(iter(one.values())).layout == file.layout)
+        if (alike := next(like, None)) is None:
+            layouts.append(alike := {})
+        alike[index] = file
+    return layouts
 
 
-def _table(batches: list[Jobs]) -> pa.Table:
-    counted = [(jobs, len(jobs.times["arrival"])) for jobs in batches]
+def _table(job_sets: list[ParsedJobs]) -> pa.Table:
+    """The times and labels of all jobs as one Arrow table."""
+    counted = [(jobs, len(jobs.times["arrival"])) for jobs in job_sets]
     columns = {}
     for name in TIME_COLUMNS:
-        if any(name in jobs.times for jobs in batches):
-            pieces = [j.times[name] if name in j.times else np.full(n, ABSENT) for j, n in counted]
-            columns[name] = from_times(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
-    for name in dict.fromkeys(name for jobs in batches for name in jobs.labels):
+        if any(name in jobs.times for jobs in job_sets):
+            times = [j.times[name] if name in j.times else np.full(n, ABSENT) for j, n in counted]
+            columns[name] = from_times(times[0] if len(times) == 1 else np.concatenate(times))
+    for name in dict.fromkeys(name for jobs in job_sets for name in jobs.labels):
         labels = [jobs.labels.get(name, pa.nulls(n, pa.string())) for jobs, n in counted]
         columns[label_name(name)] = concat_columns(labels)
     return pa.table(columns)

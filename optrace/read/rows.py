@@ -1,4 +1,4 @@
-"""Raw rows on their way to becoming jobs, and the ledger that accounts for each one."""
+"""Raw rows on their way to becoming jobs."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from optrace.arrays import Column, Floats, Ints, Mask
 from optrace.errors import ReadError
-from optrace.read.excerpt import Answer, NeedsWholeError, Settled
+from optrace.read.excerpt import Answer, Excerpt, NeedsWholeError
 from optrace.read.ledger import (
     FILE_SHIFT,
     Ledger,
@@ -17,6 +17,7 @@ from optrace.read.ledger import (
     place_in,
 )
 from optrace.runtime.arrow import concat_columns, from_numpy, take_rows
+from optrace.trace import SkipCause
 
 
 class NoJobsError(ReadError):
@@ -29,15 +30,16 @@ class EmptyError(NoJobsError):
 
 @dataclass
 class Rows:
-    """Columns of cells as the file has them. A place is a line number, plus its file's index."""
+    """Columns of cells as the file has them.
+
+    A row's *place* is one integer: its line number, with its file's index in the high bits.
+    """
 
     columns: dict[str, Column]
-    numbers: (
-        Ints | range
-    )  # their places; a range spares a large table an array that it rarely needs
+    numbers: Ints | range  # the places; a range spares a large table an array
     ledger: Ledger
     origins: Sequence[Origin] = ()
-    settled: Settled | None = None  # if these are only some of the log's rows
+    excerpt: Excerpt | None = None  # if these are only some of the log's rows
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -49,9 +51,11 @@ class Rows:
         return self.numbers
 
     def places_of(self, rows: Ints) -> Ints:
+        """The places of the rows with these indexes."""
         return rows + self.numbers.start if isinstance(self.numbers, range) else self.numbers[rows]
 
     def at(self, places: Ints) -> "Rows":
+        """The rows at these places."""
         numbers = self.numbers
         rows = (
             places - numbers.start if isinstance(numbers, range) else numbers.searchsorted(places)
@@ -60,6 +64,7 @@ class Rows:
         return replace(self, columns=columns, numbers=places)
 
     def keep(self, mask: Mask) -> "Rows":
+        """The rows where `mask` is true. The ledger does not learn of the others."""
         if mask.all():
             return self
         selection = from_numpy(mask)
@@ -67,13 +72,21 @@ class Rows:
         return replace(self, columns=columns, numbers=self.places[mask])
 
     def ignoring(self, mask: Mask, reason: str) -> "Rows":
+        """Leave out the masked rows, and count them as no jobs."""
         self.ledger.ignore(reason, self.places[mask])
         return self.keep(~mask)
 
-    def skipping(self, mask: Mask, reason: str, shown: Column | None = None) -> "Rows":
+    def skipping(
+        self,
+        mask: Mask,
+        reason: str,
+        shown: Column | None = None,
+        cause: SkipCause = SkipCause.OTHER,
+    ) -> "Rows":
+        """Leave out the masked rows, and count them as unusable. `shown` supplies an example."""
         if mask.any():
             example = None if shown is None else shown[int(mask.argmax())].as_py()
-            self.ledger.skip(reason, self.places[mask], example)
+            self.ledger.skip(reason, self.places[mask], example, cause)
         return self.keep(~mask)
 
     def adding(self, **columns: Column) -> "Rows":
@@ -88,36 +101,38 @@ class Rows:
         """The file and line of a row, for a message."""
         return describe_place(int(self.numbers[row]), self.origins)
 
-    def settle(self, question: Hashable, decide: Callable[[], Answer]) -> Answer:
-        """What the whole log decides: by these rows if they are all of it."""
-        return self.settled(question, decide) if self.settled else decide()
+    def decide_for_column(self, key: Hashable, compute: Callable[[], Answer]) -> Answer:
+        """Call `compute`, unless these rows are an excerpt that was given the answer."""
+        return self.excerpt.decide(key, compute) if self.excerpt else compute()
 
-    def tell(self, rows: Ints) -> None:
-        """Adds these rows of a piece to its sample, as they could change what is settled."""
-        if self.settled:
-            self.settled.telling.append(self.places_of(rows))
+    def add_to_sample(self, rows: Ints) -> None:
+        """Add these rows of a chunk to its sample, as they could change a decision."""
+        if self.excerpt:
+            self.excerpt.decisive_places.append(self.places_of(rows))
 
     def weights(self) -> Floats:
-        """How many of the log's rows each stands for. A telling one stands only for itself."""
-        if not self.settled:
+        """How many of the log's rows each row stands for: more than one only in a sample."""
+        if not self.excerpt:
             return np.ones(len(self))
-        return np.where(np.isin(self.places, self.settled.spaced), self.settled.weight, 1.0)
+        return np.where(np.isin(self.places, self.excerpt.sampled_places), self.excerpt.weight, 1.0)
 
-    def require_all(self, reason: str) -> None:
-        """For what cannot be read from a piece of a log."""
-        if self.settled:
+    def require_whole_log(self, reason: str) -> None:
+        """Give up reading in chunks, for a step that must see all rows at once."""
+        if self.excerpt:
             raise NeedsWholeError(reason)
 
 
-def joined(parts: Sequence[Rows], names: Sequence[str], files: Sequence[int] = ()) -> Rows:
-    """The blocks of one file, or with `files` the files of one trace, end to end."""
+def concat_rows(tables: Sequence[Rows], names: Sequence[str], files: Sequence[int] = ()) -> Rows:
+    """Join the chunks of one file or, given their indexes in `files`, several files."""
     ledger = Ledger()
     places = []
-    for part, file in zip(parts, files or [0] * len(parts), strict=True):
-        ledger.absorb(part.ledger, file)
-        places.append(place_in(file, part.places) if file else part.numbers)
-    columns = {name: concat_columns([_column(p, name) for p in parts if len(p)]) for name in names}
-    arrays = (np.arange(p.start, p.stop) if isinstance(p, range) else p for p in places)
+    for rows, file in zip(tables, files or [0] * len(tables), strict=True):
+        ledger.merge(rows.ledger, file)
+        places.append(place_in(file, rows.places) if file else rows.numbers)
+    columns = {
+        name: concat_columns([_column(one, name) for one in tables if len(one)]) for name in names
+    }
+    arrays = (np.arange(one.start, one.stop) if isinstance(one, range) else one for one in places)
     every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])
     return Rows(columns, every, ledger)
 

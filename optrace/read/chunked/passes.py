@@ -1,11 +1,9 @@
-"""A large log → a StoredTrace, a piece at a time.
+"""Reads a large log into the store, in one pass over its chunks or in two.
 
-Units, the order of day and month and the like are first settled on each file's opening rows.
-Every piece hands back a sample. If all the samples together settle something otherwise, the log is
-read again.
+Units, the order of day and month and the like are first decided on each file's opening rows. Every
+chunk hands back a sample. If all the samples together decide otherwise, the log is read again.
 """
 
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -16,190 +14,203 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
-from optrace.read.chunked.tasks import Account, Share
+from optrace.read.chunked.tasks import ChunkReport, ReadTask
 from optrace.read.columns.records import CutInsideCellError, Records
 from optrace.read.columns.spec import Format
-from optrace.read.excerpt import Answers, NeedsWholeError, Settled
+from optrace.read.excerpt import Answers, Excerpt, NeedsWholeError
 from optrace.read.jobs import dither
-from optrace.read.jobs.building import TICK, Jobs
-from optrace.read.jobs.file_rows import Labels, Part, columns_wanted, jobs_from, require_one_format
+from optrace.read.jobs.coarse import TICK
+from optrace.read.jobs.file_rows import (
+    FileRows,
+    Labels,
+    columns_wanted,
+    jobs_from,
+    require_one_format,
+)
 from optrace.read.jobs.logs import Logs
+from optrace.read.jobs.parsed import ParsedJobs
 from optrace.read.ledger import Ledger, Origin, place_in
-from optrace.read.rows import Rows, joined
-from optrace.read.sources.ranges import UNNUMBERED, Region
+from optrace.read.rows import Rows, concat_rows
+from optrace.read.sources.ranges import UNNUMBERED
 from optrace.runtime import progress
 from optrace.runtime.arrow import as_array
 from optrace.store import sizes
 from optrace.store.local import Store
 from optrace.store.traces import JobBlock
 
-_SAMPLE_ROWS = 50_000  # in all
-_MOST_REGIONS_IN_A_SHARE = 16
-_MOST_EARLY_PIECES = 20
+_SAMPLE_ROWS = 50_000  # over all chunks
+_MOST_RANGES_IN_A_TASK = 16
+
+
+@dataclass
+class StoredLog:
+    """The blocks of a log's jobs, and what is needed to describe the log."""
+
+    blocks: list[JobBlock]
+    ledger: Ledger
+    files: list[FileRows]  # without their rows
+    samples: list[ParsedJobs]  # one for each layout that has jobs
+
+
+def read_chunked(logs: Logs, options: Options, labels: Labels, store: Store) -> StoredLog:
+    """Store the jobs of `logs`, or raise NeedsWholeError if they cannot be read in chunks."""
+    reader = _ChunkedReader(logs, replace(options, scheduler=None), labels, store)
+    while True:
+        try:
+            if stored := reader.run_pass():
+                return stored
+        except CutInsideCellError:
+            reader.by_ranges = False
 
 
 @dataclass
 class _Layout:
-    """The files that are read as one."""
+    """Files with the same time columns, which share their answers. The dicts are by file index."""
 
     key: object
     answers: Answers
-    numbers: frozenset[str]
-    parts: dict[int, Part] = field(default_factory=dict)  # by file, with its opening rows
-    witnesses: dict[int, list[Rows]] = field(default_factory=dict)
-    spaced: list[Ints] = field(default_factory=list)
-    rows: int = 0
+    number_columns: frozenset[str]
+    files: dict[int, FileRows] = field(default_factory=dict)
+    samples: dict[int, list[Rows]] = field(default_factory=dict)
+    sampled_places: list[Ints] = field(default_factory=list)
+    row_count: int = 0
     ticks: dither.TickCounts | None = None
 
-
-@dataclass
-class Outcome:
-    chunks: list[JobBlock]
-    ledger: Ledger
-    parts: list[Part]  # one for each file
-    samples: list[Jobs]  # one for each layout that has jobs, for its description
-
-
-def read_in_pieces(logs: Logs, options: Options, labels: Labels, store: Store) -> Outcome:
-    """Raises NeedsWholeError if a log cannot be read this way."""
-    reading = _Reading(logs, replace(options, scheduler=None), labels, store)
-    while True:
-        with suppress(CutInsideCellError):
-            if outcome := reading.attempt():
-                return outcome
-            continue
-        reading.by_regions = False
+    def add(self, report: ChunkReport, file_index: int, line_shift: int) -> None:
+        if report.sample:
+            sample = replace(report.sample, numbers=report.sample.places + line_shift)
+            self.samples.setdefault(file_index, []).append(sample)
+        if report.sampled_places is not None:
+            self.sampled_places.append(place_in(file_index, report.sampled_places + line_shift))
+        self.row_count += report.row_count
+        if report.ticks:
+            self.ticks = report.ticks.merged(self.ticks) if self.ticks else report.ticks
 
 
-class _Reading:
+class _ChunkedReader:
     def __init__(self, logs: Logs, options: Options, labels: Labels, store: Store) -> None:
         self.logs, self.options, self.labels, self.store = logs, options, labels, store
         self.size = logs.size
-        self.by_regions = True
-        self.settled: list[_Layout] = []  # by an earlier attempt
+        self.chunk_count = 1 + self.size // sizes.CHUNK_BYTES  # an estimate
+        self.by_ranges = True
+        self.first_pass: list[_Layout] = []  # with its final answers; empty during that pass
 
-    def attempt(self) -> Outcome | None:
-        """None if the rows turned out to settle something otherwise."""
+    def run_pass(self) -> StoredLog | None:
+        """Read every chunk. Returns None if a second pass is needed, with other answers."""
         self.layouts: list[_Layout] = []
-        self.parts: list[Part] = []
-        self.shares: list[tuple[Share, _Layout]] = []
-        ledger, chunks, done, faults = Ledger(), [], 0, False
-        lines: dict[int, int] = {}  # by file, how many came before
-        pieces = 1 + self.size // sizes.CHUNK_BYTES
-        shares = (share.makers for share in self._shares(ledger, pieces))
-        for block, account in self.store.put_by_task(
-            shares, -(-pieces // self._share_size(pieces))
-        ):
-            share, layout = self.shares[account.share]
-            before = lines.get(share.index, 0)
-            lines[share.index] = before + account.lines
-            if account.fault and (self.settled or account.certain):
-                raise _numbered(account.fault, before)
-            faults |= account.fault is not None
-            _enter(account, before, share.index, layout, ledger)
-            chunks += [JobBlock(self.store, block, account.contents)] if account.contents else []
-            progress.report(
-                "Reading again" if self.settled else "Reading",
-                done := done + account.size,
-                self.size,
-            )
+        self.files: list[FileRows] = []
+        self.tasks: list[tuple[ReadTask, _Layout]] = []
+        ledger, blocks, done, faults = Ledger(), [], 0, False
+        lines_read: dict[int, int] = {}  # by file index
+        tasks = (task.makers for task in self._make_tasks(ledger))
+        task_count = -(-self.chunk_count // self._ranges_per_task())
+        for block, report in self.store.put_by_task(tasks, task_count):
+            task, layout = self.tasks[report.task_number]
+            before = lines_read.get(task.file_index, 0)
+            lines_read[task.file_index] = before + report.line_count
+            if report.fault and (self.first_pass or report.fault_is_final):
+                raise _fault_with_true_lines(task, report, before + 1) or report.fault
+            faults |= report.fault is not None
+            line_shift = before + 1 - UNNUMBERED if report.first_line == UNNUMBERED else 0
+            ledger.merge(report.ledger, task.file_index, line_shift)
+            layout.add(report, task.file_index, line_shift)
+            if report.contents:
+                blocks.append(JobBlock(self.store, block, report.contents))
+            done += report.bytes_read
+            progress.report("Reading again" if self.first_pass else "Reading", done, self.size)
         progress.report(None)
-        origins = [part.origin for part in self.parts]
-        found = [self._settle(layout, origins) for layout in self.layouts]
-        if not self.settled and (faults or any(changed for changed, _ in found)):
-            self.settled = self.layouts
+        origins = [file.origin for file in self.files]
+        decided = [self._decide_on_samples(layout, origins) for layout in self.layouts]
+        if not self.first_pass and (faults or any(changed for changed, _ in decided)):
+            self.first_pass = self.layouts
             return None
-        return Outcome(chunks, ledger, self.parts, [jobs for _, jobs in found if jobs])
+        return StoredLog(blocks, ledger, self.files, [jobs for _, jobs in decided if jobs])
 
-    def _share_size(self, pieces: int) -> int:
-        """A worker opens the file anew for each share."""
+    def _ranges_per_task(self) -> int:
         if not self.store.remote:
             return sys.maxsize
-        return min(max(pieces // (4 * self.store.threads), 1), _MOST_REGIONS_IN_A_SHARE)
+        # A worker opens the file anew for each task, so a task should not be too short.
+        return min(max(self.chunk_count // (4 * self.store.threads), 1), _MOST_RANGES_IN_A_TASK)
 
-    def _shares(self, ledger: Ledger, pieces: int) -> Iterator[Share]:
-        sample_rows = min(max(_SAMPLE_ROWS // pieces, 20), 2000)
-        early = int(min(self.store.memory_budget / (8 * sizes.CHUNK_BYTES), _MOST_EARLY_PIECES))
-        logs = self.logs.each(lambda *log: (*log, self._layout_of(*log[1:])), ledger)
-        for index, (file, records, form, layout) in enumerate(logs):
-            regions = records.regions() if self.by_regions else []
-            for run in _runs(regions, self._share_size(pieces)):
-                share = Share(
-                    *(len(self.shares), file, index, run, self.options, self.labels),
-                    *(layout.answers, layout.numbers, sample_rows, early, (records, form)),
+    def _make_tasks(self, ledger: Ledger) -> Iterator[ReadTask]:
+        sample_rows = min(max(_SAMPLE_ROWS // self.chunk_count, 20), 2000)
+        step = self._ranges_per_task()
+        logs = self.logs.each(
+            lambda file, records, fmt: (file, records, fmt, self._layout_of(records, fmt)), ledger
+        )
+        for file_index, (file, records, fmt, layout) in enumerate(logs):
+            ranges = records.ranges() if self.by_ranges else []
+            for at in range(0, max(len(ranges), 1), step):
+                task = ReadTask(
+                    number=len(self.tasks),
+                    file=file,
+                    file_index=file_index,
+                    ranges=ranges[at : at + step],
+                    options=self.options,
+                    labels=self.labels,
+                    answers=layout.answers,
+                    number_columns=layout.number_columns,
+                    sample_rows=sample_rows,
+                    already_open=(records, fmt),
                 )
-                self.shares.append((replace(share, at_hand=None), layout))
-                yield share
+                self.tasks.append((replace(task, already_open=None), layout))
+                yield task
 
-    def _layout_of(self, records: Records, form: Format) -> _Layout:
-        form, wanted = columns_wanted(records, form, self.labels)
+    def _layout_of(self, records: Records, fmt: Format) -> _Layout:
+        """Add a file to its layout. A new layout takes its answers from the file's first rows."""
+        fmt, wanted = columns_wanted(records, fmt, self.labels)
         opening = records.opening_rows(wanted)
         if opening is None:
-            raise NeedsWholeError(f"{form.title} cannot be taken a piece at a time")
-        part = Part(records.origin, form, opening)
-        self.parts.append(replace(part, rows=opening.at(opening.places[:0])))
-        require_one_format([self.parts[0], part])
-        layout = next((one for one in self.layouts if one.key == part.layout), None)
+            raise NeedsWholeError(f"{fmt.title} cannot be taken a piece at a time")
+        file = FileRows(records.origin, fmt, opening)
+        self.files.append(replace(file, rows=opening.at(opening.places[:0])))
+        require_one_format([self.files[0], file])
+        layout = next((one for one in self.layouts if one.key == file.layout), None)
         if layout is None:
-            earlier = next((one for one in self.settled if one.key == part.layout), None)
-            settled = Settled(earlier.answers if earlier else {})
+            earlier = next((one for one in self.first_pass if one.key == file.layout), None)
+            excerpt = Excerpt(earlier.answers if earlier else {})
             jobs = None
-            with suppress(InputError):  # later rows may yet settle it
-                jobs, _ = jobs_from({0: part}, [part.origin], self.options, settled)
-            layout = _Layout(part.layout, settled.answers, jobs.numbers if jobs else frozenset())
-            self.layouts.append(layout)
-        layout.parts[len(self.parts) - 1] = self.parts[-1]
+            with suppress(InputError):  # later rows may yet resolve what is ambiguous here
+                jobs, _ = jobs_from({0: file}, [file.origin], self.options, excerpt)
+            number_columns = jobs.number_columns if jobs else frozenset()
+            self.layouts.append(layout := _Layout(file.layout, excerpt.answers, number_columns))
+        layout.files[len(self.files) - 1] = self.files[-1]
         return layout
 
-    def _settle(self, layout: _Layout, origins: Sequence[Origin]) -> tuple[bool, Jobs | None]:
-        """By all its samples. Says whether any answer changed, and gives their jobs."""
-        parts = {
-            index: replace(part, rows=_in_one(layout.witnesses[index], list(part.rows.columns)))
-            for index, part in layout.parts.items()
-            if index in layout.witnesses
+    def _decide_on_samples(
+        self, layout: _Layout, origins: Sequence[Origin]
+    ) -> tuple[bool, ParsedJobs | None]:
+        """Renew a layout's answers. Returns whether any changed, and the jobs of its samples."""
+        files = {
+            index: replace(file, rows=_in_one_chunk(layout.samples[index], list(file.rows.columns)))
+            for index, file in layout.files.items()
+            if index in layout.samples
         }
-        if not parts:
+        if not files:
             return False, None
-        spaced = np.concatenate(layout.spaced)
-        settled = Settled(spaced=spaced, weight=layout.rows / len(spaced))
-        jobs, _ = jobs_from(parts, origins, replace(self.options, strict=False), settled)
+        places = np.concatenate(layout.sampled_places)
+        excerpt = Excerpt(sampled_places=places, weight=layout.row_count / len(places))
+        jobs, _ = jobs_from(files, origins, replace(self.options, strict=False), excerpt)
         if jobs and jobs.coarse and layout.ticks:
             jobs.coarse = dither.with_jobs_per_tick(jobs.coarse, layout.ticks.jobs_per_tick)
-            settled.answers[TICK] *= jobs.coarse is not None
-        elif jobs and self.settled:
+            if jobs.coarse is None:
+                excerpt.answers[TICK] = 0
+        elif jobs and self.first_pass:
             jobs.coarse = None
-        changed, layout.answers = settled.answers != layout.answers, settled.answers
+        changed, layout.answers = excerpt.answers != layout.answers, excerpt.answers
         return changed, jobs
 
 
-def _in_one(samples: list[Rows], names: list[str]) -> Rows:
-    rows = joined(samples, names)
+def _in_one_chunk(samples: list[Rows], names: list[str]) -> Rows:
+    rows = concat_rows(samples, names)
     return replace(rows, columns={name: as_array(column) for name, column in rows.columns.items()})
 
 
-def _runs(regions: list[Region], size: int) -> list[list[Region]]:
-    return [regions[at : at + size] for at in range(0, len(regions), size)] or [[]]
-
-
-def _enter(account: Account, lines_before: int, file: int, layout: _Layout, ledger: Ledger) -> None:
-    shift = lines_before + 1 - UNNUMBERED if account.first_line == UNNUMBERED else 0
-    ledger.absorb(account.ledger, file, shift)
-    if len(witness := account.witness):
-        layout.witnesses.setdefault(file, []).append(
-            replace(witness, numbers=witness.places + shift)
-        )
-    if account.spaced is not None:
-        layout.spaced.append(place_in(file, account.spaced + shift))
-    layout.rows += account.rows
-    if account.ticks:
-        layout.ticks = account.ticks.merged(layout.ticks) if layout.ticks else account.ticks
-
-
-def _numbered(fault: InputError, lines_before: int) -> InputError:
-    """The fault of a piece, with the line that it names counted from the start of the file."""
-
-    def line(found: re.Match[str]) -> str:
-        number = int(found[0]) - UNNUMBERED
-        return str(lines_before + 1 + number) if 0 <= number < UNNUMBERED // 64 else found[0]
-
-    return type(fault)(re.sub(r"(?<=line )[0-9]+", line, str(fault), count=1))
+def _fault_with_true_lines(
+    task: ReadTask, report: ChunkReport, first_line: int
+) -> InputError | None:
+    """Read a faulty range again, now that the number of its first line is known."""
+    if report.file_range is None:
+        return None
+    again = replace(task, ranges=[report.file_range._replace(first_line=first_line)])
+    return next(filter(None, (make()[1].fault for make in again.makers())), None)

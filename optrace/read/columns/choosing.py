@@ -10,12 +10,12 @@ from optrace.arrays import ABSENT, is_sorted
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.event_words import looks_like_events
-from optrace.read.columns.names import meaning_of, squeezed
+from optrace.read.columns.names import meaning_of, normalized
 from optrace.read.columns.recipes import plan, roles_used
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, Format, col
 from optrace.read.rows import NoJobsError
-from optrace.read.times.cells import Cells
+from optrace.read.times.cells import CellKind, Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import epoch_unit, read_stamps
 from optrace.runtime.arrow import as_text
@@ -34,7 +34,7 @@ def find_column(wanted: str, names: list[str], flag: str, file: str) -> str:
     """The column that the user means, by name or by number from 1."""
     if wanted in names:
         return wanted
-    alike = [name for name in names if squeezed(name) == squeezed(wanted)]
+    alike = [name for name in names if normalized(name) == normalized(wanted)]
     if len(alike) == 1:
         return alike[0]
     if re.fullmatch("[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(names):
@@ -46,6 +46,7 @@ def find_column(wanted: str, names: list[str], flag: str, file: str) -> str:
 
 
 def flagged_fields(records: Records, options: Options) -> dict[str, Field]:
+    """The columns that the user named with --arrival and the like, by role."""
     named = {
         role: find_column(wanted, records.names, f"--{role}", records.origin.name)
         for role, wanted in options.columns.items()
@@ -62,9 +63,9 @@ def _field(records: Records, name: str) -> Field:
 
 
 def table_format(records: Records, options: Options) -> Format:
-    """The entry for a table of no known format."""
-    picker = _Picker(records, options)
-    times = picker.events() or picker.jobs()
+    """Make a Format for a table of no known format, by choosing its columns."""
+    chooser = _ColumnChooser(records, options)
+    times = chooser.events() or chooser.jobs()
     taken = {name for field in times.values() for name in (*field.names, field.date)}
     return Format(
         name=records.kind,
@@ -76,7 +77,9 @@ def table_format(records: Records, options: Options) -> Format:
     )
 
 
-class _Picker:
+class _ColumnChooser:
+    """Gives columns their roles. `flagged` has the user's choices, `found` the candidates."""
+
     def __init__(self, records: Records, options: Options) -> None:
         self.records, self.options, self.file = records, options, records.origin.name
         self.flagged = flagged_fields(records, options)
@@ -97,10 +100,10 @@ class _Picker:
         if role in (None, "event", "id"):
             return role
         kind = self.cells(name).kind
-        if kind == "other" and role not in STAMP_ROLES:
+        if kind == CellKind.OTHER and role not in STAMP_ROLES:
             return None  # "service" may hold the names of services
-        if role in _AS_STAMP and (kind == "date" or (not unit and self._holds_epochs(name))):
-            return "arrival" if squeezed(name).startswith("req") else _AS_STAMP[role]
+        if role in _AS_STAMP and (kind == CellKind.DATE or (not unit and self._holds_epochs(name))):
+            return "arrival" if normalized(name).startswith("req") else _AS_STAMP[role]
         return role
 
     def _holds_epochs(self, name: str) -> bool:
@@ -138,8 +141,9 @@ class _Picker:
         return bool(len(sample.unique()) < len(sample) or "job" in name.lower())
 
     def jobs(self) -> dict[str, Field]:
+        """The columns of a log with one row per job."""
         for role in STAMP_ROLES:  # "done" may hold yes and no
-            readable = [n for n in self.found.get(role, []) if self.cells(n).kind != "other"]
+            readable = [n for n in self.found.get(role, []) if self.cells(n).kind != CellKind.OTHER]
             others = {*self.flagged, *self.found} - {role}
             if readable:
                 self.found[role] = readable
@@ -151,16 +155,16 @@ class _Picker:
             keep = extras if both_ends or "response" in self.flagged else ()
             keep = () if {"start", "wait", "service"} & self.flagged.keys() else keep
             self.found = {r: n for r, n in self.found.items() if r in (*keep, "date")}
-        self._make_way_for_flags()
-        self._place_duration()
-        self._place_time()
+        self._prefer_flagged_durations()
+        self._resolve_duration()
+        self._resolve_time()
         roles = [r for r in (*STAMP_ROLES, *DURATION_ROLES) if r in self.flagged or r in self.found]
         recipes = plan(roles)
         if recipes is None:
             raise self._incomplete(roles)
         return {role: self._choose(role) for role in roles_used(recipes, roles)}
 
-    def _make_way_for_flags(self) -> None:
+    def _prefer_flagged_durations(self) -> None:
         """Drop a found stamp where a duration that the user named would otherwise go unused."""
         roles = self.flagged.keys() | self.found.keys()
         if "response" in self.flagged and "completion" in roles and roles & {"arrival", "start"}:
@@ -168,7 +172,7 @@ class _Picker:
         if self.flagged.keys() & {"wait", "service"} and plan(roles - {"start"}):
             self.found.pop("start", None)
 
-    def _place_duration(self) -> None:
+    def _resolve_duration(self) -> None:
         """Decide whether a plain "duration" is the whole stay or the service alone."""
         names = self.found.pop("duration", [])
         roles = self.flagged.keys() | self.found.keys()
@@ -184,7 +188,7 @@ class _Picker:
             )
         self.found.setdefault("response", []).extend(names)
 
-    def _place_time(self) -> None:
+    def _resolve_time(self) -> None:
         """A column that is only called "time" could be either end of the job."""
         roles = self.flagged.keys() | self.found.keys()
         ends = [
@@ -207,6 +211,7 @@ class _Picker:
         )
 
     def _evidence(self, name: str) -> str:
+        """Describe the order of a column, to help the user decide which end it stamps."""
         cells = self.cells(name)
         first = f"it begins with {quoted(cells.text(0))}" if len(cells) else "it is empty"
         try:
@@ -222,23 +227,25 @@ class _Picker:
             field, others = self.flagged[role], self._own_dates(role)
         else:
             names = self.found[role]
-            clocks = [name for name in names if self.cells(name).kind == "clock"]
-            others = [name for name in names if clocks and self.cells(name).kind == "date"]
+            clocks = [name for name in names if self.cells(name).kind == CellKind.CLOCK]
+            others = [name for name in names if clocks and self.cells(name).kind == CellKind.DATE]
             field = _field(self.records, self._only(role, [n for n in names if n not in others]))
         stamp = role in (*STAMP_ROLES, "time")
-        if not (dated and stamp and self.cells(field.names[0]).kind == "clock"):
+        if not (dated and stamp and self.cells(field.names[0]).kind == CellKind.CLOCK):
             return field
         return replace(field, date=others[0] if others else self._date_column())
 
     def _own_dates(self, role: str) -> list[str]:
         """Columns such as "end_date" beside a flagged "end_time"."""
         names = [name for name in self.records.names if meaning_of(name).role == role]
-        return [name for name in names if self.cells(name).kind == "date"]
+        return [name for name in names if self.cells(name).kind == CellKind.DATE]
 
     def _date_column(self) -> str | None:
         if "date" in self.flagged:
             return self.flagged["date"].names[0]
-        dates = [name for name in self.records.names[:200] if self.cells(name).kind == "date"]
+        dates = [
+            name for name in self.records.names[:200] if self.cells(name).kind == CellKind.DATE
+        ]
         serials = [name for name in self.found.get("date", []) if self._holds_serials(name)]
         named = [name for name in dates if meaning_of(name).role == "date"] or serials
         taken = {field.names[0] for field in self.flagged.values()}

@@ -17,13 +17,14 @@ _ROLES = {"arrival": ARRIVAL, "start": START, "completion": COMPLETION}
 
 
 def distinct_words(column: Column) -> tuple[list[str], Ints]:
-    """The first distinct cells, and each row's index among them."""
+    """The first distinct cells in lower case, and each row's index among all distinct cells."""
     cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.coalesce(as_text(column), text_scalar(""))))
     encoded = as_array(cells).dictionary_encode()
     return encoded.dictionary[:1000].to_pylist(), to_numpy(encoded.indices)
 
 
 def event_kinds(column: Column) -> Ints:
+    """ARRIVAL, START, COMPLETION or OTHER for each row."""
     words, codes = distinct_words(column)
     kinds = [_WORDS.get(word, _ROLES.get(meaning_of(word).role or "", OTHER)) for word in words]
     if ARRIVAL not in kinds:  # with only "start" and "end", the start is the arrival
@@ -33,5 +34,6 @@ def event_kinds(column: Column) -> Ints:
 
 
 def looks_like_events(sample: Column) -> bool:
+    """Whether a column has arrivals, and mostly words that name events."""
     kinds = event_kinds(sample)
     return bool((kinds == ARRIVAL).any() and (kinds != OTHER).mean() >= 0.5)

@@ -44,19 +44,20 @@ class Meaning(NamedTuple):
     unit: str | None = None
 
 
-def squeezed(name: str) -> str:
+def normalized(name: str) -> str:
     """A name without case, spacing or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning:
+    """The role and the unit that a column's name suggests."""
     if len(name) > 80 or re.match(r"\s*(?:timeout|Timeout|TIMEOUT)|.*\.(?:min|max)$", name):
         return Meaning(None)
     name = re.sub(r" \[\d+\]$", "", name)  # added to a repeated name
     unit = None
     if hint := re.fullmatch(r"(.+?)\W*\b([hms]+(?::[ms]+)+)\W*", name, re.IGNORECASE):
-        name, unit = hint[1], _CLOCK_HINTS.get(squeezed(hint[2]))
+        name, unit = hint[1], _CLOCK_HINTS.get(normalized(hint[2]))
     # A nested key may mean something only by its last parts.
     parts = name.split(".")
     for text in dict.fromkeys((name, ".".join(parts[-2:]), parts[-1])):
@@ -92,7 +93,7 @@ def _role(stem: str) -> str | None:
 
 
 def header_score(names: Iterable[str]) -> int:
-    """2 if these names could fix a job, 1 if some name is that of a time, else 0."""
+    """How much names look like a header: 2 if they determine a job, 1 if one names a time."""
     roles = {meaning_of(name).role for name in names}
     roles |= {"response"} if "duration" in roles else set()
     if "time" in roles and "event" in roles:

@@ -26,7 +26,7 @@ _RECIPES: dict[str, list[Recipe]] = {
 
 
 def plan(roles: Collection[str]) -> dict[str, Recipe] | None:
-    """A recipe for each time that these roles give; None unless they fix the job."""
+    """A recipe for each time that these roles give; None if arrival or completion has none."""
     known, chosen = set(roles), {}
     for target, recipes in _RECIPES.items():
         recipe = next((recipe for recipe in recipes if known >= recipe.keys()), None)

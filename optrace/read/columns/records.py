@@ -8,26 +8,26 @@ from optrace.arrays import Column, Ints
 from optrace.errors import ReadOtherwiseError
 from optrace.read.ledger import Origin
 from optrace.read.rows import Rows
-from optrace.read.sources.ranges import Region
+from optrace.read.sources.ranges import FileRange
 from optrace.read.sources.text import Text, Unterminated
 
 SAMPLE_ROWS = 1000
 
 
 class CutInsideCellError(ReadOtherwiseError):
-    """A region may begin inside a quoted cell, so the file must be read from its start."""
+    """A range may begin inside a quoted cell, so the file must be read from its start."""
 
 
-class Piece(NamedTuple):
+class RowChunk(NamedTuple):
     """Consecutive rows of a large file."""
 
     rows: Rows
-    size: int = 0  # the bytes of the file that were read for it, unless it is of a region
+    size: int = 0  # the bytes of the file that were read for it, unless it is from a range
     first_line: int = 1
-    lines: int = 0  # also those that are no rows
+    line_count: int = 0  # including lines that are no rows
     unterminated: Unterminated | None = None
-    # The rows at some places as the file has them, if `rows` are already partly parsed.
-    witness: Callable[[Ints], Rows] | None = None
+    # Where `rows` are already parsed as numbers, this gives the text of the rows at some places.
+    raw_rows: Callable[[Ints], Rows] | None = None
 
 
 class Records(ABC):
@@ -35,7 +35,7 @@ class Records(ABC):
 
     origin: Origin
     kind: str  # "csv", "parquet", "json", ...
-    title: str  # the same in words
+    title: str  # the kind as the report words it
     names: list[str]
     units: Mapping[str, str] = {}  # by column, where the file gives them apart from the names
     semicolons = False  # between the fields, which hints at a decimal comma
@@ -51,21 +51,21 @@ class Records(ABC):
 
     @abstractmethod
     def read(self, wanted: Sequence[str]) -> Rows:
-        """Every row of these columns. Works once."""
+        """Every row of the wanted columns. A file can be read only once."""
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows | None:
-        """The first rows; None if the file cannot be read in pieces."""
+        """The first rows, or None if the file cannot be read in chunks."""
         return None
 
-    def regions(self) -> list[Region]:
-        """The parts that can be read without those before them, if there are such."""
+    def ranges(self) -> list[FileRange]:
+        """The ranges that can be read independently; empty if the file has none."""
         return []
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
-        """In place of `read`, for a region or for the whole file. Any thread can make each call.
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
+        """For each chunk of a range, or of the whole file, a call that reads it on any thread.
 
-        The columns in `numbers` are expected to hold plain numbers.
+        This takes the place of `read`. The `number_columns` are expected to hold plain numbers.
         """
-        return iter([lambda: Piece(self.read(wanted))])
+        return iter([lambda: RowChunk(self.read(wanted))])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import pyarrow.compute as pc
 
@@ -14,6 +15,14 @@ from optrace.read.sources.text import Text
 from optrace.runtime.arrow import as_text, text_scalar
 
 
+class Combine(Enum):
+    """What a field does where a file has several of its columns."""
+
+    FIRST = auto()  # takes the first column
+    FALLBACK = auto()  # takes, in each row, the first that is not blank
+    SUM = auto()
+
+
 @dataclass(frozen=True)
 class Field:
     """Where a time or a label comes from."""
@@ -21,45 +30,55 @@ class Field:
     names: tuple[str, ...]  # columns, in order of preference
     unit: str | None = None  # of bare numbers
     pattern: str | None = None  # its group v is the part of the cell to take
-    combine: str = "first"  # column present; "fallback" tries each in every row; "sum" adds them
+    combine: Combine = Combine.FIRST
     unknown: str | None = None  # how the format writes "no value"
     date: str | None = None  # the column that holds the date of a clock time
     zone: str | None = None  # "UTC" where the name says so
     title: str | None = None  # what the report calls it, if not the column's name
 
     def among(self, available: Sequence[str]) -> "Field | None":
-        """The field as a file with these columns has it."""
+        """The field with only the columns that are available, or None if it has none."""
         present = tuple(name for name in self.names if name in available)
         return (
-            replace(self, names=present[: 1 if self.combine == "first" else None])
+            replace(self, names=present[: 1 if self.combine is Combine.FIRST else None])
             if present
             else None
         )
 
     @property
     def shown(self) -> str:
-        return self.title or (" + " if self.combine == "sum" else " or ").join(self.names)
+        return self.title or (" + " if self.combine is Combine.SUM else " or ").join(self.names)
 
     def cells(self, columns: Mapping[str, Column]) -> list[Column]:
-        """One column, or for a sum its terms."""
+        """The field's cells: one column, or for a sum one for each term."""
         found = [columns[name] for name in self.names]
         if self.pattern:
             found = [extract(as_text(column), self.pattern) for column in found]
         if self.unknown:
             unknown, null = text_scalar(self.unknown), text_scalar(None)
             found = [pc.if_else(pc.equal(c, unknown), null, c) for c in map(as_text, found)]
-        if self.combine == "fallback" and len(found) > 1:
+        if self.combine is Combine.FALLBACK and len(found) > 1:
             return [pc.coalesce(*(blank_as_null(as_text(column)) for column in found))]
         return found
 
 
-def col(*names: str, **details: str | None) -> Field:
-    return Field(names, **details)  # type: ignore[arg-type]
+def col(
+    *names: str,
+    unit: str | None = None,
+    pattern: str | None = None,
+    combine: Combine = Combine.FIRST,
+    unknown: str | None = None,
+    date: str | None = None,
+    zone: str | None = None,
+    title: str | None = None,
+) -> Field:
+    """A `Field` that takes the first of these columns that a file has."""
+    return Field(names, unit, pattern, combine, unknown, date, zone, title)
 
 
 @dataclass(frozen=True)
 class NotJobs:
-    """The rows whose column matches the pattern, or with `unless` those where it does not."""
+    """A rule to ignore the rows whose column matches a pattern, or with `unless` does not."""
 
     reason: str
     column: Field
@@ -69,31 +88,35 @@ class NotJobs:
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """One log format. A table of no known format gets an entry made from its column names."""
+    """One log format. A table of no known format gets an entry made from its column names.
 
-    name: str
-    title: str
+    A format is recognized in one of two ways. A text log gives `signature` and `records`. A log
+    that is CSV, JSON or the like gives `kinds`, and perhaps `columns` and `confirm`.
+    """
+
+    name: str  # the value of --format
+    title: str  # as in "read as an HAProxy log"
     stamp: str = ""  # what its stamp marks, for the list of formats
-    times: dict[str, Field]  # by role
-    labels: dict[str, Field] = field(default_factory=dict)
+    times: dict[str, Field]  # by role: arrival, start, completion, response, wait or service
+    labels: dict[str, Field] = field(default_factory=dict)  # for --by and --where
     not_jobs: tuple[NotJobs, ...] = ()
 
-    # Recognized either by lines that match `signature`, and then split into columns by `records`,
-    signature: str | None = None
-    records: Callable[[Text], Records] | None = None
-    # or by having its times and these columns, in records of one of these kinds.
-    columns: tuple[str, ...] = ()
-    kinds: tuple[str, ...] = ()
-    confirm: Callable[[Records], bool] | None = None
+    signature: str | None = None  # a pattern that its lines match
+    records: Callable[[Text], Records] | None = None  # splits them, as a LinePattern does
 
-    # For what a table cannot say. `tailor` sees a sample; `refine` sees all rows, with `uses`.
-    tailor: Callable[["Format", Records, Options], "Format"] | None = None
+    kinds: tuple[str, ...] = ()  # the values of `Records.kind` that it comes in
+    columns: tuple[str, ...] = ()  # those that it must have, besides its times
+    confirm: Callable[[Records], bool] | None = None  # a further test
+
+    # Hooks. `adapt` fits the entry to one file, from its first rows. `refine` sees every row before
+    # jobs are built, and `uses` names the columns that it needs.
+    adapt: Callable[["Format", Records, Options], "Format"] | None = None
     refine: Callable[["Format", Rows, Options], tuple["Format", Rows]] | None = None
     uses: tuple[str, ...] = ()
 
     generic: bool = False  # a table: a blank duration is an unfinished job, any column a label
-    semicolons: bool = False
+    semicolons: bool = False  # between the fields, which hints at a decimal comma
     quoted: bool = True  # whether a quote in a delimited file can enclose a cell
-    day_first: bool | None = None
-    notes: tuple[str, ...] = ()
-    finer_stamps: str = "Log the times to the millisecond or finer."
+    day_first: bool | None = None  # where the format fixes the order of day and month
+    notes: tuple[str, ...] = ()  # added to every report on such a log
+    finer_stamps: str = "Log the times to the millisecond or finer."  # advice on a coarse clock

@@ -1,4 +1,4 @@
-"""Reads the column of each role into nanoseconds, settling units on the way."""
+"""Reads the column of each role into nanoseconds, deciding on units along the way."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +10,11 @@ from optrace.errors import AmbiguousInputError, ReadError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.spec import Field, Format
 from optrace.read.rows import Rows
-from optrace.read.times.cells import Cells, Times
-from optrace.read.times.conventions import Conventions, settle
+from optrace.read.times.cells import CellKind, Cells, TimeKind, Times
+from optrace.read.times.conventions import Conventions, infer_conventions
 from optrace.read.times.durations import first_bare_number, read_durations
 from optrace.read.times.stamps import read_stamps
-from optrace.read.times.timeline import on_one_line
+from optrace.read.times.timeline import on_one_timeline
 from optrace.trace import Clock
 from optrace.units import UNITS
 from optrace.wording import quoted
@@ -25,8 +25,8 @@ _PLAUSIBLE_JOBS = 30
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A role's cells and their values."""
+class RoleColumn:
+    """The cells of one role, such as the arrival, and their values."""
 
     field: Field
     cells: list[Cells]
@@ -38,7 +38,10 @@ class Reading:
         """Whether it is one column of bare numbers with a decimal point, taken as it stands."""
         field = self.field
         as_it_stands = len(field.names) == 1 and not (field.pattern or field.unknown or field.date)
-        bare = self.cells[0].kind == "number" and self.times.kind in ("plain", "epoch")
+        bare = self.cells[0].kind == CellKind.NUMBER and self.times.kind in (
+            TimeKind.PLAIN,
+            TimeKind.EPOCH,
+        )
         return as_it_stands and bare and self.conventions.mark == "point"
 
     def blank(self) -> Mask:
@@ -47,41 +50,47 @@ class Reading:
 
 
 def read_roles(
-    form: Format, rows: Rows, options: Options, optional: list[str]
-) -> tuple[dict[str, Reading], Clock]:
-    """An `optional` duration whose unit cannot be known is left out, with a note."""
-    fields = {r: f for r, f in form.times.items() if r in (*STAMP_ROLES, "time", *DURATION_ROLES)}
+    fmt: Format, rows: Rows, options: Options, optional: list[str]
+) -> tuple[dict[str, RoleColumn], Clock]:
+    """Read every time column of a format. Returns them by role, and the log's clock.
+
+    An `optional` duration whose unit cannot be known is left out, with a note.
+    """
+    fields = {r: f for r, f in fmt.times.items() if r in (*STAMP_ROLES, "time", *DURATION_ROLES)}
     cells = {r: [Cells(f.shown, c) for c in f.cells(rows.columns)] for r, f in fields.items()}
     date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
-    columns = [*(c for group in cells.values() for c in group), *date_cells.values()]
-    if rows.settled:
+    columns = [*(c for terms in cells.values() for c in terms), *date_cells.values()]
+    if rows.excerpt:
         for index, column in enumerate(columns):
-            rows.tell(column.telling_rows())
-            column.kind = rows.settle(("kind", index), partial(getattr, column, "kind"))
-    known = _with_known_conventions(options, form)
-    conventions = rows.settle(
-        "conventions", lambda: settle(columns, known, rows.where, semicolons=form.semicolons)
+            rows.add_to_sample(column.decisive_rows())
+            column.kind = rows.decide_for_column(("kind", index), partial(getattr, column, "kind"))
+    known = _with_known_conventions(options, fmt)
+    conventions = rows.decide_for_column(
+        "conventions",
+        lambda: infer_conventions(columns, known, rows.where, semicolons=fmt.semicolons),
     )
     units = _units(fields, (*STAMP_ROLES, "time"), options.time_unit)
     stamps = {
-        role: read_stamps(cells[role][0], unit, conventions, rows.where, rows.settle)
+        role: read_stamps(cells[role][0], unit, conventions, rows.where, rows.decide_for_column)
         for role, unit in units.items()
     }
     _check_bare_stamps(stamps, units, fields, rows)
     days = {name: _dates(column, conventions, rows) for name, column in date_cells.items()}
     dates = {role: days[date] for role in stamps if (date := fields[role].date)}
     in_utc = [role for role in stamps if fields[role].zone]
-    stamps, zone = on_one_line(stamps, dates, in_utc, options.tz, rows)
-    lead = next((t for t in stamps.values() if t.kind != "blank"), next(iter(stamps.values())))
-    readings = {
-        role: Reading(fields[role], cells[role], t, conventions) for role, t in stamps.items()
+    stamps, zone = on_one_timeline(stamps, dates, in_utc, options.tz, rows)
+    lead = next(
+        (t for t in stamps.values() if t.kind != TimeKind.BLANK), next(iter(stamps.values()))
+    )
+    by_role = {
+        role: RoleColumn(fields[role], cells[role], t, conventions) for role, t in stamps.items()
     }
 
     for role, named in _units(fields, DURATION_ROLES, options.duration_unit).items():
         unit, first = named, cells[role][0]
         if unit is None:
             guess = partial(_guess_unit, first, lead, options, conventions, rows, role in optional)
-            needed, unit = rows.settle(("unit", role), guess)
+            needed, unit = rows.decide_for_column(("unit", role), guess)
             if needed and unit is None:
                 rows.ledger.note(
                     f"{quoted(fields[role].shown)} has no unit and was not used. "
@@ -94,23 +103,23 @@ def read_roles(
                     "stamps. If that is wrong, add --duration-unit."
                 )
         terms = [read_durations(column, unit, conventions) for column in cells[role]]
-        readings[role] = Reading(fields[role], cells[role], _total(terms), conventions)
-    clock = Clock(lead.dated, lead.kind == "clock", lead.unit, zone, conventions.day_first)
-    return readings, clock
+        by_role[role] = RoleColumn(fields[role], cells[role], _total(terms), conventions)
+    clock = Clock(lead.dated, lead.kind == TimeKind.CLOCK, lead.unit, zone, conventions.day_first)
+    return by_role, clock
 
 
-def _with_known_conventions(options: Options, form: Format) -> Options:
-    if not form.generic:
+def _with_known_conventions(options: Options, fmt: Format) -> Options:
+    if not fmt.generic:
         options = replace(options, decimal=options.decimal or "point")
-    if form.day_first is None or options.day_first or options.month_first:
+    if fmt.day_first is None or options.day_first or options.month_first:
         return options
-    return replace(options, day_first=form.day_first, month_first=not form.day_first)
+    return replace(options, day_first=fmt.day_first, month_first=not fmt.day_first)
 
 
 def _units(
     fields: dict[str, Field], roles: tuple[str, ...], flagged: str | None
 ) -> dict[str, str | None]:
-    """A flag is for the columns that name no unit; if they all name one, it corrects them."""
+    """The unit of each role. A flag fills in missing units or, if none is missing, overrides."""
     named = {role: fields[role].unit for role in roles if role in fields}
     return {
         role: (flagged or unit) if all(named.values()) else (unit or flagged)
@@ -122,7 +131,9 @@ def _check_bare_stamps(
     stamps: dict[str, Times], units: dict[str, str | None], fields: dict[str, Field], rows: Rows
 ) -> None:
     """Bare numbers are seconds, which is doubtful where other columns have another unit."""
-    bare = [r for r, times in stamps.items() if times.how == "seconds" and units[r] is None]
+    bare = [
+        r for r, times in stamps.items() if times.bare and times.unit == "s" and units[r] is None
+    ]
     for role, field in fields.items() if bare else ():
         name, other = quoted(fields[bare[0]].shown), quoted(field.shown)
         if role in stamps and field.unit not in (None, "s"):
@@ -158,20 +169,26 @@ def _guess_unit(
 
 
 def _check_two_parts(cells: Cells, rows: Rows) -> None:
-    for group in cells.groups:
-        if group.shape in ("0:00", "00:00"):
+    """Refuse durations such as 1:30 where they could be hours or minutes."""
+    for alike in cells.by_shape:
+        if alike.shape in ("0:00", "00:00"):
             raise AmbiguousInputError(
-                f"{rows.where(group.first_row)}: beside stamps without seconds, the duration "
-                f"{quoted(group.text())} could be hours and minutes, or minutes and seconds.\n"
+                f"{rows.where(alike.first_row)}: beside stamps without seconds, the duration "
+                f"{quoted(alike.text())} could be hours and minutes, or minutes and seconds.\n"
                 "Add --duration-unit h for the first, or --duration-unit min for the second."
             )
 
 
 def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
+    """Read the column that gives clock times their dates."""
     times = read_stamps(
-        cells, "d" if cells.kind == "number" else None, conventions, rows.where, rows.settle
+        cells,
+        "d" if cells.kind == CellKind.NUMBER else None,
+        conventions,
+        rows.where,
+        rows.decide_for_column,
     )
-    if times.kind != "date":
+    if times.kind != TimeKind.DATE:
         raise ReadError(
             f"{rows.where(0)}: {quoted(cells.text(0))} in {quoted(cells.name)} is not a date.\n"
             "Name the column of dates with --date."
@@ -179,13 +196,14 @@ def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
     blank = cells.blank()
     if not blank.any():
         return times
-    rows.require_all("some of its dates are left to the rows above")
+    rows.require_whole_log("some of its dates are left to the rows above")
     rows.ledger.note(f"Where {quoted(cells.name)} is empty, the date above it was taken.")
     above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
     return replace(times, values=times.values[above])
 
 
 def _total(terms: list[Times]) -> Times:
+    """Add up durations; ABSENT where a term is missing or out of range."""
     values = terms[0].values
     if len(terms) == 1 and (not len(values) or -LONGEST < values.min() <= values.max() < LONGEST):
         return terms[0]
@@ -198,9 +216,9 @@ def _unit_by_the_stamps(
     cells: Cells, stamps: Times, options: Options, conventions: Conventions, rows: Rows
 ) -> str | None:
     """The unit of bare durations, where the stamps are bare numbers too and suggest it."""
-    if stamps.kind == "plain" or (stamps.kind == "epoch" and options.time_unit):
+    if stamps.kind == TimeKind.PLAIN or (stamps.kind == TimeKind.EPOCH and options.time_unit):
         return stamps.unit
-    if stamps.kind != "epoch" or stamps.unit != "s":
+    if stamps.kind != TimeKind.EPOCH or stamps.unit != "s":
         return None
     # Epoch seconds beside milliseconds are common, so seconds must also look right.
     numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]

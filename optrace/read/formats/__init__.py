@@ -1,33 +1,28 @@
-"""The register of log formats. Where two match the same lines, the earlier one is taken."""
+"""The registry of log formats. Where two match the same lines, the earlier one is taken."""
 
 from functools import lru_cache
+from importlib import import_module
 
 from optrace.errors import OptionError
 from optrace.read.columns.spec import Format
-from optrace.read.formats import (
-    access,
-    custom,
-    databases,
-    iis,
-    jmeter,
-    load_tests,
-    proxies,
-    schedulers,
-    spans,
-    storage,
-)
+from optrace.read.formats import custom
 from optrace.wording import quoted
 
-FORMATS: tuple[Format, ...] = (
-    *proxies.FORMATS,
-    *access.FORMATS,
-    *iis.FORMATS,
-    *jmeter.FORMATS,
-    *load_tests.FORMATS,
-    *schedulers.FORMATS,
-    *storage.FORMATS,
-    *databases.FORMATS,
-    *spans.FORMATS,
+# Each is a module in this folder with a tuple FORMATS. Add a line here for a new one.
+_MODULES = (
+    "proxies",
+    "access",
+    "iis",
+    "jmeter",
+    "load_tests",
+    "schedulers",
+    "storage",
+    "databases",
+    "spans",
+)
+
+FORMATS: tuple[Format, ...] = tuple(
+    fmt for module in _MODULES for fmt in import_module(f"{__name__}.{module}").FORMATS
 )
 
 TABLE_KINDS = ("table", "csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "ods")
@@ -44,9 +39,9 @@ def formats_for(wanted: str | None) -> tuple[Format, ...]:
     named = tuple(f for f in FORMATS if f"{f.name}-".startswith(f"{wanted.lower()}-"))
     if named:
         return named
-    if form := custom.described_by(wanted):
-        return (form,)
-    names = ", ".join(dict.fromkeys(form.name for form in FORMATS))
+    if fmt := custom.described_by(wanted):
+        return (fmt,)
+    names = ", ".join(dict.fromkeys(fmt.name for fmt in FORMATS))
     raise OptionError(
         f"--format {quoted(wanted)} is unknown. Use one of {names} or csv; or give an nginx "
         "log_format, an Apache LogFormat, or a regular expression with named groups. "

@@ -9,11 +9,11 @@ from optrace.arrays import ABSENT, Column, Ints
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Field, Format, col
+from optrace.read.columns.spec import Combine, Field, Format, col
 from optrace.read.formats import web
 from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, extract, matches, pair_pattern
 from optrace.read.rows import NoJobsError, Rows
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import read_stamps
@@ -25,7 +25,7 @@ _STOCK = (
     rf'\[(?P<time>{web.CLF_TIME}|\d{{4}}-\d\d-\d\dT[\d:.+Z-]+|\d{{10}}\.\d{{3}})\] (?:[^\s"]+ )?'
     rf'"(?P<request>{QUOTED_TEXT})" (?P<status>\d{{3}}|-) (?P<bytes>\d+|-)(?: {QUOTED} {QUOTED})?'
 )
-_LINES = Lines(
+_LINES = LinePattern(
     rf"{_STOCK}(?P<extras>(?:\s.*)?)$",
     notice=rf"^{PREFIX}|^\d{{4}}/\d\d/\d\d \S+ \[\w+\] |^\[\w{{3}} \w{{3}} "
     r"|^/docker-entrypoint|^AH\d+",
@@ -39,7 +39,7 @@ _SECONDS = r'"?\d{1,6}\.\d{3}"?'
 _FIRST_SECONDS = rf"^(?:\s+{_WORD})*?\s+(?P<v>{_SECONDS})(?:,?\s|$)"
 _LAST_SECONDS = rf"^(?:\s+{_WORD})*\s+(?P<v>{_SECONDS})(?:\s|$)"
 _SECOND_SECONDS = _FIRST_SECONDS.replace("(?P<v>", rf"(?:{_SECONDS}),?(?:\s+{_WORD})*?\s+(?P<v>")
-_PLACES = (_FIRST_SECONDS, _LAST_SECONDS, _SECOND_SECONDS)
+_TIMER_PATTERNS = (_FIRST_SECONDS, _LAST_SECONDS, _SECOND_SECONDS)
 _NAMED_SECONDS = pair_pattern("rt|request_time|req_time|reqtime|request-time", _SECONDS, "=:")
 _MSEC = rf'^(?:\s+{_WORD})*?\s+(?:\w+=)?"?(?P<v>\d{{10}}\.\d{{3}})"?(?:\s|$)'
 
@@ -63,14 +63,17 @@ def _numbers(field: Field, records: Records) -> Ints:
     return _sampled(field, records).numbers("point").nanoseconds(SECOND if field.unit else 1)
 
 
-def _mostly(field: Field, records: Records) -> bool:
+def _is_common(field: Field, records: Records) -> bool:
+    """Whether at least a quarter of the first rows have the field."""
     cells = _sampled(field, records)
     return bool(len(cells) and (~cells.blank()).mean() >= 0.25)
 
 
 def _shortfalls(extras: Column) -> dict[str, int]:
-    """For each place on a line: in how many lines another number is clearly larger."""
-    values = {p: Cells("", extract(extras, p)).numbers("point").nanoseconds(1000) for p in _PLACES}
+    """For each pattern in _TIMER_PATTERNS, in how many lines another number is clearly larger."""
+    values = {
+        p: Cells("", extract(extras, p)).numbers("point").nanoseconds(1000) for p in _TIMER_PATTERNS
+    }
     largest = np.maximum.reduce(list(values.values()))  # in milliseconds
     # An upstream's time can exceed the request's by a rounding error.
     return {
@@ -79,15 +82,15 @@ def _shortfalls(extras: Column) -> dict[str, int]:
 
 
 def _largest_number(extras: Column) -> str:
-    """The request time is the largest of nginx's timers."""
+    """The pattern that finds the largest of nginx's timers, which is the request time."""
     shortfalls = _shortfalls(extras)
-    return min(_PLACES, key=shortfalls.__getitem__)
+    return min(_TIMER_PATTERNS, key=shortfalls.__getitem__)
 
 
-def _tailor_nginx(form: Format, records: Records, _: Options) -> Format:
+def _adapt_nginx(fmt: Format, records: Records, _: Options) -> Format:
     response = _extra(_NAMED_SECONDS, "$request_time", "s")
     notes: tuple[str, ...] = ()
-    if not _mostly(response, records):
+    if not _is_common(response, records):
         response = replace(response, pattern=_largest_number(records.sample("extras")))
         several = matches(records.sample("extras"), _SECOND_SECONDS).any()
         which = (
@@ -98,19 +101,19 @@ def _tailor_nginx(form: Format, records: Records, _: Options) -> Format:
             "If that is wrong, give your log_format to --format.",
         )
     msec = _extra(_MSEC, "$msec", "s")
-    stamp = msec if _mostly(msec, records) else col("time", title="$time_local")
+    stamp = msec if _is_common(msec, records) else col("time", title="$time_local")
     times = {"completion": stamp, "response": response}
     wait = _extra(pair_pattern("uqt|upstream_queue_time", _SECONDS), "$upstream_queue_time", "s")
     upstream = _extra(pair_pattern("ua|upstream|upstream_addr", _WORD), "upstream")
     return replace(
-        form,
-        times=times | ({"wait": wait} if _mostly(wait, records) else {}),
-        labels=form.labels | ({"upstream": upstream} if _mostly(upstream, records) else {}),
+        fmt,
+        times=times | ({"wait": wait} if _is_common(wait, records) else {}),
+        labels=fmt.labels | ({"upstream": upstream} if _is_common(upstream, records) else {}),
         notes=notes,
     )
 
 
-def _tailor_apache(form: Format, records: Records, options: Options) -> Format:
+def _adapt_apache(fmt: Format, records: Records, options: Options) -> Format:
     response = _apache_duration(records, options)
     lengths = _numbers(replace(response, unit=None), records)
     known = lengths[lengths != ABSENT]
@@ -122,7 +125,7 @@ def _tailor_apache(form: Format, records: Records, options: Options) -> Format:
         )
     times = {"arrival": col("time", title="%t"), "response": response}
     epoch = _extra(_EPOCH, "%{usec}t")
-    if _mostly(epoch, records):
+    if _is_common(epoch, records):
         coarse, fine = (
             read_stamps(_sampled(f, records), None, Conventions(), str).values
             for f in (times.pop("arrival"), epoch)
@@ -134,13 +137,13 @@ def _tailor_apache(form: Format, records: Records, options: Options) -> Format:
         "Taken as Apache, with the whole number after the stock fields as the duration. "
         "If that is wrong, give your LogFormat to --format."
     )
-    return replace(form, times=times, notes=(note,))
+    return replace(fmt, times=times, notes=(note,))
 
 
 def _apache_duration(records: Records, options: Options) -> Field:
     for pattern in (_NAMED_COUNT, _ONLY_COUNT):
         field = _extra(pattern, "%D" if options.duration_unit in (None, "us") else "%T", "us")
-        if _mostly(field, records) and not _follows_the_size(field, records):
+        if _is_common(field, records) and not _follows_the_size(field, records):
             return field
     tails = records.sample("extras").to_pylist()
     pairs = [
@@ -165,12 +168,12 @@ def _follows_the_size(field: Field, records: Records) -> bool:
     )
 
 
-def _check_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+def _check_lines(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     extras = rows.columns["extras"]
     sample = take_rows(extras, np.arange(0, len(rows), 1 + len(rows) // 2000))
-    place = form.times["response"].pattern if "response" in form.times else None
-    if place in _PLACES and rows.settle(
-        "timers", lambda: _shortfalls(sample)[place] > len(sample) / 5
+    timer = fmt.times["response"].pattern if "response" in fmt.times else None
+    if timer in _TIMER_PATTERNS and rows.decide_for_column(
+        "timers", lambda: _shortfalls(sample)[timer] > len(sample) / 5
     ):
         raise AmbiguousInputError(
             f"{rows.origins[0].name}: the lines hold several timers, and no one place always holds "
@@ -178,12 +181,12 @@ def _check_lines(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
             "changed along the way, analyze each part apart."
         )
     # Two writers can leave two records on one line; its duration would be the second one's.
-    return form, rows.skipping(
+    return fmt, rows.skipping(
         matches(extras, r' \[\d\d/\w{3}/[^\]]*\] "'), "two records on one line", extras
     )
 
 
-def _no_durations(form: Format, records: Records, _: Options) -> Format:
+def _no_durations(fmt: Format, records: Records, _: Options) -> Format:
     raise NoJobsError(
         f"{records.origin.name}: this is an nginx or Apache access log, but its first lines have "
         "no duration in a known form, so it does not say how long requests stayed.\n"
@@ -202,12 +205,14 @@ _NGINX_KEYS = re.compile(
 
 
 def _is_nginx(records: Records) -> bool:
-    """Its keys are the operator's choice, so also ask for nginx's way of writing seconds."""
-    telling = any(map(_NGINX_KEYS.fullmatch, records.names))
+    """Whether key-value records are nginx's, by their keys and their way of writing seconds."""
+    nginx_keys = any(map(_NGINX_KEYS.fullmatch, records.names))
     for name in (name for name in (*_REQUEST_TIME, *_OTHER_TIME) if name in records.names):
         sample, own = as_text(records.sample(name)), name in _REQUEST_TIME
-        written = matches(sample, r"^\d{1,4}\.\d{1,3}$" if own and telling else r"^\d{1,2}\.\d{3}$")
-        web_log = telling or (own and not {"status", "request", "uri"}.isdisjoint(records.names))
+        written = matches(
+            sample, r"^\d{1,4}\.\d{1,3}$" if own and nginx_keys else r"^\d{1,2}\.\d{3}$"
+        )
+        web_log = nginx_keys or (own and not {"status", "request", "uri"}.isdisjoint(records.names))
         if web_log and written.sum() > matches(sample, r"\d").sum() / 2:
             return True
     return False
@@ -221,7 +226,7 @@ _NGINX = Format(
     records=_LINES,
     times={},
     labels=web.REQUEST_LABELS,
-    tailor=_tailor_nginx,
+    adapt=_adapt_nginx,
     refine=_check_lines,
     finer_stamps=web.NGINX_FINER,
 )
@@ -231,7 +236,7 @@ _APACHE = replace(
     title="an Apache log",
     stamp="start",
     signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:(?:D|\w*us|usec)=|\d+/)?\d{{1,12}}(?:\s|$)",
-    tailor=_tailor_apache,
+    adapt=_adapt_apache,
     finer_stamps=web.APACHE_FINER,
 )
 _NGINX_JSON = Format(
@@ -252,7 +257,7 @@ _NGINX_JSON = Format(
             "@timestamp",
             "ts",
         ),
-        "response": col(*_REQUEST_TIME, *_OTHER_TIME, unit="s", combine="fallback"),
+        "response": col(*_REQUEST_TIME, *_OTHER_TIME, unit="s", combine=Combine.FALLBACK),
         "wait": col("upstream_queue_time", unit="s"),
     },
     labels={
@@ -268,7 +273,7 @@ _NGINX_JSON = Format(
 FORMATS = (
     _NGINX,
     _APACHE,
-    *(replace(form, signature=_STOCK, tailor=_no_durations) for form in (_NGINX, _APACHE)),
+    *(replace(fmt, signature=_STOCK, adapt=_no_durations) for fmt in (_NGINX, _APACHE)),
     _NGINX_JSON,
     replace(
         _NGINX_JSON,

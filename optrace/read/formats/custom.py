@@ -14,7 +14,7 @@ from optrace.read.columns.spec import Field, Format, col
 from optrace.read.formats import web
 from optrace.read.patterns import PREFIX, QUOTED_TEXT, capturing, group_names, literal, matches
 from optrace.read.sources.text import Text
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import from_texts
 from optrace.wording import printable
 
@@ -43,10 +43,11 @@ _APACHE_NAMES = {
 }
 _APACHE_UNITS = {"sec": "s", "msec": "ms", "usec": "us"}
 
-Part = tuple[str, str | None]  # a column and its pattern, if known; or "" and literal text
+Element = tuple[str, str | None]  # a column and its pattern, if known; or "" and literal text
 
 
 def described_by(text: str) -> Format | None:
+    """The format that a value of --format spells out, or None if it spells out none."""
     if re.search(r"\(\?P?<\w+>", text):
         return _regex(text)
     if _NGINX_VARIABLE.search(text):
@@ -72,43 +73,41 @@ def _regex(text: str) -> Format:
     def records(log: Text) -> Records:
         # Where most lines are about other things, a line that does not match is no fault.
         mixed = matches(log.head, capturing(text, ())).mean() < 0.6
-        return (Lines(text, notice="") if mixed else Lines(text))(log)
+        return (LinePattern(text, notice="") if mixed else LinePattern(text))(log)
 
-    return Format(
-        name="regex", title="", signature=text, records=records, times={}, tailor=by_names
-    )
+    return Format(name="regex", title="", signature=text, records=records, times={}, adapt=by_names)
 
 
-def _line_pattern(parts: list[Part]) -> str:
-    pieces, seen, in_quotes = [], set(), False
-    for index, (name, pattern) in enumerate(parts):
+def _line_pattern(elements: list[Element]) -> str:
+    tokens, seen, in_quotes = [], set(), False
+    for index, (name, pattern) in enumerate(elements):
         if not name:
-            pieces.append(literal(pattern or ""))
+            tokens.append(literal(pattern or ""))
             in_quotes ^= (pattern or "").count('"') % 2 == 1
             continue
         following = next(
-            ((text or " ")[0] for n, text in parts[index + 1 :] if not n and text), " "
+            ((text or " ")[0] for n, text in elements[index + 1 :] if not n and text), " "
         )
         if in_quotes and following == '"':
             pattern = pattern if pattern and name != "request" else QUOTED_TEXT
         free = r"\S*" if following == " " else f"[^{literal(following)}]*"
-        pieces.append(
+        tokens.append(
             f"(?:{pattern or free})" if name in seen else f"(?P<{name}>{pattern or free})"
         )
         seen.add(name)
-    return rf"^{PREFIX}?{''.join(pieces)}\s*$"
+    return rf"^{PREFIX}?{''.join(tokens)}\s*$"
 
 
-def _described(name: str, parts: list[Part], times: dict[str, Field], finer: str) -> Format:
-    pattern = _line_pattern(parts)
-    columns = [column for column, _ in parts if column]
+def _format_of(name: str, elements: list[Element], times: dict[str, Field], finer: str) -> Format:
+    pattern = _line_pattern(elements)
+    columns = [column for column, _ in elements if column]
     timed = {column for field in times.values() for column in field.names}
     labels = {column: col(column) for column in columns if column not in timed}
     return Format(
         name=name,
         title=f"an {'Apache' if name == 'apache' else name} log in the given format",
         signature=pattern,
-        records=Lines(pattern),
+        records=LinePattern(pattern),
         times=times,
         labels={"path": web.path("request", "request_uri", "uri"), "method": web.method("request")}
         | labels,
@@ -127,14 +126,14 @@ def _nginx(text: str) -> Format:
     ):
         strings = re.findall(r"'([^']*)'|\"((?:[^\"\\]|\\.)*)\"", directive[1])
         text = "".join(single or double for single, double in strings) or directive[1]
-    parts: list[Part] = []
-    pieces = _NGINX_VARIABLE.split(text.replace(r"\t", "\t").replace(r"\"", '"'))
-    for before, braced, bare in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=False):
+    elements: list[Element] = []
+    tokens = _NGINX_VARIABLE.split(text.replace(r"\t", "\t").replace(r"\"", '"'))
+    for before, braced, bare in zip(tokens[::3], tokens[1::3], tokens[2::3], strict=False):
         name = braced or bare
         pattern = _NGINX_PATTERNS.get(name, _LIST if name.startswith("upstream_") else None)
-        parts += [("", before), (name, pattern)]
-    parts.append(("", pieces[-1]))
-    names = {name for name, _ in parts}
+        elements += [("", before), (name, pattern)]
+    elements.append(("", tokens[-1]))
+    names = {name for name, _ in elements}
     stamps = [name for name in ("msec", "time_iso8601", "time_local") if name in names]
     lengths = [
         name for name in ("request_time", "session_time", "upstream_response_time") if name in names
@@ -147,28 +146,28 @@ def _nginx(text: str) -> Format:
     }
     if "upstream_queue_time" in names:
         times["wait"] = col("upstream_queue_time", unit="s", title="$upstream_queue_time")
-    return _described("nginx", parts, times, web.NGINX_FINER)
+    return _format_of("nginx", elements, times, web.NGINX_FINER)
 
 
 def _apache(text: str) -> Format:
     if directive := re.fullmatch(r'\s*LogFormat\s+"(.*)"(?:\s+\S+)?\s*', text):
         text = directive[1]
     text = text.replace(r"\"", '"').replace(r"\t", "\t")
-    parts: list[Part] = []
+    elements: list[Element] = []
     stamps: list[tuple[int, str, Field]] = []  # the higher the number, the finer the stamp
     lengths: dict[str, Field] = {}
     at, day_first = 0, None
     for found in _APACHE_DIRECTIVE.finditer(text):
         if found.start() < at:
             continue
-        parts.append(("", text[at : found.start()]))
+        elements.append(("", text[at : found.start()]))
         at, argument, letter = found.end(), found[1] or "", found[2]
         if letter == "t":
             name, side = (
                 f"time{len(stamps) + 1}",
                 "completion" if argument.startswith("end") else "arrival",
             )
-            # A stamp may be written in pieces: %{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t
+            # A stamp may be written with several directives: %{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t
             more = (
                 _MORE_OF_A_STAMP.match(text, at) if "%" in argument or "sec" in argument else None
             )
@@ -179,31 +178,33 @@ def _apache(text: str) -> Format:
             stamps.append((fineness, side, col(name, unit=unit, title=written)))
             if "%m" in layout and "%d" in layout:
                 day_first = layout.index("%d") < layout.index("%m")
-            parts.append((name, pattern))
+            elements.append((name, pattern))
         elif letter in ("D", "T"):
             unit = "us" if letter == "D" else argument or "s"
             if unit not in ("s", "ms", "us"):
                 raise OptionError(f"--format: {printable(found[0])} needs the unit s, ms or us.")
             lengths[unit] = col(f"duration_{unit}", unit=unit, title=found[0])
-            parts.append((f"duration_{unit}", _NUMBER))
+            elements.append((f"duration_{unit}", _NUMBER))
         elif letter == "%":
-            parts.append(("", "%"))
+            elements.append(("", "%"))
         else:
             name = (
                 _APACHE_NAMES.get(letter)
                 or re.sub(r"\W", "_", argument or letter, flags=re.ASCII).lower()
             )
-            parts.append((name, _NGINX_PATTERNS.get(name) or _NGINX_PATTERNS.get(f"http_{name}")))
-    parts.append(("", text[at:]))
+            elements.append(
+                (name, _NGINX_PATTERNS.get(name) or _NGINX_PATTERNS.get(f"http_{name}"))
+            )
+    elements.append(("", text[at:]))
     _require(stamps, "%t", "%{usec}t")
     _require(lengths, "%D or %T", "%D")
     _, side, stamp = max(stamps, key=lambda entry: entry[0])
     response = next(lengths[unit] for unit in ("us", "ms", "s") if unit in lengths)
-    form = _described("apache", parts, {side: stamp, "response": response}, web.APACHE_FINER)
+    fmt = _format_of("apache", elements, {side: stamp, "response": response}, web.APACHE_FINER)
     return replace(
-        form,
+        fmt,
         day_first=day_first,
-        labels={n: f for n, f in form.labels.items() if not re.match(r"time\d|duration_", n)},
+        labels={n: f for n, f in fmt.labels.items() if not re.match(r"time\d|duration_", n)},
     )
 
 
@@ -217,5 +218,5 @@ def _stamp_pattern(argument: str) -> str:
     if argument in _APACHE_UNITS:
         return r"\d+"
     known = {"T": r"\d\d:\d\d:\d\d", "F": r"\d{4}-\d\d-\d\d", "z": r"[+-]\d{4}", "e": r" ?\d+"}
-    pieces = re.split(r"%(.)", re.sub(r"^[mu]?sec", "%s", argument))
-    return "".join(known.get(p, r"\w+") if i % 2 else literal(p) for i, p in enumerate(pieces))
+    tokens = re.split(r"%(.)", re.sub(r"^[mu]?sec", "%s", argument))
+    return "".join(known.get(p, r"\w+") if i % 2 else literal(p) for i, p in enumerate(tokens))

@@ -12,11 +12,11 @@ from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, NotJobs, col
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, extract, matches
-from optrace.read.rows import joined
+from optrace.read.rows import concat_rows
 from optrace.read.sources.text import Text
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import as_array, from_numpy, to_mask
 
 _POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"
@@ -29,15 +29,15 @@ _POSTGRES_COLUMNS = (
 )
 
 
-def _tailor_prefix(form: Format, records: Records, _: Options) -> Format:
+def _adapt_to_prefix(fmt: Format, records: Records, _: Options) -> Format:
     """A prefix can hold the session's start as well; the line's own stamp is the later one."""
     if "prefix" not in records.names:
-        return form
+        return fmt
     second = col("prefix", pattern=f"(?P<v>{_POSTGRES_TIME})", title="the prefix's second stamp")
     stamps = second.cells({"prefix": records.sample("prefix")})[0]
     later = to_mask(pc.greater(stamps, records.sample("log_time"))).any()
     usual = stamps.null_count < len(stamps) / 2  # and not two lines run together
-    return replace(form, times=form.times | {"completion": second}) if later and usual else form
+    return replace(fmt, times=fmt.times | {"completion": second}) if later and usual else fmt
 
 
 _POSTGRES = Format(
@@ -45,13 +45,13 @@ _POSTGRES = Format(
     title="a PostgreSQL log",
     stamp="end",
     signature=rf"{_POSTGRES_TIME}.*\b(?:LOG|ERROR|FATAL|STATEMENT|DETAIL):  ",
-    records=Lines(
+    records=LinePattern(
         rf"^(?:\S.*?)??(?P<log_time>{_POSTGRES_TIME})(?P<prefix>.*?)LOG:  (?:\w{{5}}: )?"
         r"(?P<message>duration: \S+ ms *\w*)",
         notice="",  # other messages, and the further lines of a statement
         damaged=r"^\S.*LOG:  duration:",
     ),
-    tailor=_tailor_prefix,
+    adapt=_adapt_to_prefix,
     times={
         "completion": col("log_time", "record.log_time", "timestamp"),
         "response": replace(
@@ -85,9 +85,9 @@ _ENTRY = "# Query_time: "
 
 def _mysql_records(text: Text) -> Records:
     """One row for each entry, which spans several lines."""
-    comments = [block.rows() for block in text.blocks()]
+    comments = [chunk.rows() for chunk in text.chunks()]
     comments = [r.keep(matches(r.columns["line"], f"^{PREFIX}?(# |use )")) for r in comments]
-    rows = joined(comments, ["line"])
+    rows = concat_rows(comments, ["line"])
     lines = as_array(pc.replace_substring_regex(rows.columns["line"], f"^{PREFIX}", ""))
     entries = matches(lines, f"^{_ENTRY}")
 
@@ -125,7 +125,7 @@ FORMATS = (
         _POSTGRES,
         name="postgres-json",
         signature=None,
-        tailor=None,
+        adapt=None,
         kinds=("jsonl", "json"),
         confirm=lambda r: not {"error_severity", "record.error_severity"}.isdisjoint(r.names),
         labels=_POSTGRES_LABELS,

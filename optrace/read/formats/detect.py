@@ -21,7 +21,7 @@ from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
 from optrace.read.rows import EmptyError, NoJobsError
 from optrace.read.sources.decoding import decoded
-from optrace.read.sources.files import Stream, unpacked
+from optrace.read.sources.files import Stream, decompressed
 from optrace.read.sources.text import OnDisk, Text
 from optrace.read.tables.columnar import arrow_records, parquet_records
 from optrace.read.tables.delimited import DelimitedRecords
@@ -34,17 +34,17 @@ _COLOR = r"\x1b\[[0-9;]*m"
 
 
 def identify(stream: Stream, options: Options, stack: ExitStack) -> tuple[Records, Format]:
-    """`stack` closes what has to stay open until the records are read."""
+    """Split a stream into columns and find its format. `stack` closes what must stay open."""
     if stream.kind == "text":
         encoding, chunks = decoded(stream)
         text = Text(stream.name, chunks)
         text.consumed = stream.consumed
         if stream.path:
             text.on_disk = OnDisk(stream.path, stream.size, stream.magic, encoding)
-        records, form = _identify_text(text, options)
+        records, fmt = _identify_text(text, options)
         if not encoding.startswith("utf"):
-            form = replace(form, notes=(*form.notes, f"The text was decoded as {encoding}."))
-        return records, form
+            fmt = replace(fmt, notes=(*fmt.notes, f"The text was decoded as {encoding}."))
+        return records, fmt
     source = stack.enter_context(stream.seekable_file())
     if stream.kind in ("zip", "xls"):
         file = stack.enter_context(open(source, "rb")) if isinstance(source, str) else source  # noqa: SIM115
@@ -59,8 +59,8 @@ def identify(stream: Stream, options: Options, stack: ExitStack) -> tuple[Record
 def format_of(records: Records, options: Options) -> Format:
     """The format of records that are already split into named columns."""
     return (
-        _fitted(known, records, options)
-        if (known := _known(records, options))
+        _adapted(known, records, options)
+        if (known := _known_format(records, options))
         else _as_table(records, options)
     )
 
@@ -74,36 +74,37 @@ def _as_table(records: Records, options: Options) -> Format:
     return table_format(records, options)
 
 
-def _known(records: Records, options: Options) -> Format | None:
-    for form in formats_for(options.format):
-        present = [role for role, field in form.times.items() if field.among(records.names)]
-        fits = records.kind in form.kinds and set(form.columns) <= set(records.names)
+def _known_format(records: Records, options: Options) -> Format | None:
+    """The first registered format that has these columns."""
+    for fmt in formats_for(options.format):
+        present = [role for role, field in fmt.times.items() if field.among(records.names)]
+        fits = records.kind in fmt.kinds and set(fmt.columns) <= set(records.names)
         if (
             fits
-            and (form.tailor or plan(present))
-            and (not form.confirm or form.confirm(records) or (options.format and plan(present)))
+            and (fmt.adapt or plan(present))
+            and (not fmt.confirm or fmt.confirm(records) or (options.format and plan(present)))
         ):
-            return form
+            return fmt
     return None
 
 
-def _fitted(form: Format, records: Records, options: Options) -> Format:
-    """A known format as this file and the flags have it."""
-    if form.tailor:
-        form = form.tailor(form, records, options)
-    if form.generic:
-        return form
+def _adapted(fmt: Format, records: Records, options: Options) -> Format:
+    """Adapt a known format to this file and to the user's column flags."""
+    if fmt.adapt:
+        fmt = fmt.adapt(fmt, records, options)
+    if fmt.generic:
+        return fmt
     flagged = flagged_fields(records, options)
-    if strangers := flagged.keys() - {*STAMP_ROLES, *DURATION_ROLES}:
+    if inapplicable := flagged.keys() - {*STAMP_ROLES, *DURATION_ROLES}:
         raise OptionError(
-            f"{records.origin.name}: --{min(strangers)} does not apply to {form.title}. "
+            f"{records.origin.name}: --{min(inapplicable)} does not apply to {fmt.title}. "
             "To read a table by your own columns, add --format csv."
         )
-    times = dict(form.times)
+    times = dict(fmt.times)
     stamps = [role for role in times if role in STAMP_ROLES]
     default_unit = next((times[role].unit for role in DURATION_ROLES if role in times), None)
     for role, field in flagged.items():
-        same = [f for f in form.times.values() if field.names[0] in f.names]
+        same = [f for f in fmt.times.values() if field.names[0] in f.names]
         unit = field.unit or (default_unit if role in DURATION_ROLES else None)
         times = {r: f for r, f in times.items() if field.names[0] not in f.names}
         if role in STAMP_ROLES and len(stamps) == 1 and stamps[0] not in flagged:
@@ -111,7 +112,7 @@ def _fitted(form: Format, records: Records, options: Options) -> Format:
         times[role] = replace(same[0], names=field.names) if same else replace(field, unit=unit)
     if "response" in flagged and "completion" not in flagged and "arrival" in times:
         times.pop("completion", None)
-    return replace(form, times=times)
+    return replace(fmt, times=times)
 
 
 def _identify_text(text: Text, options: Options) -> tuple[Records, Format]:
@@ -134,7 +135,7 @@ def _identify_text(text: Text, options: Options) -> tuple[Records, Format]:
 def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     candidates, flagged = formats_for(options.format), options.columns.values()
     any_table = options.format in (None, *TABLE_KINDS)
-    may_have_columns = any_table or any(form.kinds for form in candidates)
+    may_have_columns = any_table or any(fmt.kinds for fmt in candidates)
     if may_have_columns and (records := json_records(text)):
         records = span_records(records) or records
         return records, format_of(records, options)
@@ -142,9 +143,9 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     clear = dialect is not None and dialect.clear
     numbered = any_table and any(name.isdigit() for name in flagged)
     surely_a_table = numbered or (clear and may_have_columns)
-    if not surely_a_table and (form := _by_signature(text, candidates)) and form.records:
-        records = form.records(text)
-        return records, _fitted(form, records, options)
+    if not surely_a_table and (fmt := _by_signature(text, candidates)) and fmt.records:
+        records = fmt.records(text)
+        return records, _adapted(fmt, records, options)
     text.check_line_length(text.opening, 1)
     if not clear and (pairs := PairRecords.sniff(text)):
         return pairs, format_of(pairs, options)
@@ -152,23 +153,23 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     prefixed = matches(text.head, f"^{CERTAIN_PREFIX}")
     if not prefixed.all() and (dialect := or_aligned(dialect, text.head, flagged)):
         table = DelimitedRecords(text, with_slurm_spelling(dialect))
-        if _known(table, options) or (any_table and (dialect.score or dialect.fit > 0.6)):
-            form = format_of(table, options)
-            if not form.quoted and dialect.delimiter == "|":
+        if _known_format(table, options) or (any_table and (dialect.score or dialect.fit > 0.6)):
+            fmt = format_of(table, options)
+            if not fmt.quoted and dialect.delimiter == "|":
                 table.dialect = replace(table.dialect, quoted=False)
-            return table, form
+            return table, fmt
     raise _unrecognized(text, options)
 
 
 def _by_signature(text: Text, candidates: tuple[Format, ...]) -> Format | None:
     """The format that most of the first lines have. Of nearly equal ones, the first listed."""
     counts = [
-        (int(matches(text.head, capturing(form.signature, ())).sum()), form)
-        for form in candidates
-        if form.signature
+        (int(matches(text.head, capturing(fmt.signature, ())).sum()), fmt)
+        for fmt in candidates
+        if fmt.signature
     ]
     most = max((count for count, _ in counts), default=0)
-    return next((form for count, form in counts if count and count >= most / 4), None)
+    return next((fmt for count, fmt in counts if count and count >= most / 4), None)
 
 
 def _unrecognized(text: Text, options: Options) -> NoJobsError:
@@ -203,7 +204,7 @@ def _identify_archive(
             if kind:
                 workbooks.check_size(archive, kind, stream.name)
             elif len(members) == 1:
-                member = unpacked(Stream(archive.open(members[0]), stream.name, "zip"))
+                member = decompressed(Stream(archive.open(members[0]), stream.name, "zip"))
         except ReadError:
             raise
         except Exception as fault:  # zipfile and its decompressors have many error types

@@ -10,14 +10,15 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column
 from optrace.options import Options
-from optrace.read.columns.records import Piece, Records
+from optrace.read.columns.records import Records, RowChunk
 from optrace.read.columns.spec import Format, col
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, matches
-from optrace.read.rows import NoJobsError, Rows, joined
-from optrace.read.sources.ranges import Region
-from optrace.read.sources.text import Block, Text, to_bytes
+from optrace.read.rows import NoJobsError, Rows, concat_rows
+from optrace.read.sources.ranges import FileRange
+from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.runtime.arrow import to_numpy
+from optrace.trace import SkipCause
 
 _FIELDS = rf"^\x{{feff}}?{PREFIX}?#Fields:"
 
@@ -41,34 +42,34 @@ class _W3CRecords(Records):
         return self._sample.columns[name]
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows:
-        return _parse(Block(to_bytes(self.text.head), 1), [], wanted)
+        return _parse(TextChunk(to_bytes(self.text.head), 1), [], wanted)
 
     def read(self, wanted: Sequence[str]) -> Rows:
-        return joined([piece().rows for piece in self.pieces(wanted, None, ())], wanted)
+        return concat_rows([read().rows for read in self.chunks(wanted, None, ())], wanted)
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
         fields: list[str] = []
-        for block, size in self.text.sized_blocks():
-            rows = _parse(block, fields, wanted)
-            yield partial(Piece, rows, size, block.first_line, 0, block.unterminated)
+        for chunk, size in self.text.sized_chunks():
+            rows = _parse(chunk, fields, wanted)
+            yield partial(RowChunk, rows, size, chunk.first_line, unterminated=chunk.unterminated)
 
 
-def _parse(block: Block, fields: list[str], wanted: Sequence[str]) -> Rows:
-    """`fields` are those in force before the block. It leaves them as they are after it."""
-    rows = block.rows()
+def _parse(chunk: TextChunk, fields: list[str], wanted: Sequence[str]) -> Rows:
+    """Parse a chunk. `fields` holds the #Fields in force before it, and is updated in place."""
+    rows = chunk.rows()
     lines = rows.columns["line"]
     directives = matches(lines, r"^\x{feff}?#")
     rows.ledger.ignore("header lines", rows.places[directives])
-    parts, start = [Rows({}, rows.places[:0], rows.ledger)], 0
+    parsed, start = [Rows({}, rows.places[:0], rows.ledger)], 0
     for end in [*np.flatnonzero(matches(lines, _FIELDS)).tolist(), len(rows)]:
         declared = lines[end].as_py().split()[1:] if end < len(rows) else None
         if declared != fields:
-            run = Rows({"line": lines[start:end]}, rows.places[start:end], Ledger())
-            parts.append(_split(run.keep(~directives[start:end]), fields, wanted))
+            section = Rows({"line": lines[start:end]}, rows.places[start:end], Ledger())
+            parsed.append(_split(section.keep(~directives[start:end]), fields, wanted))
             start, fields[:] = end, declared or fields
-    return joined(parts, wanted)
+    return concat_rows(parsed, wanted)
 
 
 def _split(rows: Rows, fields: list[str], wanted: Sequence[str]) -> Rows:
@@ -76,7 +77,9 @@ def _split(rows: Rows, fields: list[str], wanted: Sequence[str]) -> Rows:
         cells=pc.ascii_split_whitespace(pc.ascii_trim_whitespace(rows.columns["line"]))
     )
     wrong = to_numpy(pc.list_value_length(rows.columns["cells"])) != len(fields)
-    rows = rows.skipping(wrong, "not the fields that #Fields lists", rows.columns["line"])
+    rows = rows.skipping(
+        wrong, "not the fields that #Fields lists", rows.columns["line"], SkipCause.FIELD_COUNT
+    )
     cells = rows.columns["cells"]
     columns = {
         name: pc.list_slice(cells, fields.index(name), fields.index(name) + 1).flatten()
@@ -87,7 +90,7 @@ def _split(rows: Rows, fields: list[str], wanted: Sequence[str]) -> Rows:
     return replace(rows, columns=columns)
 
 
-def _tailor(form: Format, records: Records, _: Options) -> Format:
+def _adapt(fmt: Format, records: Records, _: Options) -> Format:
     if not {"time", "time-taken"} <= set(records.names):
         raise NoJobsError(
             f"{records.origin.name}: this W3C log has no time-taken field, so it does not say how "
@@ -103,7 +106,7 @@ def _tailor(form: Format, records: Records, _: Options) -> Format:
         and not matches(records.sample("time-taken"), r"\.").any()
     )
     response = col("time-taken", unit="ms" if microsoft else None)
-    return replace(form, times={"completion": stamp, "response": response})
+    return replace(fmt, times={"completion": stamp, "response": response})
 
 
 FORMATS = (
@@ -113,7 +116,7 @@ FORMATS = (
         stamp="end",
         signature=_FIELDS,
         records=_W3CRecords,
-        tailor=_tailor,
+        adapt=_adapt,
         times={},
         labels={
             "status": col("sc-status"),

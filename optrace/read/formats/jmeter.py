@@ -42,7 +42,7 @@ _FORBIDDEN = re.compile(rb"&#(?:x0*1?[0-9a-fA-F]|0*[12]?[0-9]|0*3[01]);")
 
 
 def _xml_records(text: Text) -> Records:
-    """The children of the root; samples nested in them are parts of them."""
+    """One row for each child of the root. The samples nested in those are no jobs."""
     parser, ledger = expat.ParserCreate("utf-8"), Ledger()
     samples: list[list[str | None]] = []
     lines: list[int] = []
@@ -73,7 +73,7 @@ def _xml_records(text: Text) -> Records:
     parser.EntityDeclHandler = refuse_entity
     fed = 0
     try:
-        for chunk in text.chunks():
+        for chunk in text.byte_chunks():
             # JMeter writes control characters in response bodies, which XML 1.0 forbids.
             cleaned = _FORBIDDEN.sub(b" ", chunk)
             parser.Parse(cleaned)
@@ -99,50 +99,55 @@ def _xml_records(text: Text) -> Records:
     )
 
 
-def _refine(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+def _find_jobs(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+    """Leave out summaries and sub-samples, and work out which end timeStamp marks."""
     if not {"label", "threadName"} & rows.columns.keys():
-        return form, rows
-    rows.require_all("JMeter's samples are told from its summaries by comparing rows")
-    usual = replace(form, times=_JMETER.times)
-    readings, _ = read_roles(usual, replace(rows, ledger=Ledger()), options, [])
-    stamps, lengths = (readings[role].times.values for role in ("arrival", "response"))
+        return fmt, rows
+    rows.require_whole_log("JMeter's samples are told from its summaries by comparing rows")
+    usual = replace(fmt, times=_JMETER.times)
+    by_role, _ = read_roles(usual, replace(rows, ledger=Ledger()), options, [])
+    stamps, lengths = (by_role[role].times.values for role in ("arrival", "response"))
     timed = (stamps != ABSENT) & (lengths != ABSENT)
     stamps, lengths = stamps * timed, lengths * timed
     threads = np.zeros(len(rows), np.int64)
     if "threadName" in rows.columns:
         threads = _codes(rows.columns["threadName"]) * (int(rows.files.max()) + 1) + rows.files
-    sums = parts = np.zeros(len(rows), bool)
+    summaries = nested = np.zeros(len(rows), bool)
     if "responseMessage" in rows.columns:
         marked = matches(
             as_text(rows.columns["responseMessage"]), "^Number of samples in transaction"
         )
-        sums = marked & _span_a_sample(threads, stamps, lengths, timed & ~marked)
-    if "label" in rows.columns and form.name != "jmeter-xml":
-        parts = (
-            _sub_samples(as_text(rows.columns["label"]), stamps, lengths * ~sums) & timed & ~sums
+        summaries = marked & _span_a_sample(threads, stamps, lengths, timed & ~marked)
+    if "label" in rows.columns and fmt.name != "jmeter-xml":
+        nested = (
+            _sub_samples(as_text(rows.columns["label"]), stamps, lengths * ~summaries)
+            & timed
+            & ~summaries
         )
-    timed &= ~(sums | parts)
-    rows = rows.ignoring(sums, "transaction summaries").ignoring(parts[~sums], "sub-samples")
+    timed &= ~(summaries | nested)
+    rows = rows.ignoring(summaries, "transaction summaries").ignoring(
+        nested[~summaries], "sub-samples"
+    )
     if options.arrival is not None or options.completion is not None:
-        return form, rows
+        return fmt, rows
 
     # JMeter can stamp either end and does not record which. One thread's samples cannot overlap.
     as_start, as_end = (
         _overlaps(threads[timed], stamps[timed] - shift, lengths[timed])
         for shift in (0, lengths[timed])
     )
-    told = "threadName" in rows.columns and abs(as_end - as_start) > 0.2 * max(as_end, as_start)
-    at_end = told and as_end < as_start
+    decided = "threadName" in rows.columns and abs(as_end - as_start) > 0.2 * max(as_end, as_start)
+    at_end = decided and as_end < as_start
     end, other = ("end", "--arrival") if at_end else ("start", "--completion")
     reason = (
         f"read that way {min(as_start, as_end):,} samples overlap others of their thread, "
         f"against {max(as_start, as_end):,}"
-        if told
+        if decided
         else "that is JMeter's default, and the threads show nothing else"
     )
     rows.ledger.note(f"timeStamp was taken as the {end}: {reason}. If not, add {other} timeStamp.")
-    times = {("completion" if at_end and r == "arrival" else r): f for r, f in form.times.items()}
-    return replace(form, times=times), rows
+    times = {("completion" if at_end and r == "arrival" else r): f for r, f in fmt.times.items()}
+    return replace(fmt, times=times), rows
 
 
 def _codes(column: Column) -> Ints:
@@ -170,8 +175,8 @@ def _sub_samples(labels: Column, stamps: Ints, lengths: Ints) -> Mask:
     parent = found % size
     named = (found // size == codes[size:]) & (parent < np.arange(size)) & matches(parents, ".")
     lead, spare = stamps - stamps[parent], lengths[parent] - lengths
-    parts: Mask = named & (np.abs(lead) <= spare + _ROUNDING) & (lengths[parent] > 0)
-    return parts
+    nested: Mask = named & (np.abs(lead) <= spare + _ROUNDING) & (lengths[parent] > 0)
+    return nested
 
 
 def _overlaps(threads: Ints, starts: Ints, lengths: Ints) -> int:
@@ -194,7 +199,7 @@ _JMETER = Format(
         "success": col("success"),
         "thread": col("threadName"),
     },
-    refine=_refine,
+    refine=_find_jobs,
     uses=("timeStamp", "elapsed", "label", "threadName", "responseMessage"),
     finer_stamps="For finer stamps, set:\njmeter.save.saveservice.timestamp_format=ms",
 )

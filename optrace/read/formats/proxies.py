@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from optrace.options import Options
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Format, NotJobs, col
+from optrace.read.columns.spec import Combine, Format, NotJobs, col
 from optrace.read.formats import web
 from optrace.read.ledger import Tally
 from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
 from optrace.read.rows import Rows
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import as_text
 
 _JSON = ("jsonl", "json")
@@ -21,13 +21,13 @@ _HAPROXY_START = (
 )
 
 
-def _note_logasap(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+def _note_logasap(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     note = (
         "{count} logged early (option logasap): the durations are lower bounds, and so is the "
         "queue. Remove that option to see all of it."
     )
     rows.ledger.tally(Tally("request", note), rows.places[matches(rows.columns["timers"], r"\+")])
-    return form, rows
+    return fmt, rows
 
 
 _HAPROXY_HTTP = Format(
@@ -35,7 +35,7 @@ _HAPROXY_HTTP = Format(
     title="an HAProxy log",
     stamp="start",
     signature=_HAPROXY_START + r"(?:-?\d+/){4}\+?\d+ ",
-    records=Lines(
+    records=LinePattern(
         # One file can hold HTTP and TCP frontends: five timers and a status, or three timers.
         _HAPROXY_START + r"(?P<timers>(?:-?\d+/-?\d+/){1,2}\+?\d+) (?:(?P<status>-?\d+) )?\+?\d+ "
         r'(?:\S+ \S+ )?(?P<termination>\S\S(?:\S\S)?) \d+/[^"]*(?:"(?P<request>[^"]*))?',
@@ -81,7 +81,7 @@ _ALB_FULL_PATTERN = (
 _ELB_TIMERS = col(
     *(f"{phase}_processing_time" for phase in ("request", "target", "response")),
     unit="s",
-    combine="sum",
+    combine=Combine.SUM,
     unknown="-1",
     title="the sum of the three timers",
 )
@@ -90,7 +90,7 @@ _ELB = Format(
     title="a classic AWS ELB log",
     stamp="start",
     signature=f"^{PREFIX}?{_ELB_PATTERN}",
-    records=Lines(f"^{PREFIX}?{_ELB_PATTERN}", damaged=r" -?\d+\.\d+ |Z \S+ \S+:\d"),
+    records=LinePattern(f"^{PREFIX}?{_ELB_PATTERN}", damaged=r" -?\d+\.\d+ |Z \S+ \S+:\d"),
     times={"arrival": col("time"), "response": _ELB_TIMERS},
     labels=web.REQUEST_LABELS | {"target": col("target"), "target_group": col("target_group")},
 )
@@ -100,7 +100,7 @@ _ALB = replace(
     title="an AWS ALB log",
     stamp="end",
     signature=_ALB_PATTERN,
-    records=Lines(_ALB_PATTERN),
+    records=LinePattern(_ALB_PATTERN),
     times={"completion": col("time"), "response": _ELB_TIMERS},
 )
 
@@ -114,12 +114,12 @@ def _is_caddy(records: Records) -> bool:
     return bool(matches(as_text(records.sample("logger")), r"^http\.").any())
 
 
-def _tailor_caddy(form: Format, records: Records, options: Options) -> Format:
+def _adapt_caddy(fmt: Format, records: Records, options: Options) -> Format:
     """duration_format can change the unit; if most values are whole or large, ask for it."""
     sample = as_text(records.sample("duration"))
     if matches(sample, r"^(?:[1-9]\d*|(?:[5-9]|\d\d+)\.\d+)$").sum() > len(sample) / 2:
-        return replace(form, times=form.times | {"response": col("duration")})
-    return form
+        return replace(fmt, times=fmt.times | {"response": col("duration")})
+    return fmt
 
 
 FORMATS = (
@@ -135,7 +135,9 @@ FORMATS = (
         title="an Envoy log",
         stamp="start",
         signature=_ENVOY_PATTERN,
-        records=Lines(_ENVOY_PATTERN, rf"^{PREFIX}|^\[[\d :.-]+\]\[|^{ISO}\t", rf'\[{ISO}\] "'),
+        records=LinePattern(
+            _ENVOY_PATTERN, rf"^{PREFIX}|^\[[\d :.-]+\]\[|^{ISO}\t", rf'\[{ISO}\] "'
+        ),
         times=_ENVOY_TIMES,
         labels=web.REQUEST_LABELS
         | {name: col(name) for name in ("authority", "upstream", "flags")},
@@ -159,7 +161,7 @@ FORMATS = (
     replace(
         _ALB,
         signature=_ALB_FULL_PATTERN,
-        records=Lines(_ALB_FULL_PATTERN),
+        records=LinePattern(_ALB_FULL_PATTERN),
         times={"arrival": col("request_creation_time"), "completion": col("time")},
     ),
     _ALB,
@@ -171,7 +173,7 @@ FORMATS = (
         kinds=_JSON,
         columns=("logger", "ts", "duration"),
         confirm=_is_caddy,
-        tailor=_tailor_caddy,
+        adapt=_adapt_caddy,
         times={"completion": col("ts"), "response": col("duration", unit="s")},
         not_jobs=(NotJobs("other messages", col("logger"), r"^http\.log\.access", unless=True),),
         labels={
@@ -186,7 +188,7 @@ FORMATS = (
         title="a Traefik log",
         stamp="start",
         signature=_TRAEFIK_PATTERN,
-        records=Lines(_TRAEFIK_PATTERN, rf'^{PREFIX}|^time="', r" \[\d\d/[A-Za-z]{3}/"),
+        records=LinePattern(_TRAEFIK_PATTERN, rf'^{PREFIX}|^time="', r" \[\d\d/[A-Za-z]{3}/"),
         times={"arrival": col("time"), "response": col("duration")},
         labels=web.REQUEST_LABELS | {"router": col("router"), "server": col("server")},
         finer_stamps="For finer stamps, log JSON:\n--accesslog.format=json",

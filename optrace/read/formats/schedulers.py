@@ -10,14 +10,14 @@ from optrace.read.patterns import matches
 from optrace.read.rows import NoJobsError
 from optrace.read.sources.text import Text
 from optrace.read.tables.dialect import Dialect
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import as_text
 
 _SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
 
 
 def with_slurm_spelling(dialect: Dialect) -> Dialect:
-    """sacct's header after a script has changed its case; its steps must still be left out."""
+    """Restore the case of sacct's header, so that its job steps are still left out."""
     spelled = {
         name.lower(): name for name in ("JobID", "Submit", "Start", "End", "Partition", "State")
     }
@@ -30,14 +30,16 @@ def with_slurm_spelling(dialect: Dialect) -> Dialect:
 
 def _is_sacct(records: Records) -> bool:
     names = set(records.names)
-    telling = {"Submit", "ExitCode", "Partition", "AllocCPUS", "NodeList"}
-    return bool(names & {"JobID", "JobIDRaw"} and (names & telling or {"Start", "End"} <= names))
+    slurm_columns = {"Submit", "ExitCode", "Partition", "AllocCPUS", "NodeList"}
+    return bool(
+        names & {"JobID", "JobIDRaw"} and (names & slurm_columns or {"Start", "End"} <= names)
+    )
 
 
-def _tailor_sacct(form: Format, records: Records, options: Options) -> Format:
+def _adapt_sacct(fmt: Format, records: Records, options: Options) -> Format:
     names, fault = set(records.names), None
     if "End" not in names and {"Start", "Elapsed"} <= names:
-        form = replace(form, times=form.times | {"service": col("Elapsed", unit="min")})
+        fmt = replace(fmt, times=fmt.times | {"service": col("Elapsed", unit="min")})
     elif not options.columns and not (names & {"Submit", "Start"} and "End" in names):
         fault = "lacks the Submit or End column"
     if "JobID" in names and matches(as_text(records.sample("JobID")), r"^[^.]*\+\s*$").any():
@@ -47,7 +49,7 @@ def _tailor_sacct(form: Format, records: Records, options: Options) -> Format:
             f"{records.origin.name}: this sacct output {fault}. If it is some other table, add "
             f"--format csv; else run sacct again as:\n{_SACCT_COMMAND}"
         )
-    return form
+    return fmt
 
 
 _SWF_FIELDS = (
@@ -63,7 +65,7 @@ def _swf_records(text: Text) -> Records:
         len(line.split()) for line in text.head.to_pylist() if re.match(r"\s*-?\d", line)
     )
     extra = min(max(widths[len(widths) // 2] - len(_SWF_FIELDS.split()), 0), 500)
-    return Lines(rf"{_SWF_PATTERN}(?:\s+\S+){{{extra}}}\s*$", notice=r"^\s*;")(text)
+    return LinePattern(rf"{_SWF_PATTERN}(?:\s+\S+){{{extra}}}\s*$", notice=r"^\s*;")(text)
 
 
 FORMATS = (
@@ -73,7 +75,7 @@ FORMATS = (
         stamp="submit, start and end",
         kinds=("csv", "tsv", "xlsx", "ods", "dataframe", "parquet"),
         confirm=_is_sacct,
-        tailor=_tailor_sacct,
+        adapt=_adapt_sacct,
         times={"arrival": col("Submit"), "start": col("Start"), "completion": col("End")},
         not_jobs=(NotJobs("job steps", col("JobID", "JobIDRaw"), r"\."),),
         labels={

@@ -88,11 +88,11 @@ def span_records(records: Records) -> Records | None:
     assert isinstance(records, JsonDocument | JsonLines)
     for kind, (spans_of, start, end) in _READERS.items():
         if any(span[0] for document in records.first_values for span in spans_of(document)):
-            return _gathered(records, kind, spans_of, (start, end))
+            return _span_table(records, kind, spans_of, (start, end))
     return None
 
 
-def _gathered(
+def _span_table(
     records: JsonDocument | JsonLines, kind: str, spans_of: Any, time_names: tuple[str, str]
 ) -> Records:
     ledger, spans, places = Ledger(), list[Span](), list[int]()
@@ -102,21 +102,21 @@ def _gathered(
         ledger.rows, places = len(spans), list(range(1, len(spans) + 1))
     else:
         origin = records.origin
-        for block in records.text.blocks():
-            rows, documents = records.objects(block)
+        for chunk in records.text.chunks():
+            rows, documents = records.objects(chunk)
             for line, document in zip(rows.places.tolist(), documents, strict=True):
                 found = list(spans_of(document))
                 spans += found
                 places += [line] * len(found)
                 rows.ledger.rows += max(len(found) - 1, 0)
                 rows.ledger.ignore("lines without spans", np.array([] if found else [line], int))
-            ledger.absorb(rows.ledger)
+            ledger.merge(rows.ledger)
     names = (*time_names, "kind", "parent", "service", "name")
     table = pa.table(dict(zip(names, map(as_column, zip(*spans, strict=True)), strict=True)))
     return TableRecords(origin, kind, "spans", table, places=np.array(places), ledger=ledger)
 
 
-def _choose(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+def _choose_spans(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
     choices = {
         "server": matches(rows.columns["kind"], "(?i)^(server|consumer)$"),
         "root": ~matches(rows.columns["parent"], "[^0]"),
@@ -131,7 +131,7 @@ def _choose(form: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
         f"Spans nest. The jobs are the {count(int(choices[chosen].sum()), which)}; "
         f"the other choices are {listing(others)}."
     )
-    return form, rows.ignoring(~choices[chosen], "other spans")
+    return fmt, rows.ignoring(~choices[chosen], "other spans")
 
 
 _OTLP = Format(
@@ -144,7 +144,7 @@ _OTLP = Format(
         "completion": col("endTimeUnixNano", unit="ns"),
     },
     labels={name: col(name) for name in ("service", "name", "kind")},
-    refine=_choose,
+    refine=_choose_spans,
     uses=("kind", "parent"),
 )
 

@@ -12,7 +12,7 @@ from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, col
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.rows import NoJobsError, Rows
-from optrace.read.tables.lines import Lines
+from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import as_array, from_numpy, to_numpy
 
 _FIO_PATTERN = (
@@ -21,7 +21,7 @@ _FIO_PATTERN = (
 )
 
 
-def _tailor_fio(form: Format, records: Records, _: Options) -> Format:
+def _adapt_fio(fmt: Format, records: Records, _: Options) -> Format:
     name = records.origin.name
     if matches(records.sample("size"), "^0$").all():
         raise NoJobsError(
@@ -33,9 +33,9 @@ def _tailor_fio(form: Format, records: Records, _: Options) -> Format:
         raise NoJobsError(
             f"{name}: by its name this fio log holds rates, not latencies. Give the _lat log."
         )
-    if part := re.search(r"_([cs]lat)\.(\d+\.)?log", name):
-        return replace(form, notes=(f"A {part[1]} log holds only a part of each I/O's time.",))
-    return form
+    if phase := re.search(r"_([cs]lat)\.(\d+\.)?log", name):
+        return replace(fmt, notes=(f"A {phase[1]} log holds only a part of each I/O's time.",))
+    return fmt
 
 
 _BLKPARSE_EVENT = (
@@ -47,9 +47,9 @@ _BLKPARSE_PATTERN = (
 )
 
 
-def _match_requests(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+def _match_requests(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     """One job for each Q. The next D and C that cover its sectors dispatch and complete it."""
-    rows.require_all("it has a row for each event")
+    rows.require_whole_log("it has a row for each event")
     queued, dispatched, done = (matches(rows.columns["action"], f"^{a}$") for a in "QDC")
     times = as_array(rows.columns["time"])
     rank = np.argsort(np.argsort(to_numpy(times.cast(pa.float64())), kind="stable"))
@@ -75,14 +75,14 @@ def _match_requests(form: Format, rows: Rows, _: Options) -> tuple[Format, Rows]
     def times_at(ranks: Ints) -> pa.Array:
         return times.take(from_numpy(by_rank[np.minimum(ranks, len(rows) - 1)], ranks < len(rows)))
 
-    # A request that was split ends with its last piece.
+    # A request that was split ends with its last fragment.
     completion = np.maximum(
         *(next_covering(np.flatnonzero(done), s[queued]) for s in (first, last))
     )
     start = next_covering(np.flatnonzero(dispatched), first[queued])
     start[start > completion] = len(rows)
     jobs = rows.ignoring(~queued, "events other than Q")
-    return form, jobs.adding(Q=jobs.columns["time"], D=times_at(start), C=times_at(completion))
+    return fmt, jobs.adding(Q=jobs.columns["time"], D=times_at(start), C=times_at(completion))
 
 
 FORMATS = (
@@ -91,8 +91,8 @@ FORMATS = (
         title="a fio latency log",
         stamp="end",
         signature=_FIO_PATTERN,
-        records=Lines(_FIO_PATTERN),
-        tailor=_tailor_fio,
+        records=LinePattern(_FIO_PATTERN),
+        adapt=_adapt_fio,
         times={"completion": col("time", unit="ms"), "response": col("latency", unit="ns")},
         labels={"direction": col("direction"), "size": col("size")},
         finer_stamps="fio stamps to the millisecond; for finer times, record with blktrace.",
@@ -103,7 +103,7 @@ FORMATS = (
         stamp="Q, D and C events",
         signature=_BLKPARSE_EVENT,
         # Flushes, which have no sectors, and the closing summary are no jobs.
-        records=Lines(_BLKPARSE_PATTERN, notice="", damaged=r" [QDC] +[A-Z]+ +\d+ \+ ?\d*$"),
+        records=LinePattern(_BLKPARSE_PATTERN, notice="", damaged=r" [QDC] +[A-Z]+ +\d+ \+ ?\d*$"),
         refine=_match_requests,
         uses=("device", "time", "action", "sector", "length"),
         times={

@@ -5,26 +5,37 @@ from dataclasses import replace
 
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.jobs.building import BACKWARDS, Jobs
-from optrace.read.jobs.file_rows import Part
+from optrace.read.jobs.file_rows import FileRows
+from optrace.read.jobs.parsed import ParsedJobs
 from optrace.read.ledger import Ledger, row_counts
 from optrace.read.rows import NoJobsError
-from optrace.trace import Input, RowCount
+from optrace.trace import Input, RowCount, SkipCause
 from optrace.wording import count, listing, quoted
+
+_ADVICE = {
+    SkipCause.BACKWARDS: (
+        "Check that both times come from one clock; across a clock change, add --tz."
+    ),
+    SkipCause.UNREADABLE_TIME: (
+        "Check that the right column was chosen and that its times are written one way."
+    ),
+    SkipCause.FIELD_COUNT: (
+        "Check for delimiters inside cells, which need quotes, and for lines cut short."
+    ),
+    SkipCause.OTHER: (
+        "Check those lines against the rest of the log, or describe them with --format."
+    ),
+}
 
 
 def describe_skip(entry: RowCount) -> str:
+    """Why rows were skipped, with an example."""
     return f"{entry.reason}{f' ({quoted(entry.example, 120)})' if entry.example else ''}"
 
 
 def advice_on(entry: RowCount) -> str:
-    if entry.reason == BACKWARDS:
-        return "Check that both times come from one clock; across a clock change, add --tz."
-    if entry.reason.startswith("unreadable"):
-        return "Check that the right column was chosen and that its times are written one way."
-    if "fields" in entry.reason or "quote" in entry.reason:
-        return "Check for delimiters inside cells, which need quotes, and for lines cut short."
-    return "Check those lines against the rest of the log, or describe them with --format."
+    """What the user can do about skipped rows."""
+    return _ADVICE[entry.cause]
 
 
 def _require_enough(summary: Input, options: Options) -> None:
@@ -52,33 +63,39 @@ def _require_enough(summary: Input, options: Options) -> None:
 
 
 def summarize_input(
-    parts: Sequence[Part], ledger: Ledger, jobs: int, batches: Sequence[Jobs], options: Options
+    files: Sequence[FileRows],
+    ledger: Ledger,
+    jobs: int,
+    job_sets: Sequence[ParsedJobs],
+    options: Options,
 ) -> Input:
-    """`batches` holds some jobs of each layout."""
-    origins, form = [part.origin for part in parts], parts[0].form
+    """Describe what was read. `job_sets` holds at least some jobs of each layout."""
+    origins, fmt = [file.origin for file in files], files[0].fmt
     ignored, skipped = row_counts(ledger.ignored, origins), row_counts(ledger.skipped, origins)
     summary = Input(
-        format=form.name,
+        format=fmt.name,
         rows=ledger.rows,
         jobs=jobs,
         ignored=sum(entry.count for entry in ignored),
         skipped=sum(entry.count for entry in skipped),
         files=tuple(origin.name for origin in origins),
-        description=form.title,
+        description=fmt.title,
         ignored_rows=ignored,
         skipped_rows=skipped,
         notes=ledger.sentences(origins),
     )
     _require_enough(summary, options)
-    if len({(batch.clock.dated, batch.clock.time_of_day) for batch in batches}) > 1:
+    if len({(job_set.clock.dated, job_set.clock.time_of_day) for job_set in job_sets}) > 1:
         raise ReadError(
             f"{listing(summary.files, most=3)}: some of these files have dates and some do not, "
             "so they are not on one clock. Analyze them apart."
         )
-    clocks = [batch.coarse for batch in batches if batch.coarse]
+    clocks = [job_set.coarse for job_set in job_sets if job_set.coarse]
     coarse = max(clocks, key=lambda clock: clock.jobs_per_tick, default=None)
-    first, notes = batches[0], summary.notes
-    if any(batch.columns != first.columns or batch.units != first.units for batch in batches):
+    first, notes = job_sets[0], summary.notes
+    if any(
+        job_set.columns != first.columns or job_set.units != first.units for job_set in job_sets
+    ):
         notes += ("The files differ in their columns or units; each was read by its own.",)
     return replace(
         summary,

@@ -36,14 +36,14 @@ def jobs_per_tick(stamps: Ints) -> float:
 
 
 def with_jobs_per_tick(clock: CoarseClock, jobs: float) -> CoarseClock | None:
-    """None if no two share a tick, for then nothing is lost."""
+    """The clock with its jobs per tick; None if no two share a tick, as nothing is lost."""
     crowded = jobs > CROWDED_JOBS_PER_TICK
     return None if jobs == 1 else replace(clock, jobs_per_tick=jobs, crowded=crowded)
 
 
 @dataclass(frozen=True)
 class TickCounts:
-    """The jobs in each of some ticks. Every piece of a log chooses the same ones, by a hash."""
+    """The jobs in each of some ticks. Every chunk of a log chooses the same ones, by a hash."""
 
     keys: Ints
     jobs: Ints
@@ -74,16 +74,16 @@ def shifts(
 ) -> Ints:
     """How far into its tick each job is moved. The rows are in line order.
 
-    Each piece of a large log has a `position`, and so draws of its own.
+    Each chunk of a large log has a `position`, and so draws of its own.
     """
     draws = np.random.default_rng([_SEED, *position]).integers(0, tick, len(stamps))
-    bounds = _runs(stamps + to_completion, files, tick)
+    bounds = _order_restarts(stamps + to_completion, files, tick)
     return np.concatenate(
         [_spread(stamps[a:b], to_completion[a:b], draws[a:b], tick) for a, b in pairwise(bounds)]
     )
 
 
-def _runs(completions: Ints, files: Ints, tick: int) -> list[int]:
+def _order_restarts(completions: Ints, files: Ints, tick: int) -> list[int]:
     """Where the line order starts afresh: rotated files continue it, parallel ones do not."""
     joins = np.flatnonzero(files[1:] != files[:-1]) + 1
     restarts = joins[completions[joins] < completions[joins - 1] - 2 * tick]

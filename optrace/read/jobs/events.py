@@ -1,83 +1,64 @@
-"""Logs with one row per event → one row per job."""
-
-from typing import NamedTuple
+"""Builds the jobs of a log with one row per event."""
 
 import numpy as np
-import pyarrow.compute as pc
 
-from optrace.arrays import ABSENT, Column, Ints, Mask
-from optrace.errors import OptionError
-from optrace.read.columns.event_words import (
-    ARRIVAL,
-    COMPLETION,
-    START,
-    distinct_words,
-)
-from optrace.runtime.arrow import as_array, as_text, to_numpy
-
-
-class Paired(NamedTuple):
-    """For each job, the row of each of its events, or −1."""
-
-    arrival: Ints
-    start: Ints
-    completion: Ints
-    needed: int  # jobs that must have been present before the first row
+from optrace.options import STAMP_ROLES, Options
+from optrace.read.columns.event_words import OTHER, START, event_kinds
+from optrace.read.columns.spec import Format
+from optrace.read.columns.values import read_roles
+from optrace.read.jobs.pairing import at_rows, pair_events, repeated_stages
+from optrace.read.jobs.parsed import ParsedJobs, RowFilter, describe_columns, labels_of
+from optrace.read.patterns import matches
+from optrace.read.rows import Rows
+from optrace.runtime.arrow import as_text, from_numpy
+from optrace.wording import count, quoted
 
 
-def repeated_stages(column: Column, kinds: Ints, times: Ints, ids: Column) -> Mask:
-    """Rows such as "queued" after "created": a second word for one job's arrival or completion."""
-    codes, jobs = distinct_words(column)[1], distinct_words(ids)[1]
-    repeated = np.zeros(len(kinds), bool)
-    for kind, direction in ((ARRIVAL, 1), (COMPLETION, -1)):
-        rows = np.flatnonzero(kinds == kind)
-        if len(rows) and codes[rows].min() < codes[rows].max():
-            rows = rows[np.lexsort((direction * times[rows], jobs[rows]))]
-            opens = np.diff(jobs[rows], prepend=-1) != 0
-            repeated[rows] = codes[rows] != codes[rows][opens][np.cumsum(opens) - 1]
-    return repeated
-
-
-def pair_events(times: Ints, kinds: Ints, ids: Column | None, initial: int | None) -> Paired:
-    """Within each id, or in the whole log if it has none, the k-th job to arrive leaves k-th."""
-    job_ids = np.zeros(len(times), np.int64)
-    if ids is not None:
-        job_ids = to_numpy(
-            as_array(pc.utf8_trim_whitespace(as_text(ids))).dictionary_encode().indices
-        )
-    order = np.lexsort((kinds, times, job_ids))
-    kinds, job_ids = kinds[order], job_ids[order]
-    opens = np.diff(job_ids, prepend=-1) != 0
-    group, firsts = np.cumsum(opens) - 1, np.flatnonzero(opens)
-
-    def running_count(kind: int) -> Ints:
-        total = np.cumsum(kinds == kind)
-        counts: Ints = total - (total - (kinds == kind))[firsts][group]
-        return counts
-
-    arrived, completed = running_count(ARRIVAL), running_count(COMPLETION)
-    missing = np.maximum(np.maximum.reduceat(completed - arrived, firsts), 0)
-    needed = int(missing.sum())
-    extra = 0 if initial is None else initial - needed
-    if extra < 0:
-        raise OptionError(
-            f"--initial {initial} is too small: completions outrun arrivals by {needed}, "
-            f"so n would go below zero. Give at least {needed}, or leave it out."
-        )
+def jobs_of_events(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
+    rows.require_whole_log("it has a row for each event")
+    by_role, clock = read_roles(fmt, rows, options, [])
+    usable_rows = RowFilter(rows)
+    words = fmt.times["event"].cells(rows.columns)[0]
+    kinds = event_kinds(words)
+    if (unknown := kinds == OTHER).any():
+        example = as_text(words.slice(int(unknown.argmax()), 1))[0].as_py()
+        rows.ledger.skip("neither an arrival nor a completion", rows.places[unknown], example)
+        usable_rows.kept &= ~unknown
+    usable_rows.require("time", by_role["time"])
+    ids = fmt.times["id"].cells(rows.columns)[0] if "id" in fmt.times else None
     if ids is None:
-        missing, extra = missing + extra, 0
-    sizes = missing + np.maximum.reduceat(arrived, firsts)
-    base = (np.cumsum(sizes) - sizes)[group]
-    rows = np.full((3, int(sizes.sum()) + extra), -1)
-    for kind, job, usable in (
-        (ARRIVAL, base + missing[group] + arrived - 1, True),
-        (COMPLETION, base + completed - 1, True),
-        (START, base + completed, arrived + missing[group] - completed == 1),
-    ):
-        chosen = (kinds == kind) & usable
-        rows[kind, job[chosen][::-1]] = order[chosen][::-1]
-    return Paired(rows[ARRIVAL], rows[START], rows[COMPLETION], needed)
-
-
-def at_rows(times: Ints, rows: Ints) -> Ints:
-    return np.where(rows < 0, ABSENT, times[rows])
+        starts = usable_rows.kept & (kinds == START)
+        rows.ledger.ignore("starts of service with no job id", rows.places[starts])
+        usable_rows.kept &= ~starts
+    else:
+        usable_rows.skip(~matches(as_text(ids), r"\S"), "no job id")
+        usable = np.where(usable_rows.kept, kinds, OTHER)
+        again = repeated_stages(words, usable, by_role["time"].times.values, ids)
+        rows.ledger.ignore("further stages of a job's arrival or completion", rows.places[again])
+        usable_rows.kept &= ~again
+        ids = ids.filter(from_numpy(usable_rows.kept))
+    times, rows = by_role["time"].times.values[usable_rows.kept], rows.keep(usable_rows.kept)
+    jobs = ParsedJobs({"arrival": times, "completion": times}, {}, clock, paired=ids is not None)
+    describe_columns(jobs, by_role)
+    jobs.columns |= {role: fmt.times[role].shown for role in ("event", "id") if role in fmt.times}
+    if not len(rows):
+        return jobs
+    paired = pair_events(times, kinds[usable_rows.kept], ids, options.initial)
+    jobs.times = {role: at_rows(times, getattr(paired, role)) for role in STAMP_ROLES}
+    if (paired.start < 0).all():
+        del jobs.times["start"]
+    if ids is not None:
+        source = np.where(paired.arrival < 0, paired.completion, paired.arrival)
+        labels = labels_of(fmt, rows) | {fmt.times["id"].shown: ids}
+        jobs.labels = {n: c.take(from_numpy(source, source >= 0)) for n, c in labels.items()}
+    if paired.needed and options.initial is None:
+        why = (
+            "the fewest that keep n from going below zero"
+            if ids is None
+            else f"those whose {quoted(fmt.times['id'].shown)} completes without having arrived"
+        )
+        rows.ledger.note(
+            f"The log starts mid-queue. It was taken to open with {count(paired.needed, 'job')} "
+            f"present, {why}. If there were more, set the number with --initial."
+        )
+    return jobs

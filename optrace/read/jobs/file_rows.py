@@ -10,11 +10,12 @@ from optrace.read.columns.choosing import find_column
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, Format, col
-from optrace.read.excerpt import Settled
-from optrace.read.jobs.building import Jobs, jobs_of
+from optrace.read.excerpt import Excerpt
+from optrace.read.jobs.building import jobs_of
+from optrace.read.jobs.parsed import ParsedJobs
 from optrace.read.ledger import Origin
 from optrace.read.patterns import matches
-from optrace.read.rows import Rows, joined
+from optrace.read.rows import Rows, concat_rows
 from optrace.read.sources.text import Unterminated
 from optrace.runtime.arrow import as_text
 from optrace.wording import listing, quoted
@@ -26,66 +27,67 @@ _COMPARED_ROWS = 1000
 
 
 @dataclass(frozen=True)
-class Part:
+class FileRows:
     """The rows of one file."""
 
     origin: Origin
-    form: Format
+    fmt: Format
     rows: Rows
 
     @property
     def layout(self) -> object:
-        """Equal for files that can be read as one."""
-        timed = {name for field in self.form.times.values() for name in field.names}
+        """A value that is equal for files whose rows can be read as one."""
+        timed = {name for field in self.fmt.times.values() for name in field.names}
         types = {name: column.type for name, column in self.rows.columns.items() if name in timed}
-        return self.form.name, self.form.times, types
+        return self.fmt.name, self.fmt.times, types
 
 
-def read_part(records: Records, form: Format, labels: Labels) -> Part:
-    form, wanted = columns_wanted(records, form, labels)
-    return Part(records.origin, form, finished(records.read(wanted), form, records.unterminated))
+def read_rows(records: Records, fmt: Format, labels: Labels) -> FileRows:
+    fmt, wanted = columns_wanted(records, fmt, labels)
+    return FileRows(
+        records.origin, fmt, finish_rows(records.read(wanted), fmt, records.unterminated)
+    )
 
 
-def columns_wanted(records: Records, form: Format, labels: Labels) -> tuple[Format, list[str]]:
+def columns_wanted(records: Records, fmt: Format, labels: Labels) -> tuple[Format, list[str]]:
     """The format with only the labels in use, and the columns that it needs."""
-    form = replace(form, labels=_labels(records, form, labels))
-    fields = [*form.times.values(), *form.labels.values(), *(rule.column for rule in form.not_jobs)]
+    fmt = replace(fmt, labels=_labels(records, fmt, labels))
+    fields = [*fmt.times.values(), *fmt.labels.values(), *(rule.column for rule in fmt.not_jobs)]
     present = [found for field in fields if (found := field.among(records.names))]
-    names = [name for field in present for name in (*field.names, field.date)] + list(form.uses)
+    names = [name for field in present for name in (*field.names, field.date)] + list(fmt.uses)
     wanted = [name for name in dict.fromkeys(names) if name is not None and name in records.names]
     if not wanted:
-        raise _incomplete(form, records.origin.name)
-    return form, wanted
+        raise _incomplete(fmt, records.origin.name)
+    return fmt, wanted
 
 
-def finished(rows: Rows, form: Format, unterminated: Unterminated | None) -> Rows:
+def finish_rows(rows: Rows, fmt: Format, unterminated: Unterminated | None) -> Rows:
+    """Skip a last line that is cut off, and add the format's notes."""
     if unterminated is not None:
-        rows = _without_cut_line(rows, form, *unterminated)
-    for note in form.notes:
+        rows = _without_cut_line(rows, fmt, *unterminated)
+    for note in fmt.notes:
         rows.ledger.note(note)
     return rows
 
 
-def _labels(records: Records, form: Format, wanted: Labels) -> dict[str, Field]:
-    own = {name: f for name, field in form.labels.items() if (f := field.among(records.names))}
+def _labels(records: Records, fmt: Format, wanted: Labels) -> dict[str, Field]:
+    own = {name: f for name, field in fmt.labels.items() if (f := field.among(records.names))}
     if wanted is None:
         return own
-    choices = {name: col(name) for name in records.names if form.kinds or form.generic} | own
+    choices = {name: col(name) for name in records.names if fmt.kinds or fmt.generic} | own
     names = (
-        [*own, *(name for name in choices if name not in own)]
-        if not form.generic
-        else list(choices)
+        [*own, *(name for name in choices if name not in own)] if not fmt.generic else list(choices)
     )
     file = records.origin.name
     return {label: choices[find_column(label, names, flag, file)] for label, flag in wanted.items()}
 
 
-def _without_cut_line(rows: Rows, form: Format, number: int, line: str) -> Rows:
-    """A last line with no line end may stop inside a time, and still look whole."""
+def _without_cut_line(rows: Rows, fmt: Format, number: int, line: str) -> Rows:
+    """Skip a last line with no line end if it stops inside a time, yet looks whole."""
     if not len(rows) or rows.places[-1] != number:
         return rows
     tail = {name: column[-_COMPARED_ROWS:] for name, column in rows.columns.items()}
-    for field in filter(None, (field.among(list(tail)) for field in form.times.values())):
+    for field in filter(None, (field.among(list(tail)) for field in fmt.times.values())):
         *earlier, last = as_text(field.cells(tail)[-1]).to_pylist()
         if last and line.endswith(last) and _is_cut(last, [text for text in earlier if text]):
             return rows.skipping(rows.places == number, "the last line is cut off")
@@ -104,53 +106,57 @@ def _is_cut(last: str, earlier: list[str]) -> bool:
     return enough and mine != ending and ending.startswith(mine)
 
 
-def require_one_format(parts: Sequence[Part]) -> None:
-    def family(part: Part) -> str:
-        return (
-            "events" if "event" in part.form.times else "" if part.form.generic else part.form.name
-        )
+def require_one_format(files: Sequence[FileRows]) -> None:
+    """Refuse files of different formats, which may record the same jobs twice."""
 
-    first = parts[0]
-    for part in parts:
-        mixed_events = family(part) == "events" and part.layout != first.layout
-        if family(part) != family(first) or mixed_events:
+    def family(fmt: Format) -> tuple[bool, str | None]:
+        """Whether a row is an event, and the name of a known format."""
+        return (True, None) if "event" in fmt.times else (False, None if fmt.generic else fmt.name)
+
+    first = files[0]
+    for file in files:
+        mixed_events = "event" in file.fmt.times and file.layout != first.layout
+        if family(file.fmt) != family(first.fmt) or mixed_events:
             raise ReadError(
-                f"{first.origin.name} is {first.form.title}, but {part.origin.name} is "
-                f"{part.form.title} with other columns. They may record the same jobs twice.\n"
+                f"{first.origin.name} is {first.fmt.title}, but {file.origin.name} is "
+                f"{file.fmt.title} with other columns. They may record the same jobs twice.\n"
                 "Name only files of one kind, for instance with a glob such as 'logs/access.log*'."
             )
 
 
 def jobs_from(
-    parts: dict[int, Part],
+    files: dict[int, FileRows],
     origins: Sequence[Origin],
     options: Options,
-    settled: Settled | None = None,
-) -> tuple[Jobs | None, Rows]:
-    """The jobs of files with one layout, keyed by their index; and rows that carry their ledger."""
-    labels = {name: field for part in parts.values() for name, field in part.form.labels.items()}
-    form = replace(next(iter(parts.values())).form, labels=labels)
-    columns = list(dict.fromkeys(name for part in parts.values() for name in part.rows.columns))
-    rows = joined([part.rows for part in parts.values()], columns, list(parts))
-    rows.origins, rows.settled = origins, settled
-    for rule in form.not_jobs:
+    excerpt: Excerpt | None = None,
+) -> tuple[ParsedJobs | None, Rows]:
+    """The jobs of files with one layout, and the rows that carry their ledger.
+
+    `files` is keyed by each file's index in `origins`.
+    """
+    labels = {name: field for file in files.values() for name, field in file.fmt.labels.items()}
+    fmt = replace(next(iter(files.values())).fmt, labels=labels)
+    columns = list(dict.fromkeys(name for file in files.values() for name in file.rows.columns))
+    rows = concat_rows([file.rows for file in files.values()], columns, list(files))
+    rows.origins, rows.excerpt = origins, excerpt
+    for rule in fmt.not_jobs:
         if field := rule.column.among(list(rows.columns)):
             hit = matches(as_text(field.cells(rows.columns)[0]), rule.pattern)
             rows = rows.ignoring(~hit if rule.unless else hit, rule.reason)
-    if form.refine and len(rows):
-        form, rows = form.refine(form, rows, options)
+    if fmt.refine and len(rows):
+        fmt, rows = fmt.refine(fmt, rows, options)
     if not len(rows):
         return None, rows
     names = list(rows.columns)
-    times = {role: found for role, field in form.times.items() if (found := field.among(names))}
+    times = {role: found for role, field in fmt.times.items() if (found := field.among(names))}
     if "event" not in times and plan(times) is None:
-        raise _incomplete(form, origins[next(iter(parts))].name)
-    return jobs_of(replace(form, times=times), rows, options), rows
+        raise _incomplete(fmt, origins[next(iter(files))].name)
+    return jobs_of(replace(fmt, times=times), rows, options), rows
 
 
-def _incomplete(form: Format, file: str) -> ReadError:
-    roles = listing(f"the {role} from {quoted(field.shown)}" for role, field in form.times.items())
+def _incomplete(fmt: Format, file: str) -> ReadError:
+    roles = listing(f"the {role} from {quoted(field.shown)}" for role, field in fmt.times.items())
     return ReadError(
-        f"{file}: read as {form.title}, it would take {roles}, and what it has of these does not "
+        f"{file}: read as {fmt.title}, it would take {roles}, and what it has of these does not "
         "fix a job.\nName an arrival and a completion, or one of them and a response time."
     )

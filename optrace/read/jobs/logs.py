@@ -1,4 +1,4 @@
-"""The logs of one trace, which can be gone through as often as reading takes."""
+"""The files or the table behind one trace. They can be read more than once."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -31,7 +31,7 @@ _BYTES_PER_ROW = 16  # two times
 @dataclass(frozen=True)
 class TableInMemory:
     records: TableRecords
-    form: Format
+    fmt: Format
 
     @property
     def size(self) -> int:
@@ -41,7 +41,7 @@ class TableInMemory:
         return self.size > sizes.WHOLE_UP_TO_BYTES
 
     def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
-        yield use(None, self.records, self.form)
+        yield use(None, self.records, self.fmt)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class LogFiles:
 
     @classmethod
     def of(cls, source: Any, options: Options, store: Store, stack: ExitStack) -> "LogFiles":
-        """`store` keeps what comes through a pipe, and `stack` closes that."""
+        """Find the files that `source` names. `store` keeps a copy of a pipe; `stack` closes it."""
         options = replace(options, scheduler=None)
         if hasattr(source, "read"):
             return cls(
@@ -75,20 +75,22 @@ class LogFiles:
         return not any(file.recording for file in self.files)
 
     def is_large(self) -> bool:
-        room = sizes.WHOLE_UP_TO_BYTES
+        remaining = sizes.WHOLE_UP_TO_BYTES
         for file in self.files:
             with suppress(ReadError, pa.ArrowException, OSError):  # reading will say what is wrong
-                room -= file.size if file.size > room else _unpacked_size(file, room)
-            if room < 0:
+                remaining -= (
+                    file.size if file.size > remaining else _decompressed_size(file, remaining)
+                )
+            if remaining < 0:
                 return True
         return False
 
-    def require_in_sight(self) -> None:
+    def require_on_worker(self) -> None:
         for file in self.files:
-            file.require_in_sight()
+            file.require_on_worker()
 
     def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
-        """What `use` makes of each log, which stays open until the next one is asked for."""
+        """Call `use` on each log, which stays open until the next result is asked for."""
         total, done = self.size, 0
 
         def advance(size: int) -> None:
@@ -98,8 +100,8 @@ class LogFiles:
         used, passed_over, paths = False, {}, {file.path for file in self.files}
         for file in self.files:
             # While logrotate compresses a log, or after gunzip --keep, both forms are there.
-            unpacked_name = COMPRESSED.sub("", file.path)
-            if not file.named and unpacked_name != file.path and unpacked_name in paths:
+            plain_name = COMPRESSED.sub("", file.path)
+            if not file.named and plain_name != file.path and plain_name in paths:
                 ledger.note(f"Left out {file.name}, as the same file is there uncompressed.")
                 continue
             try:
@@ -127,8 +129,8 @@ class LogFiles:
 Logs: TypeAlias = TableInMemory | LogFiles
 
 
-def _unpacked_size(file: LogFile, enough: int) -> int:
-    """Or any number above `enough`."""
+def _decompressed_size(file: LogFile, enough: int) -> int:
+    """The size of a file's data. Counting stops once it is above `enough`."""
     with opened(file) as stream:
         if stream.path and stream.kind == "parquet":
             import pyarrow.parquet as pq

@@ -31,7 +31,7 @@ codecs.register_error("optrace-cp1252", _as_cp1252)
 
 
 def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
-    """The name of the encoding, and the text."""
+    """The name of a stream's encoding, and its text as chunks of UTF-8."""
     first = stream.read(max(sizes.CHUNK_BYTES, _SAMPLE_BYTES))
     mark, encoding = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", ""))
     encoding = encoding or _guess_encoding(first[:_SAMPLE_BYTES])
@@ -53,7 +53,7 @@ def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
 
 
 def as_utf8(lines: bytes, encoding: str) -> bytes:
-    """The same for some whole lines."""
+    """Convert whole lines to UTF-8 with \\n line ends."""
     return b"".join(_with_unix_line_ends(_as_utf8(iter([lines]), encoding)))
 
 

@@ -1,4 +1,4 @@
-"""Names → open files: globs, folders and standard input, unpacked by what their bytes say."""
+"""Finds the files behind names and globs, opens them, and decompresses them by their content."""
 
 import glob
 import io
@@ -25,7 +25,7 @@ STDIN = "-"
 COMPRESSED = re.compile(r"\.(gz|bz2|xz|zst|lz4)$")
 
 _MAGIC_BYTES = 512
-_PACKINGS = {
+_COMPRESSIONS = {
     b"\x1f\x8b": "gzip",
     b"BZh": "bzip2",
     b"\xfd7zXZ\x00": "xz",
@@ -43,9 +43,11 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class LogFile:
+    """One file, or standard input, that holds a log."""
+
     path: str
     named: bool  # by the user, rather than found in a folder or by a glob
-    shown: str | None = None  # if not by its path
+    shown: str | None = None  # its name in messages, if that is not its path
     recording: Recording | None = None  # of a pipe
 
     @property
@@ -56,7 +58,8 @@ class LogFile:
     def on_disk(self) -> bool:
         return self.path != STDIN and os.path.isfile(self.path)
 
-    def require_in_sight(self) -> None:
+    def require_on_worker(self) -> None:
+        """Raise a ReadError if the Dask worker that runs this cannot see the file."""
         if not self.on_disk:
             raise ReadError(
                 f"{printable(self.path)}: a Dask worker does not have this file.\n"
@@ -64,7 +67,7 @@ class LogFile:
             )
 
     def absolute(self) -> "LogFile":
-        """For a process with another working folder."""
+        """The same file by a path that holds in any working folder."""
         real = os.path.realpath(self.path)
         redirected = self.path.startswith("/dev/") and os.path.isfile(real)  # as /dev/stdin can be
         return replace(
@@ -84,7 +87,7 @@ def find_files(names: Iterable[str | os.PathLike[str]]) -> list[LogFile]:
             found.setdefault(os.path.realpath(file.path), file)
     if not found:
         raise ReadError("No log was named. Give a file, a glob, a folder, or - for standard input.")
-    return sorted(found.values(), key=lambda file: _age(file.path))
+    return sorted(found.values(), key=lambda file: _oldest_first(file.path))
 
 
 def _expand(name: str) -> list[LogFile]:
@@ -103,31 +106,32 @@ def _expand(name: str) -> list[LogFile]:
     return files
 
 
-def _age(path: str) -> tuple[list[tuple[int, str]], int]:
-    """Sorts part-2 before part-10, and access.log.2.gz before access.log.1 before access.log."""
+def _oldest_first(path: str) -> tuple[list[tuple[int, str]], int]:
+    """A sort key: part-2 before part-10, and log.2.gz before log.1 before log."""
     plain = COMPRESSED.sub("", path)
     rotated = re.fullmatch(r"(.*\D)\.([0-9]{1,4})", plain)
-    stem, turn = (rotated[1], int(rotated[2])) if rotated else (plain, -1)
-    pieces = re.findall(r"([0-9]{1,30})|([^0-9]+)", stem)
-    return [(int(digits or -1), text) for digits, text in pieces], -turn
+    stem, rotation = (rotated[1], int(rotated[2])) if rotated else (plain, -1)
+    tokens = re.findall(r"([0-9]{1,30})|([^0-9]+)", stem)
+    return [(int(digits or -1), text) for digits, text in tokens], -rotation
 
 
 class Stream(io.RawIOBase):
-    """A file's bytes, with its first ones open to view and its faults turned into ReadErrors."""
+    """A file's bytes. `magic` holds the first ones, and any fault becomes a ReadError."""
 
     def __init__(
         self,
         source: Any,
         name: str,
-        packing: str = "",
+        compression: str = "",
         on_read: Any = None,
         outer: "Stream | None" = None,
     ) -> None:
-        """`outer` is the stream that this one is unpacked from."""
+        """`outer` is the stream that this one is decompressed from."""
         self.name = name
         self.path: str | None = None  # where these same bytes lie on disk, if they do
-        self.size = self._taken = 0  # of that file; and so far
-        self._source, self._packing, self._on_read = source, packing, on_read
+        self.size = 0  # of that file
+        self._taken = 0  # bytes read so far
+        self._source, self._compression, self._on_read = source, compression, on_read
         self._outer: Stream | None = outer
         self.magic = self._pending = self._take(_MAGIC_BYTES)
 
@@ -155,10 +159,10 @@ class Stream(io.RawIOBase):
             raise
         except Exception as fault:  # each decompressor has error types of its own
             cause = printable(str(fault))
-            if not self._packing:
+            if not self._compression:
                 raise ReadError(f"{self.name}: cannot be read ({cause}).") from None
             raise ReadError(
-                f"{self.name}: the {self._packing} data is damaged or cut off ({cause}). "
+                f"{self.name}: the {self._compression} data is damaged or cut off ({cause}). "
                 "Copy the file again, or unpack what can be saved and analyze that."
             ) from None
         self._taken += len(data)
@@ -180,16 +184,17 @@ class Stream(io.RawIOBase):
 
 @contextmanager
 def opened(file: LogFile, on_read: Callable[[int], None] | None = None) -> Iterator[Stream]:
+    """Open a log, decompressed. `on_read` is called with the size of each read from the file."""
     with ExitStack() as stack:
         source = file.recording.replay() if file.recording else _source(file, stack)
         stream = Stream(source, file.name, "", on_read)
         if file.on_disk:
             stream.path, stream.size = file.path, file.size
-        yield unpacked(stream)
+        yield decompressed(stream)
 
 
 def rereadable(file: LogFile, store: Store, stack: ExitStack, source: Any = None) -> LogFile:
-    """The same log, such that it can be opened more than once. `source` is it, if already open."""
+    """Make a log such that it can be opened again. `source` is its file, if already open."""
     if file.on_disk:
         return file.absolute()
     stream = Stream(_source(file, stack) if source is None else source, file.name)
@@ -208,28 +213,31 @@ def _source(file: LogFile, stack: ExitStack) -> IO[bytes]:
         raise ReadError(f"{file.name}: cannot be opened ({fault.strerror}). {fix}") from None
 
 
-def unpacked(stream: Stream) -> Stream:
+def decompressed(stream: Stream) -> Stream:
+    """The stream without its compression, if it has any."""
     for _ in range(3):  # a download is sometimes compressed twice
-        packing = next((p for m, p in _PACKINGS.items() if stream.magic.startswith(m)), None)
-        if packing is None:
+        compression = next(
+            (p for m, p in _COMPRESSIONS.items() if stream.magic.startswith(m)), None
+        )
+        if compression is None:
             break
-        stream = Stream(_decompressor(stream, packing), stream.name, packing, outer=stream)
+        stream = Stream(_decompressor(stream, compression), stream.name, compression, outer=stream)
     if stream.magic[257:262] == b"ustar":
         raise NoJobsError(f"{stream.name}: this is a tar archive. Unpack it and name the folder.")
     return stream
 
 
-def _decompressor(stream: Any, packing: str) -> Any:
-    if packing == "gzip":
+def _decompressor(stream: Any, compression: str) -> Any:
+    if compression == "gzip":
         import gzip
 
         return gzip.open(stream)
-    if packing == "bzip2":
+    if compression == "bzip2":
         import bz2
 
         return bz2.open(stream)
-    if packing == "xz":
+    if compression == "xz":
         import lzma
 
         return lzma.open(stream)
-    return pa.CompressedInputStream(pa.PythonFile(stream, "r"), packing)
+    return pa.CompressedInputStream(pa.PythonFile(stream, "r"), compression)

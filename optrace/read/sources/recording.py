@@ -1,4 +1,4 @@
-"""A pipe can be read only once. What comes through one is kept, packed, so that it can be again."""
+"""Keeps a compressed copy of what comes through a pipe, so that it can be read twice."""
 
 import io
 from collections.abc import Iterator
@@ -26,14 +26,14 @@ class Recording:
         self._fault: ReadError | None = None
 
     def replay(self) -> Readable:
-        """From the first byte."""
+        """A reader that starts at the first byte."""
         return _Replay(map(self._frame, count()))
 
     def _frame(self, index: int) -> bytes:
         if index < len(self._frames):
             block, size = self._frames[index]
             data: bytes = pa.decompress(
-                pa.py_buffer(block.read("packed")), size, "lz4", asbytes=True
+                pa.py_buffer(block.read("compressed")), size, "lz4", asbytes=True
             )
             return data
         if self._fault:  # or a second reader would take the break for the end
@@ -43,8 +43,8 @@ class Recording:
         except ReadError as fault:
             self._fault = fault
             raise
-        packed = np.frombuffer(pa.compress(data, "lz4", asbytes=True), np.uint8)
-        self._frames.append((self._store.put_arrays({"packed": packed}), len(data)))
+        compressed = np.frombuffer(pa.compress(data, "lz4", asbytes=True), np.uint8)
+        self._frames.append((self._store.put_arrays({"compressed": compressed}), len(data)))
         return data
 
 
@@ -53,8 +53,8 @@ class _Replay:
         self._frames, self._frame = iter(frames.__next__, b""), io.BytesIO()
 
     def read(self, size: int, /) -> bytes:
-        parts = [self._frame.read(size)]
-        while (size := size - len(parts[-1])) and (frame := next(self._frames, b"")):
+        data = [self._frame.read(size)]
+        while (size := size - len(data[-1])) and (frame := next(self._frames, b"")):
             self._frame = io.BytesIO(frame)
-            parts.append(self._frame.read(size))
-        return b"".join(parts)
+            data.append(self._frame.read(size))
+        return b"".join(data)

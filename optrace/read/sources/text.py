@@ -1,4 +1,4 @@
-"""Decoded text as blocks of whole lines, each line with its number."""
+"""Decoded text as chunks of whole lines, each line with its number."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ Unterminated = tuple[int, str]
 
 
 class OnDisk(NamedTuple):
-    """Where a text lies, neither packed nor piped."""
+    """Where a text lies on disk, if it is neither compressed nor piped."""
 
     path: str
     size: int
@@ -37,15 +37,17 @@ class OnDisk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class TextChunk:
+    """Consecutive lines of a text, in UTF-8."""
+
     data: bytes  # whole lines, each with its \n
     first_line: int
     last: bool = False
     unterminated: Unterminated | None = None
 
     @classmethod
-    def ending(cls, data: bytes, first_line: int) -> "Block":
-        """The last block of a text."""
+    def ending(cls, data: bytes, first_line: int) -> "TextChunk":
+        """The last chunk of a text, which may lack its final line end."""
         if not data or data.endswith(b"\n"):
             return cls(data, first_line, True)
         line = data[data.rfind(b"\n") + 1 :][-200:].decode(errors="ignore")
@@ -76,7 +78,7 @@ class Block:
 
 
 def to_bytes(lines: pa.Array) -> bytes:
-    """The inverse of `Block.lines`."""
+    """Join lines, each with its line end: the inverse of `TextChunk.lines`."""
     ended = pc.binary_join_element_wise(lines, text_scalar("\n"), text_scalar(""))
     return text_buffers(ended)[1].tobytes() if len(lines) else b""
 
@@ -84,17 +86,17 @@ def to_bytes(lines: pa.Array) -> bytes:
 class Text:
     """A text that can be read once, and whose first lines can be looked at beforehand."""
 
-    def __init__(self, name: str, chunks: Iterator[bytes]) -> None:
+    def __init__(self, name: str, source: Iterator[bytes]) -> None:
         self.name = name
         self.opening = b""  # holds the whole first line, unless that is over the limit
-        for chunk in chunks:
-            self.opening += chunk
-            if b"\n" in chunk or len(self.opening) > limits.LINE_BYTES:
+        for data in source:
+            self.opening += data
+            if b"\n" in data or len(self.opening) > limits.LINE_BYTES:
                 break
-        self.unterminated: Unterminated | None = None  # known once the blocks are read
+        self.unterminated: Unterminated | None = None  # known once the chunks are read
         self.on_disk: OnDisk | None = None
         self.consumed: Callable[[], int] = lambda: 0  # the bytes of its file read so far
-        self._rest = chunks
+        self._rest = source
         self._rewrite: Callable[[pa.Array], pa.Array] | None = None
 
     @cached_property
@@ -111,44 +113,42 @@ class Text:
         self._rewrite = (lambda lines: function(before(lines))) if before else function
         self.__dict__.pop("head", None)
 
-    def chunks(self) -> Iterator[bytes]:
-        """The text in pieces that need not end with a line."""
+    def byte_chunks(self) -> Iterator[bytes]:
+        """The text in chunks that need not end with a line."""
         if self._rewrite:
-            return (block.data for block in self.blocks())
+            return (chunk.data for chunk in self.chunks())
         return chain([self.opening], self._rest)
 
-    def blocks(self, *, quoted: bool = False) -> Iterator[Block]:
-        """With `quoted`, a block does not end inside a quoted field that spans lines."""
-        held: Block | None = None
-        for block in self._cut(quoted):
+    def chunks(self, *, quoted: bool = False) -> Iterator[TextChunk]:
+        """The text in chunks of whole lines. With `quoted`, none ends inside a quoted cell."""
+        held: TextChunk | None = None
+        for chunk in self._cut(quoted):
             # Whether the last lines are totals, or cut off, shows only beside those before them.
-            short, block = (
-                block.last or len(block.data) < sizes.CHUNK_BYTES // 8,
-                self.rewritten(block),
-            )
+            short = chunk.last or len(chunk.data) < sizes.CHUNK_BYTES // 8
+            chunk = self.rewritten(chunk)
             if held and short and len(held.data) < 2 * sizes.CHUNK_BYTES:
-                block = replace(block, data=held.data + block.data, first_line=held.first_line)
+                chunk = replace(chunk, data=held.data + chunk.data, first_line=held.first_line)
             elif held:
                 yield held
-            held = block
+            held = chunk
         if held:
             self.unterminated = held.unterminated
             yield replace(held, last=True)
 
-    def sized_blocks(self, *, quoted: bool = False) -> Iterator[tuple[Block, int]]:
-        """Each with the bytes of the file that were read for it."""
+    def sized_chunks(self, *, quoted: bool = False) -> Iterator[tuple[TextChunk, int]]:
+        """The chunks, each with the number of the file's bytes that were read for it."""
         before = 0
-        for block in self.blocks(quoted=quoted):
-            yield block, self.consumed() - before
+        for chunk in self.chunks(quoted=quoted):
+            yield chunk, self.consumed() - before
             before = self.consumed()
 
     @property
     def as_written(self) -> bool:
         return self._rewrite is None
 
-    def rewritten(self, block: Block) -> Block:
+    def rewritten(self, chunk: TextChunk) -> TextChunk:
         return (
-            replace(block, data=to_bytes(self._rewrite(block.lines()))) if self._rewrite else block
+            replace(chunk, data=to_bytes(self._rewrite(chunk.lines()))) if self._rewrite else chunk
         )
 
     def check_line_length(self, data: bytes, line: int) -> None:
@@ -159,20 +159,20 @@ class Text:
                 "with one record on each line."
             )
 
-    def _cut(self, quoted: bool) -> Iterator[Block]:
+    def _cut(self, quoted: bool) -> Iterator[TextChunk]:
         line, pending = 1, b""
-        for chunk in chain([self.opening], self._rest):
-            pending += chunk
+        for data in chain([self.opening], self._rest):
+            pending += data
             self.check_line_length(pending, line)
             end = pending.rfind(b"\n") + 1
-            if quoted and len(pending) < limits.LINE_BYTES // 2 + len(chunk):
+            if quoted and len(pending) < limits.LINE_BYTES // 2 + len(data):
                 end = _outside_quotes(pending, end)
             if end:
-                yield (block := Block(pending[:end], line))
-                line += block.line_count
+                yield (chunk := TextChunk(pending[:end], line))
+                line += chunk.line_count
                 pending = pending[end:]
         if pending:
-            yield Block.ending(pending, line)
+            yield TextChunk.ending(pending, line)
 
 
 def _outside_quotes(data: bytes, end: int) -> int:

@@ -1,1 +1,1 @@
-"""Files → Records: named columns of raw cells. Nothing here knows what the columns mean."""
+"""Files → Records: a module for each way of storing rows and columns."""

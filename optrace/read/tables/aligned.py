@@ -19,7 +19,7 @@ def rewrites(lines: list[str]) -> Iterator[Rewrite]:
     yield _at_wide_gaps
     yield _at_every_gap
     if starts := _column_starts(lines):
-        yield lambda block: _at_positions(block, starts)
+        yield lambda lines: _at_positions(lines, starts)
 
 
 def _at_wide_gaps(lines: pa.Array) -> pa.Array:

@@ -12,10 +12,10 @@ import pyarrow as pa
 from optrace.arrays import Column, Ints
 from optrace.errors import ReadError
 from optrace.read.columns.names import distinct
-from optrace.read.columns.records import SAMPLE_ROWS, Piece, Records
+from optrace.read.columns.records import SAMPLE_ROWS, Records, RowChunk
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.rows import EmptyError, Rows
-from optrace.read.sources.ranges import Region
+from optrace.read.sources.ranges import FileRange
 from optrace.runtime.arrow import from_texts
 from optrace.store import sizes
 from optrace.wording import printable
@@ -40,7 +40,7 @@ class TableRecords(Records):
         if not table.num_rows:
             raise EmptyError(f"{origin.name}: there are no rows. Give data that holds some jobs.")
         self.origin, self.kind, self.title = origin, kind, title
-        self._table = _flat(table)
+        self._table = _flattened(table)
         self.names = self._table.column_names
 
     @property
@@ -58,15 +58,15 @@ class TableRecords(Records):
         places = rows.numbers if self._places is None else self._places
         return Rows(rows.columns, places, self._ledger or rows.ledger)
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
         for at in range(0, self.row_count, sizes.BLOCK_ROWS):
-            yield partial(_piece, self._table.slice(at, sizes.BLOCK_ROWS), wanted, at)
+            yield partial(_chunk, self._table.slice(at, sizes.BLOCK_ROWS), wanted, at)
 
 
 class _ParquetRecords(TableRecords):
-    """Its table is only the first rows. A region is a run of row groups."""
+    """A Parquet file. Only its first rows are held, and a range is some row groups."""
 
     def __init__(self, name: str, source: str | IO[bytes]) -> None:
         self._source, self._metadata = source, None
@@ -75,7 +75,7 @@ class _ParquetRecords(TableRecords):
             self._metadata, self._stored = file.metadata, file.schema_arrow.names
             first = next(file.iter_batches(SAMPLE_ROWS, use_threads=False), None)
             head = pa.Table.from_batches([] if first is None else [first], file.schema_arrow)
-            super().__init__(Origin(name, "row"), "parquet", "Parquet", _valid(head))
+            super().__init__(Origin(name, "row"), "parquet", "Parquet", _validated(head))
             groups = map(file.metadata.row_group, range(file.num_row_groups))
             self._firsts = [0, *accumulate(group.num_rows for group in groups)]
 
@@ -92,9 +92,9 @@ class _ParquetRecords(TableRecords):
 
     def read(self, wanted: Sequence[str]) -> Rows:
         with _as_read_error(self.origin.name, "Parquet"):
-            return _rows(_valid(self._open().read(self._columns(wanted))), wanted)
+            return _rows(_validated(self._open().read(self._columns(wanted))), wanted)
 
-    def regions(self) -> list[Region]:
+    def ranges(self) -> list[FileRange]:
         if not isinstance(self._source, str):
             return []
         firsts, starts = self._firsts, [0]
@@ -103,38 +103,38 @@ class _ParquetRecords(TableRecords):
                 starts.append(group)
         per_row = os.path.getsize(self._source) / firsts[-1]
         bounds = pairwise([*starts, len(firsts) - 1])
-        return [Region(a, b, int((firsts[b] - firsts[a]) * per_row)) for a, b in bounds]
+        return [FileRange(a, b, int((firsts[b] - firsts[a]) * per_row)) for a, b in bounds]
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
-        start, stop = region[:2] if region else (0, len(self._firsts) - 1)
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
+        start, stop = file_range[:2] if file_range else (0, len(self._firsts) - 1)
         groups, first, name = range(start, stop), self._firsts[start], self.origin.name
 
-        def at_once() -> Piece:
+        def read_all() -> RowChunk:
             with _as_read_error(name, "Parquet"):
                 table = self._open(mapped=True).read_row_groups(
                     groups, self._columns(wanted), use_threads=False
                 )
-                return _piece(_valid(table), wanted, first)
+                return _chunk(_validated(table), wanted, first)
 
-        if region and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS:
-            yield at_once
+        if file_range and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS:
+            yield read_all
             return
         with _as_read_error(name, "Parquet"):
             batches = self._open().iter_batches(sizes.BLOCK_ROWS, groups, self._columns(wanted))
-            yield from _pieces_of(batches, wanted, first)
+            yield from _chunks_of(batches, wanted, first)
 
 
 class _ArrowRecords(TableRecords):
-    """Its table is only the first batch."""
+    """An Arrow IPC file or stream. Only its first batch is held."""
 
     def __init__(self, name: str, source: str | IO[bytes], streamed: bool) -> None:
         self._source, self._streamed = source, streamed
         with _as_read_error(name, "Arrow"):
             first = next((batch for batch in self._batches() if batch.num_rows), None)
             head = pa.table({}) if first is None else pa.Table.from_batches([first])
-            super().__init__(Origin(name, "row"), "arrow", "Arrow IPC", _valid(head))
+            super().__init__(Origin(name, "row"), "arrow", "Arrow IPC", _validated(head))
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         if not isinstance(self._source, str):
@@ -148,19 +148,19 @@ class _ArrowRecords(TableRecords):
 
     def read(self, wanted: Sequence[str]) -> Rows:
         with _as_read_error(self.origin.name, "Arrow"):
-            return _rows(_valid(pa.Table.from_batches(self._batches())), wanted)
+            return _rows(_validated(pa.Table.from_batches(self._batches())), wanted)
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
         with _as_read_error(self.origin.name, "Arrow"):
-            yield from _pieces_of(self._batches(), wanted, 0)
+            yield from _chunks_of(self._batches(), wanted, 0)
 
 
-def _pieces_of(
+def _chunks_of(
     batches: Iterable[pa.RecordBatch], wanted: Sequence[str], first: int
-) -> Iterator[Callable[[], Piece]]:
-    """Short batches are joined, and long ones cut."""
+) -> Iterator[Callable[[], RowChunk]]:
+    """Chunks of about one block each: short batches are joined, and long ones cut."""
     held: list[pa.RecordBatch] = []
     rows = 0
     for batch in chain(batches, [None]):
@@ -168,34 +168,34 @@ def _pieces_of(
             held.append(batch)
             rows += batch.num_rows
         if rows >= (1 if batch is None else sizes.BLOCK_ROWS):
-            table, step = _valid(pa.Table.from_batches(held)), 2 * sizes.BLOCK_ROWS
+            table, step = _validated(pa.Table.from_batches(held)), 2 * sizes.BLOCK_ROWS
             for at in range(0, rows, step):
-                yield partial(_piece, table.slice(at, step), wanted, first + at)
+                yield partial(_chunk, table.slice(at, step), wanted, first + at)
             held, rows, first = [], 0, first + rows
 
 
-def _piece(table: pa.Table, wanted: Sequence[str], first: int) -> Piece:
-    return Piece(_rows(table, wanted, first))
+def _chunk(table: pa.Table, wanted: Sequence[str], first: int) -> RowChunk:
+    return RowChunk(_rows(table, wanted, first))
 
 
 def _rows(table: pa.Table, wanted: Sequence[str], first: int = 0) -> Rows:
-    table, size = _flat(table), table.num_rows
-    columns = {name: _plain(table[name]) for name in wanted}
+    table, size = _flattened(table), table.num_rows
+    columns = {name: _decoded(table[name]) for name in wanted}
     return Rows(columns, range(first + 1, first + size + 1), Ledger(size))
 
 
-def _valid(table: pa.Table) -> pa.Table:
+def _validated(table: pa.Table) -> pa.Table:
     table.validate(full=True)
     return table
 
 
-def _flat(table: pa.Table) -> pa.Table:
+def _flattened(table: pa.Table) -> pa.Table:
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     return table.rename_columns(distinct(table.column_names))
 
 
-def _plain(column: Column) -> Column:
+def _decoded(column: Column) -> Column:
     """Without the encodings that not every Arrow function takes."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)

@@ -16,17 +16,18 @@ from optrace.arrays import Ints
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.columns.names import distinct
-from optrace.read.columns.records import SAMPLE_ROWS, Piece, Records
+from optrace.read.columns.records import SAMPLE_ROWS, Records, RowChunk
 from optrace.read.ledger import Ledger
 from optrace.read.patterns import literal, matches
 from optrace.read.rows import EmptyError, Rows
 from optrace.read.sources.decoding import as_utf8
-from optrace.read.sources.ranges import Region
-from optrace.read.sources.text import Block, Text, to_bytes
+from optrace.read.sources.ranges import FileRange
+from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
 from optrace.read.tables.plain_numbers import plain_numbers
 from optrace.read.tables.text_records import TextRecords
 from optrace.runtime.arrow import from_numpy, from_texts, to_numpy
+from optrace.trace import SkipCause
 from optrace.wording import count
 
 _TOTAL = re.compile(
@@ -39,6 +40,8 @@ _MOST_LINES_IN_A_CELL = 1000
 
 
 class DelimitedRecords(TextRecords):
+    """A table with a delimiter between its cells."""
+
     def __init__(self, text: Text, dialect: Dialect) -> None:
         if len(dialect.names) > limits.COLUMNS:
             raise ReadError(
@@ -62,21 +65,21 @@ class DelimitedRecords(TextRecords):
 
     @cached_property
     def _sample(self) -> Rows:
-        return self.parse(Block(to_bytes(self._head), 1), self.names)
+        return self.parse(TextChunk(to_bytes(self._head), 1), self.names)
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows:
-        rows = self.parse(Block(to_bytes(self._head), 1), wanted)
+        rows = self.parse(TextChunk(to_bytes(self._head), 1), wanted)
         return self._not_empty(rows) if len(self._head) < SAMPLE_ROWS else rows
 
     def read(self, wanted: Sequence[str]) -> Rows:
         self._align()
         return self._not_empty(super().read(wanted))
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
         self._align()
-        return super().pieces(wanted, region, numbers)
+        return super().chunks(wanted, file_range, number_columns)
 
     def _align(self) -> None:
         if self.dialect.rewrite and not self._aligned:
@@ -90,10 +93,16 @@ class DelimitedRecords(TextRecords):
             )
         return rows
 
-    def quickly(
-        self, raw: memoryview, first_line: int, wanted: Sequence[str], numbers: Collection[str]
-    ) -> Piece | None:
-        plain, others = ([n for n in wanted if (n in numbers) == kind] for kind in (True, False))
+    def parse_fast(
+        self,
+        raw: memoryview,
+        first_line: int,
+        wanted: Sequence[str],
+        number_columns: Collection[str],
+    ) -> RowChunk | None:
+        plain, others = (
+            [n for n in wanted if (n in number_columns) == kind] for kind in (True, False)
+        )
         if not plain or first_line <= self.dialect.first_row:
             return None
         fields = [self.names.index(name) for name in plain]
@@ -108,7 +117,7 @@ class DelimitedRecords(TextRecords):
                 return None
             columns |= {name: table[name] for name in others}
 
-        def witness(places: Ints) -> Rows:
+        def raw_rows(places: Ints) -> Rows:
             lines = np.union1d(places - first_line, found.finest)
             bounds = zip(
                 found.starts[lines].tolist(), found.starts[lines + 1].tolist(), strict=True
@@ -118,27 +127,27 @@ class DelimitedRecords(TextRecords):
             return Rows({name: table[name] for name in wanted}, lines + first_line, Ledger())
 
         rows = Rows(columns, range(first_line, first_line + size), Ledger(size))
-        return Piece(rows, 0, first_line, size, None, witness)
+        return RowChunk(rows, first_line=first_line, line_count=size, raw_rows=raw_rows)
 
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
-        rows = block.rows()
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+        rows = chunk.rows()
         untouched = len(rows)
-        if block.first_line <= self.dialect.first_row:
+        if chunk.first_line <= self.dialect.first_row:
             rows = rows.keep(rows.places > self.dialect.first_row)
             rows.ledger.rows = len(rows)
             if title := sum(bool(line.strip()) for line in self._above[: self.dialect.header]):
                 rows.ledger.note(f"{count(title, 'line')} above the table did not count as rows.")
-        if self.dialect.quoted and b'"' in block.data:
+        if self.dialect.quoted and b'"' in chunk.data:
             rows = self._join_quoted_lines(rows)
-        rows = self._without_furniture(rows, block.last)
+        rows = self._without_non_data(rows, chunk.last)
         same = len(rows) == untouched
-        table = self._fields(block.data if same else to_bytes(rows.columns["line"]), wanted)
+        table = self._fields(chunk.data if same else to_bytes(rows.columns["line"]), wanted)
         if table is None or table.num_rows != len(rows):
             rows = self._well_formed(rows)
             table = self._fields(to_bytes(rows.columns["line"]), wanted)
         if table is None or table.num_rows != len(rows):
             raise ReadError(
-                f"{self.text.name}, from line {block.first_line}: the quotes do not pair up. "
+                f"{self.text.name}, from line {chunk.first_line}: the quotes do not pair up. "
                 "Export the table again."
             )
         return replace(rows, columns={name: table[name] for name in wanted})
@@ -165,7 +174,7 @@ class DelimitedRecords(TextRecords):
         except pa.ArrowInvalid:
             return None
 
-    def _without_furniture(self, rows: Rows, last: bool) -> Rows:
+    def _without_non_data(self, rows: Rows, last: bool) -> Rows:
         """Leave out what surrounds the data: rulers, empty rows, repeated headers, totals."""
         d = literal(self.dialect.delimiter)
         kinds = {"empty rows and rulers": rf'[\s"{d}]*|{RULER}|```\w*|\(\d+ rows?\)'}
@@ -216,8 +225,10 @@ class DelimitedRecords(TextRecords):
         comments = (fields != len(self.names)) & matches(lines, "^(#|//)")
         rows, fields = rows.ignoring(comments, "comments"), fields[~comments]
         few, many = fields < len(self.names), fields > len(self.names)
-        rows = rows.skipping(few, "too few fields", rows.columns["line"])
-        return rows.skipping(many[~few], "too many fields", rows.columns["line"])
+        rows = rows.skipping(few, "too few fields", rows.columns["line"], SkipCause.FIELD_COUNT)
+        return rows.skipping(
+            many[~few], "too many fields", rows.columns["line"], SkipCause.FIELD_COUNT
+        )
 
     def _join_quoted_lines(self, rows: Rows) -> Rows:
         """Make one row of the lines that a quoted cell spans. A stray quote costs only its line."""
@@ -241,7 +252,9 @@ class DelimitedRecords(TextRecords):
         rows.ledger.rows -= int(inner.sum())
         rows = rows.keep(~inner)
         stray = (unclosed & ~opens)[~inner]
-        return rows.skipping(stray, "a quote that is never closed", rows.columns["line"])
+        return rows.skipping(
+            stray, "a quote that is never closed", rows.columns["line"], SkipCause.FIELD_COUNT
+        )
 
 
 def _footer_rows(rows: list[list[str]]) -> int:
@@ -272,7 +285,7 @@ def _adds_up(rows: list[list[str]]) -> bool:
 
 
 def headerless(names: Sequence[str]) -> Callable[[Text], Records]:
-    """For CSV whose first columns are known, and to which later versions may have added some."""
+    """Read CSV with no header, whose first columns are `names`. More may follow them."""
 
     def records(text: Text) -> Records:
         lines = "\n".join(text.head[:200].to_pylist())

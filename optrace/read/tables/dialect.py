@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from optrace.read.columns.names import header_score, squeezed
+from optrace.read.columns.names import header_score, normalized
 from optrace.read.tables import aligned
-from optrace.read.times.cells import kind_of
+from optrace.read.times.cells import CellKind, kind_of
 from optrace.units import UNIT_WORDS
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
@@ -29,7 +29,7 @@ class Dialect:
     quoted: bool = True
     rewrite: aligned.Rewrite | None = None  # turns aligned spaces into the delimiter
     score: int = 0  # of its header; see `header_score`
-    fit: float = 0  # the share of the first rows that have the right number of fields
+    fit: float = 0  # the fraction of the first rows that have the right number of fields
 
     @property
     def clear(self) -> bool:
@@ -110,9 +110,9 @@ def _candidate(lines: list[str], delimiter: str, flagged: Collection[str]) -> Di
 
 
 def _best_header(rows: dict[int, list[str]], flagged: Collection[str]) -> tuple[int, int]:
-    wanted = {squeezed(name) for name in flagged if not name.isdigit()}
+    wanted = {normalized(name) for name in flagged if not name.isdigit()}
     for number, cells in rows.items():
-        if wanted and wanted <= set(map(squeezed, cells)):
+        if wanted and wanted <= set(map(normalized, cells)):
             return number, 2
         if not _holds_times(cells, least=2) and header_score(cells) == 2:
             return number, 2
@@ -122,7 +122,7 @@ def _best_header(rows: dict[int, list[str]], flagged: Collection[str]) -> tuple[
 def _holds_times(cells: list[str], least: int = 1) -> bool:
     """Whether a row has at least `least` numbers or times, and for more than one, mostly those."""
     shapes = (re.sub("[1-9]", "0", cell.lower()) for cell in cells[:50] if cell[:40] == cell)
-    found = sum("0" in shape and kind_of(shape) != "other" for shape in shapes)
+    found = sum("0" in shape and kind_of(shape) != CellKind.OTHER for shape in shapes)
     return found >= least and (least == 1 or 2 * found >= len(cells))
 
 

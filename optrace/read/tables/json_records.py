@@ -17,10 +17,10 @@ from optrace.read.columns.records import SAMPLE_ROWS, Records
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, matches
 from optrace.read.rows import EmptyError, Rows
-from optrace.read.sources.text import Block, Text, to_bytes
+from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.read.tables.json_values import (
     DECODER,
-    Number,
+    JsonNumber,
     Path,
     as_column,
     check_nesting,
@@ -86,7 +86,7 @@ def _deep_lines(lines: pa.Array) -> Any:
 
 
 def _read_with_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
-    """None if a line is malformed or a value has another type; Python then reads the block."""
+    """None if a line is malformed or a value has another type; Python then reads the chunk."""
     from pyarrow import json as arrow_json
 
     data = to_bytes(lines)
@@ -107,7 +107,7 @@ class JsonLines(TextRecords):
 
     def __init__(self, text: Text) -> None:
         super().__init__(text)
-        _, self.first_values = self.objects(Block(to_bytes(text.head), 1))
+        _, self.first_values = self.objects(TextChunk(to_bytes(text.head), 1))
         self._paths = paths_of(self.first_values)
         self.names = list(self._paths)
 
@@ -116,12 +116,12 @@ class JsonLines(TextRecords):
             [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
         )
 
-    def objects(self, block: Block) -> tuple[Rows, list[dict[str, Any]]]:
-        """The rows of a block that hold an object, and those objects."""
-        return self._decoded(self._object_lines(block))
+    def objects(self, chunk: TextChunk) -> tuple[Rows, list[dict[str, Any]]]:
+        """The rows of a chunk that hold an object, and those objects."""
+        return self._decoded(self._object_lines(chunk))
 
-    def _object_lines(self, block: Block) -> Rows:
-        rows = block.rows()
+    def _object_lines(self, chunk: TextChunk) -> Rows:
+        rows = chunk.rows()
         plain = matches(rows.columns["line"], r"^\{")
         if plain.all():
             return rows
@@ -137,9 +137,9 @@ class JsonLines(TextRecords):
         rows = rows.skipping(broken, "not a JSON object", rows.columns["line"])
         return rows, [record for record in parsed if record is not None]
 
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
-        rows = self._object_lines(block)
-        if len(block.data) >= _ARROW_FROM_BYTES:
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+        rows = self._object_lines(chunk)
+        if len(chunk.data) >= _ARROW_FROM_BYTES:
             cut_off = ~matches(rows.columns["line"], r"\},?\s*$")
             rows = rows.skipping(cut_off, "not a JSON object", rows.columns["line"])
             for row in _deep_lines(rows.columns["line"]).tolist():
@@ -169,7 +169,7 @@ class JsonLines(TextRecords):
         """A type that loses no digit of the column's first values."""
         values = [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
         kinds = set(map(type, values))
-        if kinds != {Number}:
+        if kinds != {JsonNumber}:
             return pa.bool_() if kinds == {bool} else pa.string() if kinds <= {str} else None
         if all(value.lstrip("-").isdigit() for value in values):
             return pa.int64()
@@ -196,7 +196,9 @@ class JsonDocument(Records):
     def __init__(self, text: Text) -> None:
         self.origin = Origin(text.name, "record")
         self.first_values = list(documents(text))
-        self._records = [record for document in self.first_values for record in _listed(document)]
+        self._records = [
+            record for document in self.first_values for record in _records_in(document)
+        ]
         if not self._records:
             raise EmptyError(f"{text.name}: the JSON holds no records. Give a file with some jobs.")
         objects = [record for record in self._records[:SAMPLE_ROWS] if isinstance(record, dict)]
@@ -217,7 +219,7 @@ class JsonDocument(Records):
         return Rows(columns, range(1, len(self._records) + 1), ledger)
 
 
-def _listed(document: Any) -> list[Any]:
+def _records_in(document: Any) -> list[Any]:
     if isinstance(document, list):
         return [_by_position(row) if isinstance(row, list) else row for row in document]
     if not isinstance(document, dict):

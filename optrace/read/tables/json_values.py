@@ -16,17 +16,19 @@ from optrace.runtime.arrow import from_texts
 Path = tuple[str, ...]
 
 
-class Number(str):
+class JsonNumber(str):
     """A JSON number as it was written; a float would lose the digits of an epoch stamp."""
 
     __slots__ = ()
 
 
-DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=str, strict=False)
+DECODER = json.JSONDecoder(
+    parse_float=JsonNumber, parse_int=JsonNumber, parse_constant=str, strict=False
+)
 
 _GAP = re.compile(r"(?:[\s,\ufeff]+|//[^\n]*|```\w*)*")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_PIECE = 1 << 22
+_SCAN_BYTES = 1 << 22
 
 
 def check_nesting(data: bytes, name: str, line: int | None = None) -> None:
@@ -34,11 +36,11 @@ def check_nesting(data: bytes, name: str, line: int | None = None) -> None:
         return
     marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     depth = quotes = 0
-    for at in range(0, len(marks), _PIECE):
-        piece = np.frombuffer(marks, np.uint8)[at : at + _PIECE]
-        seen = np.cumsum(piece == ord('"'), dtype=np.int32) + quotes
-        opens = ((piece == ord("[")) | (piece == ord("{"))).astype(np.int8)
-        closes = (piece == ord("]")) | (piece == ord("}"))
+    for at in range(0, len(marks), _SCAN_BYTES):
+        scanned = np.frombuffer(marks, np.uint8)[at : at + _SCAN_BYTES]
+        seen = np.cumsum(scanned == ord('"'), dtype=np.int32) + quotes
+        opens = ((scanned == ord("[")) | (scanned == ord("{"))).astype(np.int8)
+        closes = (scanned == ord("]")) | (scanned == ord("}"))
         depths = np.cumsum((opens - closes) * (seen % 2 == 0), dtype=np.int32) + depth
         if depths.max() > limits.NESTING:
             raise too_deep(name if line is None else f"{name}, line {line}", "JSON")
@@ -56,7 +58,7 @@ def documents(text: Text) -> Iterator[Any]:
     """The JSON values of a whole file: one document, or several in a row."""
     check_nesting(text.opening, text.name)
     data, values = bytearray(), 0
-    for chunk in text.chunks():
+    for chunk in text.byte_chunks():
         data += chunk
         values += sum(map(chunk.count, (b",", b"{", b"[")))
         if len(data) > limits.DOCUMENT_BYTES or values > limits.DOCUMENT_VALUES:
@@ -104,8 +106,8 @@ def values_at(records: Sequence[Any], path: Path) -> list[Any]:
 
 
 def as_column(values: Sequence[Any]) -> Column:
-    return from_texts([v if v is None or isinstance(v, str) else _spelled(v) for v in values])
+    return from_texts([v if v is None or isinstance(v, str) else _as_text(v) for v in values])
 
 
-def _spelled(value: Any) -> str:
+def _as_text(value: Any) -> str:
     return json.dumps(value)[:200]

@@ -20,17 +20,20 @@ from optrace.read.patterns import (
     pair_pattern,
 )
 from optrace.read.rows import Rows
-from optrace.read.sources.text import Block, Text
+from optrace.read.sources.text import Text, TextChunk
 from optrace.read.tables.text_records import TextRecords
 from optrace.runtime.arrow import from_numpy, to_mask
 
 
 @dataclass(frozen=True)
-class Lines:
-    """A line that does not match `pattern` is skipped, unless it is a notice."""
+class LinePattern:
+    """Splits each line into the named groups of `pattern`; give it as `Format.records`.
+
+    A line that does not match is skipped as unusable, unless it matches `notice`.
+    """
 
     pattern: str
-    notice: str = f"^{PREFIX}"  # other programs share a syslog file
+    notice: str = f"^{PREFIX}"  # lines that are no jobs, such as other programs' in syslog
     damaged: str | None = None  # begins as a job's line does, so it is no notice
     # Tried first: the usual lines, by a pattern that never has two ways to go on. RE2 runs such a
     # pattern three times as fast.
@@ -43,12 +46,12 @@ class Lines:
 class _LineRecords(TextRecords):
     kind, title = "regex", "lines that match the pattern"
 
-    def __init__(self, text: Text, lines: Lines) -> None:
+    def __init__(self, text: Text, lines: LinePattern) -> None:
         super().__init__(text)
         self._lines, self.names = lines, group_names(lines.pattern)
 
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
-        rows = block.rows()
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+        rows = chunk.rows()
         lines, usual = rows.columns["line"], self._lines.usual
         found = pc.extract_regex(lines, capturing(usual or self._lines.pattern, wanted))
         columns = {name: pc.struct_field(found, name) for name in wanted}
@@ -95,8 +98,8 @@ class PairRecords(TextRecords):
                 return cls(text, list(keys)[:200], tabs)
         return None
 
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows:
-        rows = block.rows()
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+        rows = chunk.rows()
         return replace(rows, columns={n: self._value(rows.columns["line"], n) for n in wanted})
 
     def _value(self, lines: Column, key: str) -> Column:

@@ -1,7 +1,7 @@
-"""The quick way through a large CSV whose times are plain numbers: one compiled pass.
+"""The fast way through a large CSV whose times are plain numbers: one compiled pass.
 
-It takes a block only if every line is ordinary. Any other block goes the usual way, which gives
-the same values and accounts for each odd line.
+It takes a chunk only if every line is ordinary. Any other chunk goes the usual way, which gives the
+same values and accounts for each odd line.
 """
 
 from typing import Any, NamedTuple
@@ -37,10 +37,11 @@ def _scan(
     fractions: Floats,
     finest: Ints,
 ) -> int:
-    """`slots` gives each field's place among the wanted ones, or −1. The data ends with a line.
+    """Parse whole lines. Returns their number, or _ODD for an odd line, or _FULL for too many.
 
-    Fills in where each line starts, and by slot its numbers, then the most decimals and their row.
-    Returns the number of lines. A field that cannot be read is left unread, so its line is odd.
+    `slots` gives each field's index among the wanted ones, or −1. The outputs are `starts`, where
+    each line begins; `wholes` and `fractions`, by slot and row; and `finest`, which has for each
+    slot the most decimals and their row.
     """
 
     def digits_from(at: Any, value: Any) -> tuple[Any, Any]:
@@ -57,21 +58,21 @@ def _scan(
         return np.int64(value)
 
     def number(at: Any) -> tuple[Any, Any, float, Any]:
-        """Without a sign. Gives the position after it, its two parts and its decimals."""
+        """An unsigned number: the position after it, its whole part, fraction and decimals."""
         point, whole = digits_from(at, _U(0))
         if point == at or point - at > _U(19) or whole >= _LARGEST:
             return at, ABSENT, 0.0, 0
         if data[point] != _POINT:
             return point, np.int64(whole), 0.0, 0
-        end, part = digits_from(point + _NEXT, _U(0))
+        end, digits = digits_from(point + _NEXT, _U(0))
         decimals: Any = np.int64(end - point) - 1
         if decimals <= _FRACTION_DIGITS:
-            return end, np.int64(whole), np.int64(part) / powers[_U(_ONE + decimals)], decimals
+            return end, np.int64(whole), np.int64(digits) / powers[_U(_ONE + decimals)], decimals
         first = first_digits(point + _NEXT, _FRACTION_DIGITS, _U(0))
         return end, np.int64(whole), first / powers[_ONE + _FRACTION_DIGITS], decimals
 
     def rare_number(at: Any) -> tuple[Any, Any, float, Any]:
-        """The same for one in quotes, below zero, or written as 1.5e-05."""
+        """As `number`, for one that is quoted, negative or written as 1.5e-05."""
         quoted = data[at] == quote
         negative = data[at + _U(quoted)] == _MINUS
         began = at + _U(quoted) + _U(negative)
@@ -100,10 +101,10 @@ def _scan(
             end += _NEXT
         return at if quoted else end
 
-    room, last_field = len(starts) - 1, len(slots) - 1
+    capacity, last_field = len(starts) - 1, len(slots) - 1
     at, row = _U(0), 0
     while at < _U(len(data)):
-        if row == room:
+        if row == capacity:
             return _FULL
         starts[_U(row)], filled = at, False
         for field in range(len(slots)):
@@ -114,7 +115,10 @@ def _scan(
                 end, whole, fraction, decimals = number(at)
                 if data[end] != ending and data[end] != _CR:
                     end, whole, fraction, decimals = rare_number(at)
-                wholes[_U(slot * room + row)], fractions[_U(slot * room + row)] = whole, fraction
+                wholes[_U(slot * capacity + row)], fractions[_U(slot * capacity + row)] = (
+                    whole,
+                    fraction,
+                )
                 filled |= whole != ABSENT
                 if decimals > finest[_U(2 * slot)]:
                     finest[2 * slot], finest[2 * slot + 1] = decimals, row
@@ -133,7 +137,7 @@ def _scan(
 scan = Loop(_scan, "bytes int int ints floats out_rows out_ints out_floats out_ints", outputs=4)
 
 
-class Scanned(NamedTuple):
+class ScannedNumbers(NamedTuple):
     columns: list[Column]  # of the type SPLIT_NUMBER
     starts: NDArray[np.int32]  # of each line, and the end of the last
     finest: Ints  # for each column, the row with the most decimals
@@ -141,8 +145,8 @@ class Scanned(NamedTuple):
 
 def plain_numbers(
     raw: memoryview, delimiter: str, quoted: bool, fields: int, wanted: list[int]
-) -> Scanned | None:
-    """The fields with these indexes."""
+) -> ScannedNumbers | None:
+    """Parse the fields with the `wanted` indexes, or return None if any line is odd."""
     data = np.frombuffer(raw, np.uint8)
     if not len(data) or data[-1] != _LF:
         return None
@@ -150,23 +154,33 @@ def plain_numbers(
     slots[wanted] = range(len(wanted))
     sample = data[: 1 << 16]
     likely = int(np.count_nonzero(sample == _LF) * 1.1 * len(data) / len(sample)) + 1
-    for room in (likely, len(data) // fields + 1):
-        starts, finest = np.empty(room + 1, np.int32), np.zeros(2 * len(wanted), np.int64)
-        wholes, fractions = np.empty((len(wanted), room), np.int64), np.empty((len(wanted), room))
+    for capacity in (likely, len(data) // fields + 1):
+        starts, finest = np.empty(capacity + 1, np.int32), np.zeros(2 * len(wanted), np.int64)
+        wholes, fractions = (
+            np.empty((len(wanted), capacity), np.int64),
+            np.empty((len(wanted), capacity)),
+        )
         rows = scan(
-            *(data, ord(delimiter), _QUOTE if quoted else -1, slots, _POWERS),
-            *(starts, wholes.ravel(), fractions.ravel(), finest),
+            data,
+            ord(delimiter),
+            _QUOTE if quoted else -1,
+            slots,
+            _POWERS,
+            starts,
+            wholes.ravel(),
+            fractions.ravel(),
+            finest,
             compiled=True,
         )
         if rows != _FULL:
             break
     if rows < 0:
         return None
-    parts = zip(wholes[:, :rows], fractions[:, :rows], strict=True)
+    pairs = zip(wholes[:, :rows], fractions[:, :rows], strict=True)
     columns = [
         pa.StructArray.from_arrays(
             [from_numpy(whole), from_numpy(fraction)], fields=list(SPLIT_NUMBER)
         )
-        for whole, fraction in parts
+        for whole, fraction in pairs
     ]
-    return Scanned(columns, starts[: rows + 1], finest[1::2])
+    return ScannedNumbers(columns, starts[: rows + 1], finest[1::2])

@@ -1,15 +1,15 @@
-"""What the files with a record on each line share: blocks of lines are parsed side by side."""
+"""The base of files with a record on each line, whose chunks are parsed in parallel."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property, partial
 
 from optrace.arrays import Column
-from optrace.read.columns.records import CutInsideCellError, Piece, Records
+from optrace.read.columns.records import CutInsideCellError, Records, RowChunk
 from optrace.read.ledger import Origin
-from optrace.read.rows import Rows, joined
-from optrace.read.sources.ranges import UNNUMBERED, Region, block_of, read_region, regions_of
-from optrace.read.sources.text import Block, Text, to_bytes
+from optrace.read.rows import Rows, concat_rows
+from optrace.read.sources.ranges import FileRange, chunk_of, ranges_of, read_range
+from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.runtime.threads import in_parallel
 
 
@@ -25,7 +25,7 @@ class TextRecords(Records):
         return False
 
     @abstractmethod
-    def parse(self, block: Block, wanted: Sequence[str]) -> Rows: ...
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows: ...
 
     @cached_property
     def _sample(self) -> Rows:
@@ -35,49 +35,59 @@ class TextRecords(Records):
         return self._sample.columns[name]
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows:
-        return self.parse(Block(to_bytes(self.text.head), 1), wanted)
+        return self.parse(TextChunk(to_bytes(self.text.head), 1), wanted)
 
     def read(self, wanted: Sequence[str]) -> Rows:
-        blocks = self.text.blocks(quoted=self.quoted)
-        return joined(list(in_parallel(lambda block: self.parse(block, wanted), blocks)), wanted)
+        chunks = self.text.chunks(quoted=self.quoted)
+        return concat_rows(
+            list(in_parallel(lambda chunk: self.parse(chunk, wanted), chunks)), wanted
+        )
 
-    def regions(self) -> list[Region]:
-        return regions_of(self.text)
+    def ranges(self) -> list[FileRange]:
+        return ranges_of(self.text)
 
-    def pieces(
-        self, wanted: Sequence[str], region: Region | None, numbers: Collection[str]
-    ) -> Iterator[Callable[[], Piece]]:
-        if region:
-            yield partial(self._of_region, region, wanted, numbers)
+    def chunks(
+        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
+    ) -> Iterator[Callable[[], RowChunk]]:
+        if file_range:
+            yield partial(self._parse_range, file_range, wanted, number_columns)
             return
-        for block, size in self.text.sized_blocks(quoted=self.quoted):
-            yield partial(self._of_block, block, size, wanted, numbers)
+        for chunk, size in self.text.sized_chunks(quoted=self.quoted):
+            yield partial(self._parse_chunk, chunk, size, wanted, number_columns)
 
-    def quickly(
-        self, raw: memoryview, first_line: int, wanted: Sequence[str], numbers: Collection[str]
-    ) -> Piece | None:
-        """Lines from the middle of the file, if there is a faster way to read these."""
+    def parse_fast(
+        self,
+        raw: memoryview,
+        first_line: int,
+        wanted: Sequence[str],
+        number_columns: Collection[str],
+    ) -> RowChunk | None:
+        """Parse lines from the middle of the file by a faster way; None if there is none."""
         return None
 
-    def _of_region(self, region: Region, wanted: Sequence[str], numbers: Collection[str]) -> Piece:
-        first_line = UNNUMBERED if region.start else 1
-        raw, last = read_region(self.text, region, first_line)
+    def _parse_range(
+        self, file_range: FileRange, wanted: Sequence[str], number_columns: Collection[str]
+    ) -> RowChunk:
+        first_line = file_range.first_line if file_range.start else 1
+        raw, last = read_range(self.text, file_range, first_line)
         assert self.text.on_disk
         plain = self.text.as_written and self.text.on_disk.encoding in ("utf-8", "cp1252")
-        inner = region.start > 0 and not last
-        if plain and inner and (piece := self.quickly(raw, first_line, wanted, numbers)):
-            return piece
-        block = block_of(self.text, raw, first_line, last)
-        if self.quoted and not last and b'"' in block.data and block.data.count(b'"') % 2:
+        inner = file_range.start > 0 and not last
+        if plain and inner and (parsed := self.parse_fast(raw, first_line, wanted, number_columns)):
+            return parsed
+        chunk = chunk_of(self.text, raw, first_line, last)
+        if self.quoted and not last and b'"' in chunk.data and chunk.data.count(b'"') % 2:
             raise CutInsideCellError
-        return self._of_block(block, 0, wanted, ())
+        return self._parse_chunk(chunk, 0, wanted, ())
 
-    def _of_block(
-        self, block: Block, size: int, wanted: Sequence[str], numbers: Collection[str]
-    ) -> Piece:
-        if block.first_line > 1 and not block.last:
-            piece = self.quickly(memoryview(block.data), block.first_line, wanted, numbers)
-            if piece:
-                return piece._replace(size=size)
-        rows = self.parse(block, wanted)
-        return Piece(rows, size, block.first_line, block.line_count, block.unterminated)
+    def _parse_chunk(
+        self, chunk: TextChunk, size: int, wanted: Sequence[str], number_columns: Collection[str]
+    ) -> RowChunk:
+        if chunk.first_line > 1 and not chunk.last:
+            parsed = self.parse_fast(
+                memoryview(chunk.data), chunk.first_line, wanted, number_columns
+            )
+            if parsed:
+                return parsed._replace(size=size)
+        rows = self.parse(chunk, wanted)
+        return RowChunk(rows, size, chunk.first_line, chunk.line_count, chunk.unterminated)

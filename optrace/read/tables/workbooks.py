@@ -13,12 +13,12 @@ from optrace.read import limits
 from optrace.wording import printable
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br=[\"']([A-Za-z]{1,7})(\d{1,12})[^>]*(?<!/)>")
-_ODS_PART = re.compile(
+_ODS_TAG = re.compile(
     rb"<table:table[ >]|<table:table-row\b([^>]*)|<table:(?:covered-)?table-cell\b([^>]*)"
     rb"|<text:s\b([^>]*)"
 )
 _REPEATS = re.compile(rb"(?:-repeated|text:c)\s*=\s*[\"'](\d{1,18})")
-_PIECE = 1 << 22
+_CHUNK_BYTES = 1 << 22
 
 
 def workbook_kind(archive: zipfile.ZipFile) -> str | None:
@@ -28,17 +28,19 @@ def workbook_kind(archive: zipfile.ZipFile) -> str | None:
 
 def check_size(archive: zipfile.ZipFile, kind: str, name: str) -> None:
     """A few bytes of a workbook can ask for a grid of billions of cells, so count them first."""
-    parts = archive.infolist()
-    strings = sum(part.file_size for part in parts if "sharedstrings" in part.filename.lower())
+    members = archive.infolist()
+    strings = sum(
+        member.file_size for member in members if "sharedstrings" in member.filename.lower()
+    )
     if (
-        sum(p.file_size for p in parts) > limits.WORKBOOK_BYTES
+        sum(p.file_size for p in members) > limits.WORKBOOK_BYTES
         or strings > limits.WORKBOOK_TEXT_BYTES
     ):
         raise _too_large(name, f"{limits.WORKBOOK_BYTES // limits.MIB} MiB unpacked")
-    for part in parts:
-        if part.filename.lower().endswith(".xml"):
-            pieces = _pieces(archive.open(part), name)
-            cells = _ods_cells(pieces) if kind == "ods" else _xlsx_cells(pieces)
+    for member in members:
+        if member.filename.lower().endswith(".xml"):
+            chunks = _xml_chunks(archive.open(member), name)
+            cells = _ods_cells(chunks) if kind == "ods" else _xlsx_cells(chunks)
             if any(extent > limits.SHEET_CELLS for extent in cells):
                 raise _too_large(name, f"{limits.SHEET_CELLS:,} cells, counting empty ones between")
 
@@ -50,11 +52,11 @@ def _too_large(name: str, limit: str) -> ReadError:
     )
 
 
-def _pieces(part: IO[bytes], name: str) -> Iterator[bytes]:
-    """XML in pieces that never end inside a tag."""
+def _xml_chunks(member: IO[bytes], name: str) -> Iterator[bytes]:
+    """XML in chunks that never end inside a tag."""
     pending = b""
-    while chunk := part.read(_PIECE):
-        pending += chunk
+    while data := member.read(_CHUNK_BYTES):
+        pending += data
         cut = max(pending.rfind(b"<"), 0)
         if len(pending) - cut > limits.LINE_BYTES:
             raise _too_large(name, f"{limits.LINE_BYTES // limits.MIB} MiB in one cell")
@@ -62,11 +64,11 @@ def _pieces(part: IO[bytes], name: str) -> Iterator[bytes]:
         pending = pending[cut:]
 
 
-def _xlsx_cells(pieces: Iterator[bytes]) -> Iterator[int]:
+def _xlsx_cells(chunks: Iterator[bytes]) -> Iterator[int]:
     columns = rows = cells = 0
-    for piece in pieces:
-        cells += piece.count(b"<c>") + piece.count(b"<c ")
-        if b"r=" in piece and (found := _CELL.findall(piece)):
+    for chunk in chunks:
+        cells += chunk.count(b"<c>") + chunk.count(b"<c ")
+        if b"r=" in chunk and (found := _CELL.findall(chunk)):
             letters, numbers = zip(*found, strict=True)
             columns = max(columns, *map(_column_number, set(letters)))
             rows = max(rows, *map(int, set(numbers)))
@@ -77,11 +79,11 @@ def _column_number(letters: bytes) -> int:
     return sum((letter & 31) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _ods_cells(pieces: Iterator[bytes]) -> Iterator[int]:
-    """All sheets are loaded together. Empty cells after the last value take no room."""
+def _ods_cells(chunks: Iterator[bytes]) -> Iterator[int]:
+    """All sheets are loaded together. Empty cells after the last value take no memory."""
     earlier = row = column = last_row = last_column = 0
-    for piece in pieces:
-        for tag in _ODS_PART.finditer(piece):
+    for chunk in chunks:
+        for tag in _ODS_TAG.finditer(chunk):
             repeats = _REPEATS.search(tag[0])
             times = int(repeats[1]) if repeats else 1
             if tag[1] is not None:
@@ -121,13 +123,13 @@ def _as_csv(sheet: Any, name: str) -> bytes:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     for row in sheet.iter_rows():
-        writer.writerow(map(_spelled, row))
+        writer.writerow(map(_as_text, row))
         if out.tell() > limits.WORKBOOK_TEXT_BYTES:
             raise _too_large(name, f"{limits.WORKBOOK_TEXT_BYTES // limits.MIB} MiB of text")
     return out.getvalue().encode(errors="replace")
 
 
-def _spelled(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, date) and value.year == 1900:  # a day or more, in a cell formatted h:mm

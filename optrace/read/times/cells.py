@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,11 +10,32 @@ import pyarrow as pa
 
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.read.times.dates import spelling_of
-from optrace.read.times.numbers import SPLIT_NUMBER, Numbers, numbers_of, readings
-from optrace.read.times.shapes import BLANKS, Group, groups_of
-from optrace.read.times.spans import terms_of
+from optrace.read.times.duration_text import terms_of
+from optrace.read.times.numbers import SPLIT_NUMBER, Numbers, number_matches, numbers_of
+from optrace.read.times.shapes import BLANKS, CellsOfShape, split_by_shape
 from optrace.runtime.arrow import as_array, as_text, to_mask, to_numpy
 from optrace.units import UNITS
+
+
+class CellKind(Enum):
+    """What a cell looks like, before any unit is applied."""
+
+    BLANK = auto()
+    NUMBER = auto()
+    DATE = auto()  # with or without a time of day
+    CLOCK = auto()  # a time of day alone
+    DURATION = auto()  # with its own units, such as 1m30s
+    OTHER = auto()
+
+
+class TimeKind(Enum):
+    """What the nanoseconds of a column count from."""
+
+    PLAIN = auto()  # an arbitrary zero; also the kind of durations
+    EPOCH = auto()  # 1970, written as a number
+    DATE = auto()  # 1970, written as a date
+    CLOCK = auto()  # midnight
+    BLANK = auto()  # the column has no values
 
 
 @dataclass(frozen=True)
@@ -21,29 +43,30 @@ class Times:
     """A column in nanoseconds."""
 
     values: Ints  # ABSENT where a cell is blank or unreadable
-    kind: str  # "plain", "epoch", "date", "clock", or "blank" if it has no values
-    how: str  # how it was read, in words
+    kind: TimeKind
+    description: str  # how it was read, for the report
     tick: int = 0  # the step of the last written digit; 0 if unknown
     unit: str = "s"  # of its bare numbers
     local: Mask | None = None  # which values are wall-clock times of an unnamed zone
     offset: int | None = None  # seconds east of UTC, where the cells name one
     zone: str | None = None  # where the column's type names one
+    bare: bool = False  # stamps that are plain numbers, with no unit in the cells
 
     @property
     def dated(self) -> bool:
-        return self.kind in ("epoch", "date")
+        return self.kind in (TimeKind.EPOCH, TimeKind.DATE)
 
 
 @lru_cache(maxsize=4096)
-def kind_of(shape: str) -> str:
-    """What a shape holds: "blank", "number", "date", "clock", "span" or "other"."""
+def kind_of(shape: str) -> CellKind:
+    """What the cells of a shape hold."""
     if shape in BLANKS:
-        return "blank"
-    if readings(shape):
-        return "number"
+        return CellKind.BLANK
+    if number_matches(shape):
+        return CellKind.NUMBER
     if spelling := spelling_of(shape):
-        return "date" if spelling.dated else "clock"
-    return "span" if terms_of(shape) else "other"
+        return CellKind.DATE if spelling.dated else CellKind.CLOCK
+    return CellKind.DURATION if terms_of(shape) else CellKind.OTHER
 
 
 class Cells:
@@ -64,30 +87,30 @@ class Cells:
         return len(self.column)
 
     @cached_property
-    def groups(self) -> list[Group]:
-        return [] if self.numeric or self.temporal else groups_of(self.column)
+    def by_shape(self) -> list[CellsOfShape]:
+        return [] if self.numeric or self.temporal else split_by_shape(self.column)
 
     @cached_property
-    def kind(self) -> str:
+    def kind(self) -> CellKind:
         """What most of the cells hold, leaving blanks aside."""
         kind = self.column.type
         if self.numeric:
-            return "number"
+            return CellKind.NUMBER
+        if pa.types.is_duration(kind):
+            return CellKind.DURATION
         if self.temporal:
-            return (
-                "span"
-                if pa.types.is_duration(kind)
-                else "clock"
-                if pa.types.is_time(kind)
-                else "date"
-            )
-        counts: Counter[str] = Counter()
-        for group in self.groups:
-            counts[kind_of(group.shape)] += len(group)
-        other = len(self) - counts.total() + counts.pop("other", 0)
-        counts.pop("blank", None)
+            return CellKind.CLOCK if pa.types.is_time(kind) else CellKind.DATE
+        counts: Counter[CellKind] = Counter()
+        for alike in self.by_shape:
+            counts[kind_of(alike.shape)] += len(alike)
+        other = len(self) - counts.total() + counts.pop(CellKind.OTHER, 0)
+        counts.pop(CellKind.BLANK, None)
         if not counts:
-            return "other" if other or self._given.null_count < self.column.null_count else "blank"
+            return (
+                CellKind.OTHER
+                if other or self._given.null_count < self.column.null_count
+                else CellKind.BLANK
+            )
         return counts.most_common(1)[0][0]
 
     def blank(self) -> Mask:
@@ -95,9 +118,9 @@ class Cells:
             return ~self.numbers("point").present
         blank = to_mask(self._given.is_null(nan_is_null=True))
         if self._given.type == pa.string() or self.column.null_count < len(self):
-            for group in self.groups:
-                if group.shape in BLANKS:
-                    blank[group.rows] = True
+            for alike in self.by_shape:
+                if alike.shape in BLANKS:
+                    blank[alike.rows] = True
         return blank
 
     def unreadable(self, times: Times) -> Mask:
@@ -106,7 +129,7 @@ class Cells:
 
     def numbers(self, mark: str) -> Numbers:
         if not self.numeric:
-            return numbers_of(self.groups, len(self), mark)
+            return numbers_of(self.by_shape, len(self), mark)
         if self._split:
             wholes, fractions = map(to_numpy, as_array(self.column).flatten())
             return Numbers(wholes, fractions, None, None)
@@ -127,16 +150,19 @@ class Cells:
         values = to_numpy(self.column, 0).astype(np.int64, copy=False)
         return Numbers(values, None, self._valid(), None).nanoseconds(UNITS[unit])
 
-    def telling_rows(self) -> Ints:
+    def decisive_rows(self) -> Ints:
         """A few rows that between them show every way in which the column is written."""
         if self._split or not len(self):
             return np.zeros(0, np.int64)
         if self.numeric or self.temporal:
-            for part in (self.column[:1000], self.column):
-                if len(rows := np.flatnonzero(np.abs(to_numpy(part, 0)) > 0)):
+            for cells in (self.column[:1000], self.column):
+                if len(rows := np.flatnonzero(np.abs(to_numpy(cells, 0)) > 0)):
                     break
             return rows[:1]
-        return np.array([g.row(index) for g in self.groups for index in _telling(g)], np.int64)
+        return np.array(
+            [alike.row(index) for alike in self.by_shape for index in _decisive_cells(alike)],
+            np.int64,
+        )
 
     def text(self, row: int) -> str:
         if self._split:
@@ -147,19 +173,22 @@ class Cells:
         return "".join(filter(None, as_text(self.column.slice(row, 1)).to_pylist()))
 
 
-def _telling(group: Group) -> list[int]:
-    if kind_of(group.shape) == "number":  # a leading zero shows the mark; any other digit, a value
-        leading = group.cells[:, group.digits[0]]
+def _decisive_cells(alike: CellsOfShape) -> list[int]:
+    """The indexes of the cells of one shape that could decide a convention."""
+    if (
+        kind_of(alike.shape) == CellKind.NUMBER
+    ):  # a leading zero shows the mark; any other digit, a value
+        leading = alike.cells[:, alike.digits[0]]
         return [
             int(leading.argmin()),
             int(leading.argmax()),
-            int(group.cells[:, group.digits[-1]].argmax()),
+            int(alike.cells[:, alike.digits[-1]].argmax()),
         ]
-    spelling = spelling_of(group.shape)
+    spelling = spelling_of(alike.shape)
     if spelling and "first" in spelling.parts:
-        first, second = (group.field(spelling.match, name) for name in ("first", "next"))
+        first, second = (alike.field(spelling.match, name) for name in ("first", "next"))
         decisive = ((d > 12) & (d <= 31) & (m <= 12) for d, m in ((first, second), (second, first)))
         return [int(mask.argmax()) for mask in (*decisive, first != second)]
     if spelling and spelling.month == 2 and "year" not in spelling.parts:
-        return [int((group.field(spelling.match, "day") == 29).argmax())]
+        return [int((alike.field(spelling.match, "day") == 29).argmax())]
     return [0]

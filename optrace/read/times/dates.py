@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
-from optrace.read.times.shapes import Group
+from optrace.read.times.shapes import CellsOfShape
 from optrace.units import DAY, SECOND, TIME_LIMIT
 
 # English, then the German, French, Spanish, Italian and Dutch names that differ.
@@ -61,7 +61,7 @@ _TIME = (
     r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
 )
-_PACKED_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
+_COMPACT_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (
     r"(?: ?(?:utc|gmt)?(?P<east>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
     r"(?: [a-z]{2,5}| ?\[[\w/+-]+\]| \([a-z ]+\))?| ?(?P<zone>z|[a-z]{2,5}))?"
@@ -75,19 +75,19 @@ _DATES = (
     rf"{_NAME}[-/ ]{_DAY},?[-/ ](?P<year>0000)",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
 )
-_PACKED_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
+_COMPACT_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
 _GRAMMARS = (
     *(rf"{_WEEKDAY}{date}(?:{_THEN}{_TIME}{_ZONE})?" for date in _DATES),
     rf"{_TIME}{_ZONE}",
     rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?",  # ctime and syslog
-    rf"{_PACKED_DATE}[t _-]{_TIME}{_ZONE}",
-    rf"{_PACKED_DATE}(?:[t _-]?{_PACKED_TIME}{_ZONE})?",
+    rf"{_COMPACT_DATE}[t _-]{_TIME}{_ZONE}",
+    rf"{_COMPACT_DATE}(?:[t _-]?{_COMPACT_TIME}{_ZONE})?",
 )
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """What one shape says about its cells."""
+class DateSpelling:
+    """How the cells of one shape write a date or a clock time."""
 
     match: re.Match[str]
     parts: dict[str, str]  # the groups that matched
@@ -109,7 +109,7 @@ class Spelling:
 
 
 @lru_cache(maxsize=4096)
-def spelling_of(shape: str) -> Spelling | None:
+def spelling_of(shape: str) -> DateSpelling | None:
     if "0" not in shape or (len(shape) < 6 and ":" not in shape):
         return None
     start, end = (1, len(shape) - 1) if shape[0] + shape[-1] == "[]" else (0, len(shape))
@@ -118,7 +118,7 @@ def spelling_of(shape: str) -> Spelling | None:
             parts = {name: text for name, text in match.groupdict().items() if text}
             month = _month_named(parts["month_name"]) if "month_name" in parts else None
             if month or "month_name" not in parts:
-                return Spelling(match, parts, month)
+                return DateSpelling(match, parts, month)
     return None
 
 
@@ -131,7 +131,9 @@ def _month_named(word: str) -> int | None:
     return months[0] if len(months) == 1 else None
 
 
-def read_dates(group: Group, spelling: Spelling, day_first: bool, year: int) -> tuple[Ints, Ints]:
+def read_dates(
+    alike: CellsOfShape, spelling: DateSpelling, day_first: bool, year: int
+) -> tuple[Ints, Ints]:
     """Each cell's wall-clock time in nanoseconds (ABSENT if impossible), and its offset in seconds.
 
     A cell without a date counts from midnight; one without a year takes `year`.
@@ -140,11 +142,11 @@ def read_dates(group: Group, spelling: Spelling, day_first: bool, year: int) -> 
     def field(name: str) -> Ints:
         if name not in spelling.parts:
             return np.zeros(1, np.int64)
-        return group.field(spelling.match, name)
+        return alike.field(spelling.match, name)
 
     parts = spelling.parts
     hour, minute, second = field("hour"), field("minute"), field("second")
-    valid = np.ones(len(group), bool) & (minute < 60) & (second <= 60)
+    valid = np.ones(len(alike), bool) & (minute < 60) & (second <= 60)
     if "half" in parts:
         valid &= hour <= 12
         hour = hour % 12 + (12 if parts["half"] == "p" else 0)
@@ -165,8 +167,8 @@ def read_dates(group: Group, spelling: Spelling, day_first: bool, year: int) -> 
         valid &= np.abs(seconds) < TIME_LIMIT // SECOND - 86_400 * 5
     wall = seconds * valid * SECOND
     if "fraction" in parts:
-        decimals = group.positions(spelling.match, "fraction")[:9]
-        wall += group.whole(decimals) * 10 ** (9 - len(decimals))
+        decimals = alike.positions(spelling.match, "fraction")[:9]
+        wall += alike.whole(decimals) * 10 ** (9 - len(decimals))
     offset = (field("zone_hour") * 60 + field("zone_minute")) * 60
     offset = -offset if parts.get("east") == "-" else offset
     valid &= np.abs(offset) < 86_400

@@ -3,16 +3,16 @@
 import numpy as np
 
 from optrace.arrays import ABSENT
-from optrace.read.times.cells import Cells, Times, kind_of
+from optrace.read.times.cells import CellKind, Cells, TimeKind, Times, kind_of
 from optrace.read.times.conventions import Conventions
-from optrace.read.times.spans import read_spans, terms_of
+from optrace.read.times.duration_text import read_duration_text, terms_of
 from optrace.units import UNIT_NAMES, UNITS
 
 
 def first_bare_number(cells: Cells, conventions: Conventions) -> int | None:
     """The first row whose meaning depends on a unit that its cell does not give."""
     if cells.temporal or not (
-        cells.numeric or any(kind_of(group.shape) == "number" for group in cells.groups)
+        cells.numeric or any(kind_of(alike.shape) == CellKind.NUMBER for alike in cells.by_shape)
     ):
         return None
     numbers = cells.numbers(conventions.mark)
@@ -24,25 +24,31 @@ def first_bare_number(cells: Cells, conventions: Conventions) -> int | None:
 
 
 def read_durations(cells: Cells, unit: str | None, conventions: Conventions) -> Times:
-    """`unit` is that of bare numbers; with "h", 02:03 is hours and minutes."""
+    """Read a column of durations. `unit` is that of bare numbers; with "h", 02:03 is h:mm."""
     if cells.temporal:
-        lengths = cells.kind != "date"
+        lengths = cells.kind != CellKind.DATE
         values = cells.typed_nanoseconds() if lengths else np.full(len(cells), ABSENT)
-        return Times(values, "plain", "durations")
+        return Times(values, TimeKind.PLAIN, "durations")
     unit = unit or "s"
     numbers = cells.numbers(conventions.mark)
     values = numbers.nanoseconds(UNITS[unit])
-    ticks, manners = [], {}
+    ticks, notations = [], {}
     if numbers.any():
         ticks.append(numbers.tick(UNITS[unit]))
-        manners[UNIT_NAMES[unit]] = True
-    for group in cells.groups:
-        if terms := terms_of(group.shape, unit == "h"):
-            values[group.rows], tick = read_spans(group, terms)
+        notations[UNIT_NAMES[unit]] = True
+    for alike in cells.by_shape:
+        if terms := terms_of(alike.shape, unit == "h"):
+            values[alike.rows], tick = read_duration_text(alike, terms)
             ticks.append(tick)
-            if group.shape.count(":") == 1 and len(terms) == 2:
-                manners["hours:minutes" if unit == "h" else "minutes:seconds"] = True
+            if alike.shape.count(":") == 1 and len(terms) == 2:
+                notations["hours:minutes" if unit == "h" else "minutes:seconds"] = True
             else:
-                manners["h:mm:ss" if ":" in group.shape else "units as written"] = True
-    how = " or ".join(manners) or "no values"
-    return Times(values, "plain" if manners else "blank", how, min(ticks, default=0), unit)
+                notations["h:mm:ss" if ":" in alike.shape else "units as written"] = True
+    description = " or ".join(notations) or "no values"
+    return Times(
+        values,
+        TimeKind.PLAIN if notations else TimeKind.BLANK,
+        description,
+        min(ticks, default=0),
+        unit,
+    )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from optrace.arrays import ABSENT, Floats, Ints, Mask
 from optrace.read.times.scaling import from_floats, from_parts
-from optrace.read.times.shapes import Group
+from optrace.read.times.shapes import CellsOfShape
 from optrace.runtime.compiled import Loop
 from optrace.units import TIME_LIMIT, to_nanoseconds
 
@@ -36,27 +36,27 @@ _GRAMMARS = {"point": _grammar(".", ", '’_"), "comma": _grammar(",", ". '’")
 
 
 @lru_cache(maxsize=4096)
-def readings(shape: str) -> dict[str, re.Match[str]]:
+def number_matches(shape: str) -> dict[str, re.Match[str]]:
     """How a shape reads as a number, under each decimal mark that it allows."""
     found = {mark: grammar.fullmatch(shape) for mark, grammar in _GRAMMARS.items()}
     return {mark: match for mark, match in found.items() if match}
 
 
-def mark_shown(group: Group) -> str | None:
-    """The decimal mark that a group proves; "either" where it reads both ways, as 1,234 does."""
-    found = readings(group.shape)
+def mark_shown(alike: CellsOfShape) -> str | None:
+    """The decimal mark that cells prove; "either" where they read both ways, as 1,234 does."""
+    found = number_matches(alike.shape)
     if len(found) == 1:
         return next(iter(found))
-    used = next((mark for mark, sign in MARKS.items() if sign in group.shape), None)
+    used = next((mark for mark, sign in MARKS.items() if sign in alike.shape), None)
     if not found or used is None:
         return None
     # No one writes 123 as 0,123.
-    return used if (group.cells[:, group.digits[0]] == ord("0")).any() else "either"
+    return used if (alike.cells[:, alike.digits[0]] == ord("0")).any() else "either"
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """Each value is whole + fraction. In a float column, `whole` holds all of it."""
+    """A column of numbers, each whole + fraction. In a float column `whole` holds it all."""
 
     whole: NDArray[Any]
     fraction: Floats | None
@@ -116,40 +116,42 @@ class Numbers:
         return values if usable is None else np.where(usable, values, ABSENT)
 
 
-def numbers_of(groups: list[Group], size: int, mark: str) -> Numbers:
+def numbers_of(by_shape: list[CellsOfShape], size: int, mark: str) -> Numbers:
     """The cells that are bare numbers. `mark` decides only where a cell reads both ways."""
     whole, fraction, present = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, bool)
     decimals = -9  # negative for 1.5e9, whose last written digit is far from the point
-    for group in groups:
-        found = readings(group.shape)
+    for alike in by_shape:
+        found = number_matches(alike.shape)
         if not found:
             continue
-        match = found.get(mark_shown(group) or "") or found.get(mark) or next(iter(found.values()))
+        match = found.get(mark_shown(alike) or "") or found.get(mark) or next(iter(found.values()))
         sign = -1 if match["sign"] == "-" else 1
-        for part, digits, point in _by_exponent(group, match):
+        for subset, digits, point in _by_exponent(alike, match):
             padding = max(0, point - len(digits))
-            units = part.whole(digits[: max(point, 0)])
+            units = subset.whole(digits[: max(point, 0)])
             if padding:
                 padding = min(padding, 18)
                 units = np.minimum(units, TIME_LIMIT // 10**padding + 1) * 10**padding
-            whole[part.rows] = sign * units
+            whole[subset.rows] = sign * units
             if point < len(digits):
-                scaled = part.fraction(digits[max(point, 0) :]) * 10.0 ** min(point, 0)
-                fraction[part.rows] = sign * scaled
-            present[part.rows] = True
+                scaled = subset.fraction(digits[max(point, 0) :]) * 10.0 ** min(point, 0)
+                fraction[subset.rows] = sign * scaled
+            present[subset.rows] = True
             decimals = max(decimals, len(digits) - point)
     return Numbers(
         whole, fraction if decimals > 0 else None, None if present.all() else present, decimals
     )
 
 
-def _by_exponent(group: Group, match: re.Match[str]) -> Iterator[tuple[Group, list[int], int]]:
-    """Parts of a group, with the positions of their digits and how many precede the point."""
-    before = group.positions(match, "whole")
-    digits = before + group.positions(match, "fraction")
+def _by_exponent(
+    alike: CellsOfShape, match: re.Match[str]
+) -> Iterator[tuple[CellsOfShape, list[int], int]]:
+    """The cells of each exponent, with their digits' positions and how many precede the point."""
+    before = alike.positions(match, "whole")
+    digits = before + alike.positions(match, "fraction")
     if not match["exponent"]:
-        yield group, digits, len(before)
+        yield alike, digits, len(before)
         return
-    exponents = group.field(match, "exponent") * (-1 if "-" in match["exponent"] else 1)
+    exponents = alike.field(match, "exponent") * (-1 if "-" in match["exponent"] else 1)
     for exponent in np.unique(exponents).tolist():
-        yield group.subset(exponents == exponent), digits, len(before) + exponent
+        yield alike.subset(exponents == exponent), digits, len(before) + exponent

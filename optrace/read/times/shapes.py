@@ -25,12 +25,12 @@ BLANKS = frozenset(
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 _FULL_WIDTH = b"\xef\xbc"  # begins the digits that East Asian keyboards type
 _LONGEST = 100  # bytes; anything longer is no time
-_MOST_SHAPES = 2000  # per piece; past this the rarest ones count as unreadable
-_PIECE = 1 << 17
+_MOST_SHAPES = 2000  # per chunk; past this the rarest ones count as unreadable
+_CHUNK_ROWS = 1 << 17
 
 
 @dataclass(frozen=True)
-class Group:
+class CellsOfShape:
     """The cells of one shape."""
 
     shape: str  # trimmed, in lower case
@@ -52,7 +52,7 @@ class Group:
         return bytes(self.cells[index]).decode(errors="replace").strip()
 
     def positions(self, match: re.Match[str], name: str | int) -> list[int]:
-        """Where the digits are that a group of a match on the shape covers."""
+        """The byte positions of the digits in one named group of a match on the shape."""
         start, end = match.span(name)
         first = self.shape.count("0", 0, max(start, 0))
         return self.digits[first : first + self.shape.count("0", start, end)] if end > 0 else []
@@ -74,29 +74,30 @@ class Group:
         return result
 
     def field(self, match: re.Match[str], name: str) -> Ints:
+        """The number that one named group of a match on the shape holds in each cell."""
         return self.whole(self.positions(match, name))
 
-    def subset(self, mask: NDArray[np.bool_]) -> "Group":
+    def subset(self, mask: NDArray[np.bool_]) -> "CellsOfShape":
         chosen = np.flatnonzero(mask)
         rows = chosen + self.rows.start if isinstance(self.rows, slice) else self.rows[chosen]
-        return Group(self.shape, rows, self.cells[chosen], self.digits)
+        return CellsOfShape(self.shape, rows, self.cells[chosen], self.digits)
 
 
-def groups_of(column: Column) -> list[Group]:
-    """The cells of a string column by shape. A cell too long or too odd is in no group."""
-    return [group for piece in in_parallel(_grouped, _pieces(column)) for group in piece]
+def split_by_shape(column: Column) -> list[CellsOfShape]:
+    """Sort the cells of a text column by shape. A cell too long or too rare is left out."""
+    return [alike for chunk in in_parallel(_split_chunk, _row_chunks(column)) for alike in chunk]
 
 
-def _pieces(column: Column) -> Iterator[tuple[int, pa.Array]]:
+def _row_chunks(column: Column) -> Iterator[tuple[int, pa.Array]]:
     first = 0
     for chunk in chunks_of(column):
-        for at in range(0, len(chunk), _PIECE):
-            yield first + at, chunk.slice(at, _PIECE)
+        for at in range(0, len(chunk), _CHUNK_ROWS):
+            yield first + at, chunk.slice(at, _CHUNK_ROWS)
         first += len(chunk)
 
 
-def _grouped(piece: tuple[int, pa.Array]) -> list[Group]:
-    first, texts = piece
+def _split_chunk(chunk: tuple[int, pa.Array]) -> list[CellsOfShape]:
+    first, texts = chunk
     if texts.null_count:
         texts = pc.coalesce(texts, text_scalar(""))
     offsets, content = text_buffers(texts)
@@ -107,7 +108,7 @@ def _grouped(piece: tuple[int, pa.Array]) -> list[Group]:
         zeroed = content.tobytes().translate(_ZEROED)
     width = int(offsets[1])
     if width <= _LONGEST and zeroed == zeroed[:width] * len(texts) and _evenly_spaced(offsets):
-        return [_group(zeroed[:width], slice(first, first + len(texts)), content, len(texts))]
+        return [_of_shape(zeroed[:width], slice(first, first + len(texts)), content, len(texts))]
 
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(zeroed)]
     encoded = pa.Array.from_buffers(pa.binary(), len(texts), buffers).dictionary_encode()
@@ -116,21 +117,23 @@ def _grouped(piece: tuple[int, pa.Array]) -> list[Group]:
     order = np.argsort(codes.astype(np.uint16) if len(counts) < 2**16 else codes, kind="stable")
     offsets, content = text_buffers(texts.take(from_numpy(order)))
     ends = np.cumsum(counts)
-    groups = []
+    by_shape = []
     for code in np.sort(np.argsort(-counts, kind="stable")[:_MOST_SHAPES]).tolist():
         shape = encoded.dictionary[code].as_py()
         start, end = ends[code] - counts[code], ends[code]
         if len(shape) <= _LONGEST:
             cells = content[offsets[start] : offsets[end]]
-            groups.append(_group(shape, order[start:end] + first, cells, end - start))
-    return groups
+            by_shape.append(_of_shape(shape, order[start:end] + first, cells, end - start))
+    return by_shape
 
 
 def _evenly_spaced(offsets: NDArray[np.int32]) -> bool:
     return bool((offsets[1:] - offsets[:-1] == offsets[1]).all())
 
 
-def _group(shape: bytes, rows: Ints | slice, content: NDArray[np.uint8], count: int) -> Group:
+def _of_shape(
+    shape: bytes, rows: Ints | slice, content: NDArray[np.uint8], count: int
+) -> CellsOfShape:
     digits = [position for position, byte in enumerate(shape) if byte == ord("0")]
     words = " ".join(shape.decode(errors="replace").lower().replace("−", "-").split())
-    return Group(words.strip("\"'\ufeff"), rows, content.reshape(count, len(shape)), digits)
+    return CellsOfShape(words.strip("\"'\ufeff"), rows, content.reshape(count, len(shape)), digits)

@@ -9,7 +9,7 @@ import numpy as np
 from optrace.arrays import ABSENT, Ints
 from optrace.errors import AmbiguousInputError, OptionError, ReadError
 from optrace.read.rows import Rows
-from optrace.read.times.cells import Times
+from optrace.read.times.cells import TimeKind, Times
 from optrace.read.times.zones import fixed_zone, second_pass, to_utc, zone_named
 from optrace.units import DAY, UNITS
 from optrace.wording import count, listing
@@ -18,23 +18,26 @@ _HOUR = UNITS["h"]
 _LEAST_OVERNIGHT_GAP = 6 * _HOUR  # a clock time less far before its arrival is a mistake
 
 
-def on_one_line(
+def on_one_timeline(
     stamps: dict[str, Times],
     dates: dict[str, Times],
     in_utc: list[str],
     zone_name: str | None,
     rows: Rows,
 ) -> tuple[dict[str, Times], tzinfo | None]:
-    """`stamps` is in the order of a job's life. Also returns the zone to show times in."""
+    """Give stamps their dates and zones. Also returns the zone to show times in.
+
+    `stamps` is by role, in the order arrival, start, completion.
+    """
     stamps = _with_days(stamps, dates, rows)
     stamps |= {
         role: replace(stamps[role], local=None, offset=0)
         for role in in_utc
         if stamps[role].local is not None
     }
-    filled = {role: times for role, times in stamps.items() if times.kind != "blank"}
-    if len({"date" if times.dated else times.kind for times in filled.values()}) > 1:
-        kinds = listing(f"the {role} holds {times.how}" for role, times in filled.items())
+    filled = {role: times for role, times in stamps.items() if times.kind != TimeKind.BLANK}
+    if len({TimeKind.DATE if times.dated else times.kind for times in filled.values()}) > 1:
+        kinds = listing(f"the {role} holds {times.description}" for role, times in filled.items())
         raise ReadError(
             f"{rows.where(0)}: {kinds}, which are not on one clock.\n"
             "If one of them is a duration, name it with --response, --wait or --service."
@@ -65,10 +68,11 @@ def _shown_zone(times: Times) -> tzinfo:
 
 
 def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) -> dict[str, Times]:
+    """Add to each clock time its day: from a date column, an earlier stamp or the row order."""
     result = dict(stamps)
     previous: Ints | None = None
     for role, times in stamps.items():
-        if times.kind != "clock":
+        if times.kind != TimeKind.CLOCK:
             previous = times.values if times.local is not None else previous
             continue
         present, values = times.values != ABSENT, times.values.copy()
@@ -80,17 +84,19 @@ def _with_days(stamps: dict[str, Times], dates: dict[str, Times], rows: Rows) ->
         if role in dates:
             present &= dates[role].values != ABSENT
             values = np.where(present, dates[role].values // DAY * DAY + values, ABSENT)
-            times = replace(times, kind="date", how=dates[role].how, local=present)
+            times = replace(
+                times, kind=TimeKind.DATE, description=dates[role].description, local=present
+            )
         elif previous is None:
-            rows.require_all("its clock times have no dates")
+            rows.require_whole_log("its clock times have no dates")
             values[present] += _days(values[present], rows) * DAY
         else:
             present &= previous != ABSENT
             carried = present & (values < DAY)
             values[carried] += previous[carried] // DAY * DAY
             lead = result[next(iter(stamps))]
-            if lead.kind == "date" and lead.local is not None:
-                times = replace(times, kind="date", local=values != ABSENT)
+            if lead.kind == TimeKind.DATE and lead.local is not None:
+                times = replace(times, kind=TimeKind.DATE, local=values != ABSENT)
         if previous is not None:
             overnight = present & (previous != ABSENT) & (values < previous - _LEAST_OVERNIGHT_GAP)
             values[overnight] += DAY
@@ -142,6 +148,7 @@ def _days(clock: Ints, rows: Rows) -> Ints:
 
 
 def _in_zone(stamps: dict[str, Times], zone: tzinfo, rows: Rows) -> dict[str, Times]:
+    """Convert local times to UTC."""
     both = {
         role: (t.values, t.values) if t.local is None else to_utc(t.values, t.local, zone)
         for role, t in stamps.items()
@@ -149,7 +156,7 @@ def _in_zone(stamps: dict[str, Times], zone: tzinfo, rows: Rows) -> dict[str, Ti
     chosen = {role: early for role, (early, _) in both.items()}
     repeated = np.logical_or.reduce([early != late for early, late in both.values()])
     if repeated.any():
-        rows.require_all("it has local times in the hour that repeats when clocks go back")
+        rows.require_whole_log("it has local times in the hour that repeats when clocks go back")
         # The column that the rows are ordered by shows where the hour starts again.
         anchor = min(both, key=lambda role: int((np.diff(both[role][0]) < 0).sum()))
         known = chosen[anchor] = np.where(second_pass(*both[anchor]), *both[anchor][::-1])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
-from optrace.read.times.shapes import Group
+from optrace.read.times.shapes import CellsOfShape
 from optrace.units import TIME_LIMIT, UNIT_WORDS, UNITS
 
 _TERM = re.compile(
@@ -31,7 +31,7 @@ class Term(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def terms_of(shape: str, hours_first: bool = False) -> tuple[Term, ...]:
-    """The parts that a shape adds up from; none if it is no such duration.
+    """The terms that a shape adds up from; none if it is no such duration.
 
     02:03 is minutes and seconds, as Slurm and stopwatches write it, unless `hours_first`.
     """
@@ -55,16 +55,16 @@ def terms_of(shape: str, hours_first: bool = False) -> tuple[Term, ...]:
     return tuple(terms)
 
 
-def read_spans(group: Group, terms: tuple[Term, ...]) -> tuple[Ints, int]:
-    """The durations of a group in nanoseconds, and the step of their last digit."""
-    total, valid = np.zeros(len(group), np.int64), np.ones(len(group), bool)
+def read_duration_text(alike: CellsOfShape, terms: tuple[Term, ...]) -> tuple[Ints, int]:
+    """The durations of one shape in nanoseconds, and the step of their last digit."""
+    total, valid = np.zeros(len(alike), np.int64), np.ones(len(alike), bool)
     tick = 1
     for term in terms:
-        scale, whole = UNITS[term.unit], group.field(term.match, term.whole)
-        decimals = group.positions(term.match, term.fraction) if term.fraction else []
+        scale, whole = UNITS[term.unit], alike.field(term.match, term.whole)
+        decimals = alike.positions(term.match, term.fraction) if term.fraction else []
         valid &= whole < (60 if term.whole in ("second", "third") else TIME_LIMIT // scale // 8)
         total += whole * valid * scale
         if decimals:
-            total += np.rint(group.fraction(decimals) * scale).astype(np.int64)
+            total += np.rint(alike.fraction(decimals) * scale).astype(np.int64)
         tick = max(1, scale // 10 ** len(decimals))
-    return np.where(valid, -total if group.shape.startswith("-") else total, ABSENT), tick
+    return np.where(valid, -total if alike.shape.startswith("-") else total, ABSENT), tick

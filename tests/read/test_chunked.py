@@ -1,4 +1,4 @@
-"""What only the whole of a log settles, and what is wrong in it, where it is read in pieces."""
+"""What only the whole of a log decides, and what is wrong in it, where it is read in chunks."""
 
 import gzip
 import io
@@ -25,18 +25,18 @@ from optrace.store.ordering import bucket_sort, sorted_times
 def same_trace(path, **options):
     whole = optrace.read_trace(path, **options)
     with in_tiny_pieces():
-        pieces = optrace.read_trace(path, **options)
-    assert (pieces.table, pieces.input, pieces.clock) == (whole.table, whole.input, whole.clock)
-    return pieces
+        chunked = optrace.read_trace(path, **options)
+    assert (chunked.table, chunked.input, chunked.clock) == (whole.table, whole.input, whole.clock)
+    return chunked
 
 
 def same_error(path, **options):
     with pytest.raises(optrace.InputError) as whole:
         optrace.read_trace(path, **options)
-    with in_tiny_pieces(), pytest.raises(type(whole.value)) as pieces:
+    with in_tiny_pieces(), pytest.raises(type(whole.value)) as chunked:
         optrace.read_trace(path, **options)
-    assert str(pieces.value) == str(whole.value)
-    return str(pieces.value)
+    assert str(chunked.value) == str(whole.value)
+    return str(chunked.value)
 
 
 def lines(count=3000):
@@ -209,9 +209,9 @@ def same_in_sampled_pieces(path, text=2000):
     """With so many rows in a piece that its sample misses most."""
     whole = optrace.read_trace(path)
     with in_tiny_pieces(text, block=5000):
-        pieces = optrace.read_trace(path)
-    assert (pieces.table, pieces.input) == (whole.table, whole.input)
-    return pieces.input
+        chunked = optrace.read_trace(path)
+    assert (chunked.table, chunked.input) == (whole.table, whole.input)
+    return chunked.input
 
 
 def test_one_wait_shows_that_the_response_is_more_than_the_service(tmp_path):
