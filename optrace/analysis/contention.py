@@ -40,6 +40,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Contention:
+    """Whether jobs slow each other down, with the completion rates that show it."""
+
     slows_down: bool | None  # None where n varied too little to tell
     capacity: float | None  # completions per second, where the rate flattens
     knee: int | None  # the n from which it is flat
@@ -60,9 +62,11 @@ def contention_of(window: Summary, events: Events, finished: Jobs | None) -> Con
         return None
     bands = tuple(
         Band(
-            *(int(n[a]), int(n[b - 1]), float(np.average(n[a:b], weights=T[a:b]))),
-            float(T[a:b].sum()) * SECOND / window.span,
-            float(C[a:b].sum() / T[a:b].sum()),
+            n_from=int(n[a]),
+            n_to=int(n[b - 1]),
+            n_mean=float(np.average(n[a:b], weights=T[a:b])),
+            share=float(T[a:b].sum()) * SECOND / window.span,
+            rate=float(C[a:b].sum() / T[a:b].sum()),
         )
         for a, b in pairwise(_band_edges(C))
     )
@@ -93,7 +97,7 @@ def _slows_down(rate: _Slope | None, responses: list[_Slope]) -> bool | None:
 
 
 def _rate_slope(n: Ints, C: Ints, T: Floats) -> _Slope | None:
-    """From the lower and the upper half of the completions."""
+    """How the completion rate grows with n, from the lower to the upper half of completions."""
     if len(n) < 2:
         return None
     middle = min(int(np.cumsum(C).searchsorted(C.sum() / 2)) + 1, len(n) - 1)
@@ -103,12 +107,12 @@ def _rate_slope(n: Ints, C: Ints, T: Floats) -> _Slope | None:
         return None
     low, high = (float(np.average(n[half], weights=T[half])) for half in halves)
     rise = math.log(counts[1] / T[middle:].sum() / (counts[0] / T[:middle].sum()))
-    run = math.log(high / low)
-    return _Slope(rise / run, math.sqrt(1 / counts[0] + 1 / counts[1]) / run)
+    log_range = math.log(high / low)
+    return _Slope(rise / log_range, math.sqrt(1 / counts[0] + 1 / counts[1]) / log_range)
 
 
 def _response_slopes(events: Events, finished: Jobs) -> Iterator[_Slope]:
-    """Jobs that met a crowd against those that did not: a usual one, a rare one, one behind."""
+    """How response grows with the others that a job finds (usual, then rare) or that follow it."""
     rows = np.arange(0, len(finished), 1 + len(finished) // _SAMPLE)
     arrival, completion = finished.arrival[rows], finished.completion[rows]
     left = events.completions.searchsorted(arrival, "right")
@@ -118,17 +122,17 @@ def _response_slopes(events: Events, finished: Jobs) -> Iterator[_Slope]:
     # Last come, first served, a job is held up only by those that follow it.
     following = events.arrivals.searchsorted(arrival + int(responses.mean()), "right")
     following = following - events.arrivals.searchsorted(arrival, "right") + 1
-    for crowd, calm, crowded in (
+    for others, calm, busy in (
         (found, quiet, ~quiet),
         (found, quiet, found > usual + 2 * found.std()),
         (following, following <= following.mean(), following > following.mean()),
     ):
-        low, high = responses[calm], responses[crowded]
+        low, high = responses[calm], responses[busy]
         if min(len(low), len(high)) >= _MIN_COMPLETIONS / 2 and low.any() and high.any():
-            run = math.log(crowd[crowded].mean() / crowd[calm].mean())
+            log_range = math.log(others[busy].mean() / others[calm].mean())
             spread = float(responses.var() / responses.mean() ** 2)
             noise = math.sqrt(spread / len(low) + spread / len(high))
-            yield _Slope(math.log(high.mean() / low.mean()) / run, noise / run)
+            yield _Slope(math.log(high.mean() / low.mean()) / log_range, noise / log_range)
 
 
 def _knee(n: Ints, C: Ints, T: Floats) -> int:

@@ -11,10 +11,16 @@ import numpy as np
 from optrace.analysis.contention import contention_of
 from optrace.analysis.identify import queue_of
 from optrace.analysis.obstacles import Obstacle
-from optrace.analysis.parts import MOST_PARTS, bundles, in_full, load_on, measure_part
 from optrace.analysis.queue import Method, Queue, ServerCount, Setting, sorted_jobs, times_of
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.selection import label_text
+from optrace.analysis.subsections import (
+    MOST_SECTIONS,
+    gets_formulas,
+    load_on,
+    measure_subsection,
+    split_into_tasks,
+)
 from optrace.arrays import Ints
 from optrace.errors import OptionError
 from optrace.measure.events import Cut, Events
@@ -31,14 +37,14 @@ from optrace.trace import Trace
 from optrace.wording import quoted
 
 
-class _Group(NamedTuple):
+class _MeasuredGroup(NamedTuple):
     section: Section
     pressure: float
 
 
 @dataclass(frozen=True)
-class _Terms:
-    """On which each group is measured."""
+class _GroupAnalyzer:
+    """Measures groups, all on one window and with the same options."""
 
     setting: Setting
     options: Options
@@ -46,55 +52,54 @@ class _Terms:
     at_the_edges: Events  # an arrival at each edge where any group has one
     groups: int
 
-    def measure(self, jobs: Jobs, completions: Series) -> _Group:
-        events, options, (start, end) = (
-            self.setting.events(jobs, completions),
-            self.options,
-            self.window,
-        )
+    def measure(self, jobs: Jobs, completions: Series) -> _MeasuredGroup:
+        events, options = self.setting.events(jobs, completions), self.options
+        start, end = self.window
         since = start if options.since is None else events.edge(start.time, self.at_the_edges)
         everything = Cut(len(events.arrivals), len(events.completions), end.time)
         until = everything if options.until is None else events.edge(end.time, self.at_the_edges)
         given = (
-            None if in_full(len(jobs), self.groups) else ServerCount(why_none=Obstacle.ONE_OF_MANY)
+            None
+            if gets_formulas(len(jobs), self.groups)
+            else ServerCount(why_none=Obstacle.ONE_OF_MANY)
         )
         given = ServerCount(options.servers, Method.GIVEN) if options.servers else given
         queue = queue_of(self.setting, jobs, events, (since, until), given)
-        measured = measure_part(queue, since, until, self.groups)
-        return _Group(measured.section, round(_pressure(measured, queue), 3))
+        measured = measure_subsection(queue, since, until, self.groups)
+        return _MeasuredGroup(measured.section, round(_pressure(measured, queue), 3))
 
-    def each(self, numbers: Ints, *times: Ints) -> Iterator[_Group]:
-        """`numbers` gives the group of each job, and none is left out."""
+    def measure_each(self, numbers: Ints, *times: Ints) -> Iterator[_MeasuredGroup]:
+        """Measure groups with consecutive numbers. `numbers` gives the group of each job."""
         numbers = numbers - numbers.min()
         order = _stable_order(numbers)
         for first, stop in pairwise([0, *np.cumsum(np.bincount(numbers)).tolist()]):
             arrival, completion, *start = (column[order[first:stop]] for column in times)
             yield self.measure(*sorted_jobs(arrival, completion, *start))
 
-    def all_of(self, *columns: Ints) -> list[_Group]:
-        return list(self.each(*columns))
+    def measure_all(self, *columns: Ints) -> list[_MeasuredGroup]:
+        return list(self.measure_each(*columns))
 
 
 def groups_of(
     trace: Trace, everyone: Events, start: Cut, end: Cut, options: Options
 ) -> dict[str, Section]:
-    """The bottleneck first."""
+    """The section of each group by its label, the bottleneck first."""
     by, edges = str(options.by), np.array([start.time, end.time])
     tied = everyone.arrivals.searchsorted(edges) < everyone.arrivals.searchsorted(edges, "right")
-    terms = partial(
-        _Terms,
-        Setting.of(trace, options),
-        replace(options, scheduler=None),
-        (start, end),
-        Events(edges[tied], edges[:0]),
+    analyzer = partial(
+        _GroupAnalyzer,
+        setting=Setting.of(trace, options),
+        options=replace(options, scheduler=None),
+        window=(start, end),
+        at_the_edges=Events(edges[tied], edges[:0]),
     )
     if isinstance(trace, StoredTrace):
         regrouped = _Regrouped(trace, by)
         labels = regrouped.labels
-        groups = regrouped.groups(terms(len(labels)))
+        groups = regrouped.groups(analyzer(groups=len(labels)))
     else:
         labels, codes = _encoded(trace, by)
-        groups = terms(len(labels)).each(codes, *times_of(trace))
+        groups = analyzer(groups=len(labels)).measure_each(codes, *times_of(trace))
     measured = sorted(zip(labels, counted(groups, "Groups", len(labels)), strict=True))
     measured.sort(key=lambda pair: (pair[1].pressure, pair[1].section.quantities.W), reverse=True)
     return {label: group.section for label, group in measured}
@@ -108,10 +113,10 @@ def _encoded(trace: Trace, by: str) -> tuple[list[str], Ints]:
 
 
 def _require_few(groups: int, by: str) -> None:
-    if groups > MOST_PARTS:
+    if groups > MOST_SECTIONS:
         raise OptionError(
             f"--by {quoted(by)} would make {groups:,} groups or more, and the limit is "
-            f"{MOST_PARTS:,}. Choose a label that many jobs share, or filter with --where."
+            f"{MOST_SECTIONS:,}. Choose a label that many jobs share, or filter with --where."
         )
 
 
@@ -120,30 +125,30 @@ def _stable_order(numbers: Ints) -> Ints:
     return np.argsort(numbers.astype(np.uint16) if small else numbers, kind="stable")
 
 
-def _job_counts(part: Callable[[], Trace], by: str) -> dict[str, int]:
-    labels, codes = _encoded(part(), by)
+def _job_counts(load: Callable[[], Trace], by: str) -> dict[str, int]:
+    labels, codes = _encoded(load(), by)
     return dict(zip(labels, np.bincount(codes).tolist(), strict=True))
 
 
 def _by_group(
-    part: Callable[[], Trace], by: str, numbers: Ints, names: Sequence[str]
+    load: Callable[[], Trace], by: str, numbers: Ints, names: Sequence[str]
 ) -> list[Ints]:
-    """A chunk's jobs in order of their groups' numbers, which come first."""
-    trace = part()
+    """The group numbers and then the times of a block's jobs, sorted by group."""
+    trace = load()
     numbers = numbers.astype(np.int64)[_encoded(trace, by)[1]]
     order = _stable_order(numbers)
     return [numbers[order], *(to_numpy(trace.table[name])[order] for name in names)]
 
 
 class _Regrouped:
-    """A stored trace once more, with each chunk's jobs in order of their groups."""
+    """A copy of a stored trace in which each block's jobs are sorted by group."""
 
     def __init__(self, trace: StoredTrace, by: str) -> None:
-        self.store, parts = trace.store, trace.block_loaders()
+        self.store, loaders = trace.store, trace.block_loaders()
         number_of: dict[str, int] = {}
-        own = []  # for each chunk, the numbers of its groups and their jobs
-        found = self.store.run(partial(_job_counts, part, by) for part in parts)
-        for counts in counted(found, "Grouping", len(parts)):
+        own = []  # for each block, the numbers of its groups and their jobs
+        found = self.store.run(partial(_job_counts, load, by) for load in loaders)
+        for counts in counted(found, "Grouping", len(loaders)):
             numbers = [number_of.setdefault(label, len(number_of)) for label in counts]
             _require_few(len(number_of), by)
             own.append(np.array([numbers, list(counts.values())], np.int32))
@@ -152,53 +157,56 @@ class _Regrouped:
             self.jobs[numbers_here] += jobs_here
         self.names = ("arrival", "completion", "start")[: 2 + trace.has_starts]
         calls = (
-            partial(_by_group, part, by, numbers_here, self.names)
-            for part, (numbers_here, _) in zip(parts, own, strict=True)
+            partial(_by_group, load, by, numbers_here, self.names)
+            for load, (numbers_here, _) in zip(loaders, own, strict=True)
         )
-        self._columns = list(counted(store_columns(self.store, calls), "Grouping", len(parts)))
-        self._runs = list(bundles(self.jobs.tolist()))
-        firsts = np.array([*(run.first for run in self._runs), len(self.labels)])
+        self._columns = list(counted(store_columns(self.store, calls), "Grouping", len(loaders)))
+        self._tasks = list(split_into_tasks(self.jobs.tolist()))
+        firsts = np.array([*(task.first for task in self._tasks), len(self.labels)])
         self._rows = [
             np.bincount(firsts.searchsorted(n, "right"), jobs, len(firsts)).astype(int).cumsum()
             for n, jobs in own
         ]
 
-    def groups(self, terms: _Terms) -> Iterator[_Group]:
-        for long, runs in groupby(enumerate(self._runs), lambda pair: pair[1].long):
-            shares = (self._parts(index) for index, _ in runs)
+    def groups(self, analyzer: _GroupAnalyzer) -> Iterator[_MeasuredGroup]:
+        for long, tasks in groupby(enumerate(self._tasks), lambda pair: pair[1].long):
+            inputs = (self._columns_of(index) for index, _ in tasks)
             if long:
-                yield from (terms.measure(*self._sorted(parts)) for parts in shares)
+                yield from (analyzer.measure(*self._sorted(by_block)) for by_block in inputs)
             else:
                 calls = (
-                    partial(call_in_memory, terms.all_of, gather_columns(parts)) for parts in shares
+                    partial(call_in_memory, analyzer.measure_all, gather_columns(by_block))
+                    for by_block in inputs
                 )
                 yield from chain.from_iterable(self.store.run_in_processes(calls))
 
-    def _parts(self, run: int) -> list[list[Stored]]:
-        """What each chunk has of one bundle of groups."""
-        spans = (slice(*rows[run : run + 2].tolist()) for rows in self._rows)
-        parts = (
+    def _columns_of(self, task: int) -> list[list[Stored]]:
+        """For each block that has any, the columns of the jobs in one task's groups."""
+        spans = (slice(*rows[task : task + 2].tolist()) for rows in self._rows)
+        by_block = (
             [c[span] for c in columns] for columns, span in zip(self._columns, spans, strict=True)
         )
-        return [part for part in parts if len(part[0])]
+        return [own for own in by_block if len(own[0])]
 
-    def _sorted(self, parts: list[list[Stored]]) -> tuple[Jobs, Series]:
-        runs = bundles([len(part[0]) for part in parts])
+    def _sorted(self, by_block: list[list[Stored]]) -> tuple[Jobs, Series]:
+        tasks = split_into_tasks([len(own[0]) for own in by_block])
         makers = (
-            partial(_packed, self.names, gather_columns([part[1:] for part in parts[first:stop]]))
-            for first, stop, _ in runs
+            partial(
+                _as_block, self.names, gather_columns([own[1:] for own in by_block[first:stop]])
+            )
+            for first, stop, _ in tasks
         )
-        chunks = [JobBlock(self.store, *pair) for pair in self.store.put(makers)]
-        columns, completions = merge_blocks(chunks, starts="start" in self.names)
+        blocks = [JobBlock(self.store, *pair) for pair in self.store.put(makers)]
+        columns, completions = merge_blocks(blocks, starts="start" in self.names)
         return Jobs(*columns), completions
 
 
-def _packed(names: Sequence[str], columns: Sequence[Series]) -> tuple[Arrays, Contents]:
+def _as_block(names: Sequence[str], columns: Sequence[Series]) -> tuple[Arrays, Contents]:
     return block_of_jobs({n: in_memory(c).copy() for n, c in zip(names, columns, strict=True)}, {})
 
 
 def _pressure(measured: Measured, queue: Queue) -> float:
-    """How near its limit a queue runs. Always busy need not be near, with servers to spare."""
+    """How near its limit a queue runs. One that is always busy may still have servers to spare."""
     section = measured.section
     if section.servers.count or queue.order_unknown or section.quantities.C < MIN_PERIODS:
         return load_on(section)

@@ -12,10 +12,10 @@ import pyarrow as pa
 from optrace.analysis import tables
 from optrace.analysis.contention import Contention
 from optrace.analysis.findings.reasons import word_reason
-from optrace.analysis.parts import Standing, worst_first
 from optrace.analysis.queue import Queue
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.shifts import LoadShift
+from optrace.analysis.slices import Standing, worst_first
 from optrace.errors import InputError, OptionError
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
@@ -161,18 +161,20 @@ class Analysis(Section):
             "states": self.states.to_pylist(),
             "distribution": self.distribution.to_pylist(),
             **{name: plain(getattr(self, name)) for name in ("room", "contention", "load_shift")},
-            **self._parts_dict(),
+            **self._subsections_dict(),
             "findings": self.findings,
         }
 
-    def _parts_dict(self) -> dict[str, Any]:
-        parts: dict[str, Any] = {}
+    def _subsections_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
         if self.slices:
-            parts["slices"] = [section_dict(part) for part in self.slices]
-            parts |= {"worst_slices": self.worst_slices, "leaderboard": plain(self.leaderboard)}
+            found["slices"] = [section_dict(section) for section in self.slices]
+            found |= {"worst_slices": self.worst_slices, "leaderboard": plain(self.leaderboard)}
         if self.groups:
-            parts["groups"] = {label: section_dict(part) for label, part in self.groups.items()}
-        return parts
+            found["groups"] = {
+                label: section_dict(section) for label, section in self.groups.items()
+            }
+        return found
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -9,21 +9,21 @@ from optrace.analysis import findings
 from optrace.analysis.contention import contention_of
 from optrace.analysis.findings.formulas import which_formula
 from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
-from optrace.analysis.findings.parts import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.reading import what_was_read
+from optrace.analysis.findings.sections import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.why_not import why_not_the_others
 from optrace.analysis.identify import queue_of
 from optrace.analysis.observe import walk_window
-from optrace.analysis.parts import leaderboard, slices_of
 from optrace.analysis.queue import Method, ServerCount, Setting, jobs_of
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
 from optrace.analysis.shifts import load_shift
+from optrace.analysis.slices import leaderboard, slices_of
 from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
 from optrace.measure.events import Cut, Events
-from optrace.measure.quantities import observed_room
+from optrace.measure.quantities import observed_capacity
 from optrace.measure.walk import walk
 from optrace.models.distribution import Room
 from optrace.options import Options, flag
@@ -111,7 +111,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     # With --by, the given number of servers is each group's.
     known = options.servers and options.by is None
     given = ServerCount(options.servers, Method.GIVEN) if known else None
-    # The walk is compiled work, and fills the cores while the rest waits for Python's lock.
+    # The walk is compiled work, and fills the cores while the rest waits for the GIL.
     walking = start_in_thread(partial(walk_window, events, start, end)) if events.compiled else None
     queue = queue_of(setting, jobs, events, (start, end), given)
     shift = load_shift(events, start, end)
@@ -128,7 +128,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     if trace.input.resolution in (Resolution.FINE, Resolution.COARSE):
         contention = contention_of(window, events, measured.observation.finished)
     standings = slices and leaderboard(slices)
-    room = _room(measured, float(options.overflow))
+    room = _room_needed(measured, float(options.overflow))
 
     answers = {
         findings.READ: (
@@ -163,11 +163,13 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     )
 
 
-def _room(measured: Measured, overflow: float) -> Room | None:
+def _room_needed(measured: Measured, overflow: float) -> Room | None:
     if not measured.summary.span:
         return None
-    myers_vernon, geometric = (t.room(overflow) if t else None for t in tails_of(measured.section))
-    return Room(overflow, observed_room(measured.summary, overflow), myers_vernon, geometric)
+    myers_vernon, geometric = (
+        t.capacity_for(overflow) if t else None for t in tails_of(measured.section)
+    )
+    return Room(overflow, observed_capacity(measured.summary, overflow), myers_vernon, geometric)
 
 
 def window_of(trace: Trace, events: Events, options: Options) -> tuple[Cut, Cut]:

@@ -8,7 +8,7 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.measure.jobs import COMPLETION, Jobs, joined
 from optrace.store.scans import scan
-from optrace.systems.sample import JobSample
+from optrace.systems.pool import JobSample
 
 _PLACES = 4
 

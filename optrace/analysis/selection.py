@@ -78,19 +78,19 @@ def select(trace: Trace, options: Options) -> Trace:
 
 
 def _select_stored(trace: StoredTrace, filters: list[Filter]) -> Trace:
-    parts, store = trace.block_loaders(), trace.store
-    makers = (partial(_selected_chunk, part, filters) for part in parts)
-    chunks = [
-        JobBlock(store, *pair) for pair in counted(store.put(makers), "Filtering", len(parts))
+    loaders, store = trace.block_loaders(), trace.store
+    makers = (partial(_selected_block, load, filters) for load in loaders)
+    blocks = [
+        JobBlock(store, *pair) for pair in counted(store.put(makers), "Filtering", len(loaders))
     ]
-    jobs = sum(chunk.contents.rows for chunk in chunks)
+    jobs = sum(block.contents.rows for block in blocks)
     if not jobs:
-        raise _no_match(store.call(parts[0]), filters)
-    return StoredTrace.of(chunks, _with_jobs(trace.input, jobs), trace.clock, trace.paired)
+        raise _no_match(store.call(loaders[0]), filters)
+    return StoredTrace.of(blocks, _with_jobs(trace.input, jobs), trace.clock, trace.paired)
 
 
-def _selected_chunk(part: Callable[[], Trace], filters: list[Filter]) -> tuple[Arrays, Contents]:
-    return block_of_trace(_selected(part(), filters))
+def _selected_block(load: Callable[[], Trace], filters: list[Filter]) -> tuple[Arrays, Contents]:
+    return block_of_trace(_selected(load(), filters))
 
 
 def _selected(trace: Trace, filters: list[Filter]) -> Trace:

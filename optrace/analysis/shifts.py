@@ -61,6 +61,7 @@ def keeps_growing(events: Events, start: Cut, end: Cut) -> bool:
 
 
 def load_shift(events: Events, start: Cut, end: Cut) -> LoadShift | None:
+    """The shift in the window's load, or None if it is steady or the window too short to tell."""
     # Only while jobs arrive: a queue that drains at the end of a log is no shift in its load.
     arrivals = events.arrivals[start.arrivals : end.arrivals]
     if len(arrivals) < _FEWEST_SLICES * _MIN_ARRIVALS:
@@ -97,7 +98,7 @@ def _median(values: Floats | Ints) -> float:
 
 
 def _rate_shifts(counts: Ints, arrivals: Series, edges: Ints) -> bool:
-    """Large against the mean, and against what the bursts within a slice would add up to."""
+    """Whether some slice's arrivals are far from the mean, and further than bursts explain."""
     halves = arrivals.searchsorted((edges[:-1] + edges[1:]) // 2) - arrivals.searchsorted(
         edges[:-1]
     )

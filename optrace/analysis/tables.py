@@ -30,13 +30,15 @@ _LENGTHS = {
 }
 
 
-def _seconds(lengths: Ints) -> pa.Array:
+def _length_column(lengths: Ints) -> pa.Array:
     return from_numpy(lengths / SECOND, lengths != ABSENT)
 
 
-def _moments(times: Ints, clock: Clock) -> pa.Array:
-    """Dates stay whole nanoseconds, which a float could not hold."""
-    return from_times(times).view(pa.timestamp("ns", "UTC")) if clock.dated else _seconds(times)
+def _time_column(times: Ints, clock: Clock) -> pa.Array:
+    """Times as seconds, or as timestamps if dated: a float would lose their nanoseconds."""
+    return (
+        from_times(times).view(pa.timestamp("ns", "UTC")) if clock.dated else _length_column(times)
+    )
 
 
 def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
@@ -53,11 +55,11 @@ def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
         rows = rows[(completion[rows] != ABSENT) & (arrival[rows] != ABSENT)]
         start[rows] = ordered.arrived().served_times()[START]
         times = {"arrival": arrival, "start": start, "completion": completion}
-    columns = {name: _moments(values, trace.clock) for name, values in times.items()}
+    columns = {name: _time_column(values, trace.clock) for name, values in times.items()}
     for name, (since_role, until_role) in _LENGTHS.items():
         if since_role in times and until_role in times:
             first, last = times[since_role], times[until_role]
-            columns[name] = _seconds(
+            columns[name] = _length_column(
                 np.where((first == ABSENT) | (last == ABSENT), ABSENT, last - first)
             )
     table = pa.table(
@@ -68,22 +70,27 @@ def jobs_table(trace: Trace, ordered: Jobs, since: int, until: int) -> pa.Table:
 
 
 def events_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
-    """Of the events `between` two cuts."""
+    """The table of the events that `Events.between` gave for two cuts."""
     times, steps = own.sequence(
         Cut(0, 0, start.time), Cut(len(own.arrivals), len(own.completions), 0)
     )
     kinds = from_texts(["completion", "arrival"]).take(from_numpy((steps > 0).astype(np.int8)))
     n = own.initial + np.cumsum(steps)
-    return pa.table({"time": _moments(times, clock), "event": kinds, "n": from_numpy(n)})
+    return pa.table({"time": _time_column(times, clock), "event": kinds, "n": from_numpy(n)})
 
 
 def periods_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
-    """The same for periods. `start` is counted from that of the aligned stretch."""
+    """The table of their periods. `start` is counted from the start of the aligned stretch."""
     periods = periods_of(own.loaded(), Cut(0, 0, start.time), len(own.completions))
     counts = {name: from_numpy(getattr(periods, name)) for name in ("a", "b", "q", "n")}
     i = from_numpy(start.completions + np.arange(1, len(periods.s) + 1))
     return pa.table(
-        {"i": i, "began": _moments(periods.began, clock), "s": _seconds(periods.s), **counts}
+        {
+            "i": i,
+            "began": _time_column(periods.began, clock),
+            "s": _length_column(periods.s),
+            **counts,
+        }
     )
 
 
@@ -92,10 +99,10 @@ def arrivals_table(own: Events, start: Cut, clock: Clock) -> pa.Table:
     forward, backward = periods.residuals()
     columns = {
         "j": from_numpy(start.arrivals + np.arange(1, len(forward) + 1)),
-        "time": _moments(periods.arrivals, clock),
+        "time": _time_column(periods.arrivals, clock),
         "period": from_numpy(start.completions + periods.period_of_arrival + 1),
-        "r": _seconds(forward),
-        "r_back": _seconds(backward),
+        "r": _length_column(forward),
+        "r_back": _length_column(backward),
     }
     return pa.table(columns)
 
@@ -118,14 +125,15 @@ def joint_table(periods: Periods) -> pa.Table:
     C = len(periods.s)
     columns = {"K": K, "p": K / C, "K_n": K_n, "pC": K_n / C, "K_s": K_s, "p_s": K_s / C}
     return pa.table(
-        {"n": from_numpy(n), "s": _seconds(s)} | {k: from_numpy(v) for k, v in columns.items()}
+        {"n": from_numpy(n), "s": _length_column(s)}
+        | {k: from_numpy(v) for k, v in columns.items()}
     )
 
 
 def lengths_table(periods: Periods) -> pa.Table:
     s, K, A = by_length(periods.s, periods.a)
     counts = {"K": from_numpy(K), "p": from_numpy(K / len(periods.s)), "A": from_numpy(A)}
-    return pa.table({"s": _seconds(s), **counts, "T": _seconds(s * K)})
+    return pa.table({"s": _length_column(s), **counts, "T": _length_column(s * K)})
 
 
 def tails_of(section: Section) -> tuple[Tail | None, Tail | None]:
@@ -150,34 +158,30 @@ def sections_table(sections: Sequence[Section] | Mapping[str, Section]) -> pa.Ta
     labelled = sections.items() if isinstance(sections, Mapping) else (("", s) for s in sections)
     rows = [
         ({"label": label} if isinstance(sections, Mapping) else {})
-        | vars(part.window)
-        | vars(part.quantities)
-        | {f"R_{k}": part.response and getattr(part.response, k) for k in ("p50", "p95", "p99")}
-        | {"servers": part.servers.count}
-        | {k: getattr(part.servers, k) for k in ("utilization", "wait_mean", "service_mean")}
-        | {k: part.assumptions[k].verdict.value if part.assumptions else None for k in ASSUMPTIONS}
-        | {"recommended": part.recommended}
+        | vars(section.window)
+        | vars(section.quantities)
         | {
-            f"error_{k}": e.relative_error if (e := part.estimators.get(k)) else None
+            f"R_{k}": section.response and getattr(section.response, k)
+            for k in ("p50", "p95", "p99")
+        }
+        | {"servers": section.servers.count}
+        | {k: getattr(section.servers, k) for k in ("utilization", "wait_mean", "service_mean")}
+        | {
+            k: section.assumptions[k].verdict.value if section.assumptions else None
+            for k in ASSUMPTIONS
+        }
+        | {"recommended": section.recommended}
+        | {
+            f"error_{k}": e.relative_error if (e := section.estimators.get(k)) else None
             for k in ESTIMATORS
         }
-        for label, part in labelled
+        for label, section in labelled
     ]
     table = pa.Table.from_pylist(rows)
-    texts = {*ASSUMPTIONS, "recommended"}
-    kinds = [
-        (
-            f.name,
-            (
-                pa.string()
-                if f.name in texts
-                else pa.int64()
-                if f.name == "servers"
-                else pa.float64()
-            )
-            if f.type == pa.null()
-            else f.type,
-        )
+    # A column that is null throughout gets the type that it has elsewhere.
+    types = dict.fromkeys((*ASSUMPTIONS, "recommended"), pa.string()) | {"servers": pa.int64()}
+    schema = [
+        (f.name, types.get(f.name, pa.float64()) if f.type == pa.null() else f.type)
         for f in table.schema
     ]
-    return table.cast(pa.schema(kinds))
+    return table.cast(pa.schema(schema))

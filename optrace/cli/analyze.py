@@ -15,8 +15,8 @@ from optrace.cli.logs import Logs, loaded, note_cautions, output_file, reads_log
 from optrace.errors import OptionError
 from optrace.options import Options
 from optrace.report.json_text import to_json
-from optrace.report.page import Page
-from optrace.report.terminal import show_report
+from optrace.report.terminal.analysis import show_report
+from optrace.report.terminal.page import Page
 from optrace.wording import quoted
 
 

@@ -9,7 +9,7 @@ from optrace.cli.common import JsonFlag, closed_pipe_ignored
 from optrace.cli.logs import Logs, analyzed, reads_logs
 from optrace.options import Options
 from optrace.report.json_text import to_json
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 
 
 @reads_logs
@@ -40,7 +40,7 @@ def check(
     Exits 0 on a pass, 1 on a failure, and 2 if the trace cannot be tested.
     """
     from optrace.decisions.check import Conditions, judge
-    from optrace.report.decisions import show_check
+    from optrace.report.terminal.decisions import show_check
 
     conditions = Conditions.of(require, certain, estimator, max_error)
     outcome = judge(analyzed(logs, options, labels_wanted(options)), conditions)

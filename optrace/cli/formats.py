@@ -1,7 +1,7 @@
 """The command `optrace formats`."""
 
-from optrace.report.formats import show_formats
-from optrace.report.page import Page
+from optrace.report.terminal.formats import show_formats
+from optrace.report.terminal.page import Page
 
 
 def formats() -> None:

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from optrace.cli.common import JsonFlag
 from optrace.report.json_text import to_json
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 
 # `simulate` describes its queue in the same way.
 Kendall = Annotated[str, Argument(metavar="KENDALL")]
@@ -45,7 +45,7 @@ def model(
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
     """
     from optrace.models.queues import model
-    from optrace.report.theory import show_model
+    from optrace.report.terminal.theory import show_model
 
     result = model(
         kendall,

@@ -44,10 +44,10 @@ def simulate(
 
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
     """
-    from optrace.models.kendall import system_of
+    from optrace.models.kendall import parse_kendall
     from optrace.simulation.generate import Simulation
 
-    system = system_of(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
+    system = parse_kendall(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
     simulation = Simulation.of(system, jobs, seed, arrival_law, service_law)
 
     def tables() -> Iterator[pa.Table]:

@@ -10,7 +10,7 @@ from optrace.cli.common import JsonFlag, Seed
 from optrace.cli.progress_bar import progress_bar
 from optrace.report.json_text import to_json
 from optrace.report.output import replacing
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 from optrace.runtime.progress import report
 
 
@@ -26,7 +26,7 @@ def study(
     """Rerun a published experiment, beside its figures."""
     from optrace.report.plots.render import image_format, save
     from optrace.report.plots.study import errors, size_of
-    from optrace.report.theory import show_study
+    from optrace.report.terminal.theory import show_study
     from optrace.studies import study
 
     ending = image_format(plot) if plot else ""

@@ -10,7 +10,7 @@ from optrace.cli.logs import Logs, analyzed, reads_logs
 from optrace.cli.progress_bar import progress_bar
 from optrace.options import Options
 from optrace.report.json_text import to_json
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 
 
 @reads_logs
@@ -30,8 +30,9 @@ def whatif(
     as_json: JsonFlag = False,
 ) -> None:
     """Replay the log with other servers, loads and speeds."""
-    from optrace.decisions.whatif import Questions, explore
-    from optrace.report.decisions import show_whatif
+    from optrace.decisions.whatif import explore
+    from optrace.decisions.whatif.questions import Questions
+    from optrace.report.terminal.decisions import show_whatif
 
     questions = Questions.of(try_servers, try_load, try_speed, target_p95)
     result = analyzed(logs, options, labels_wanted(options), in_memory=True)

@@ -38,6 +38,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Conditions:
+    """What `check` requires, read and checked before any log is."""
+
     require: tuple[str, ...]
     certain: bool
     estimator: str | None  # with a max_error, None means the recommended one
@@ -83,42 +85,68 @@ def check(
 ) -> Check:
     """Pass if no required assumption is violated and the estimator is within `max_error`.
 
-    With no condition, HQS, HA, HAS, HR and HAQ are required. An undecided assumption passes with a
-    note, and fails if `certain`. A trace that cannot be tested raises an InputError.
+    Parameters
+    ----------
+    source : Analysis, or any source that `analyze` takes
+        The log to test. An Analysis is used as it is, and takes no further `options`.
+    require : str or sequence of str, optional
+        Assumptions that must not be violated. With no condition at all: HQS, HA, HAS, HR and HAQ.
+    certain : bool
+        Fail where an assumption is undecided. Otherwise that passes with a note.
+    estimator : str, optional
+        The formula that must be close. With `max_error` alone, it is the recommended one.
+    max_error : float or str, optional
+        How close, such as `0.1` (the default) or `"10%"`.
+    **options
+        The options of `analyze`.
+
+    Raises
+    ------
+    InputError
+        If the trace cannot be tested.
     """
     conditions = Conditions.of(require, certain, estimator, max_error)
     return judge(analysis_of(source, options, "check"), conditions)
 
 
 def judge(result: Analysis, conditions: Conditions) -> Check:
-    """With groups or slices, each of them has to pass, in place of the whole."""
-    parts = {f"Group {quoted(label)}: ": group for label, group in (result.groups or {}).items()}
-    parts |= {f"Slice {number}: ": part for number, part in enumerate(result.slices or (), 1)}
-    parts = parts or {"": result}
-    obstacles = {
-        name: reason for name, part in parts.items() if (reason := _obstacle(part, conditions))
+    """Test the conditions. With groups or slices, each has to pass in place of the whole."""
+    sections = {f"Group {quoted(label)}: ": group for label, group in (result.groups or {}).items()}
+    sections |= {
+        f"Slice {number}: ": section for number, section in enumerate(result.slices or (), 1)
     }
-    if len(obstacles) == len(parts):
-        first, clock = next(iter(parts)), result.input.coarse_clock
-        remedy = f" {clock.remedy}" if clock and parts[first].obstacles.order_unknown else ""
+    sections = sections or {"": result}
+    untestable = {
+        name: reason
+        for name, section in sections.items()
+        if (reason := _why_untestable(section, conditions))
+    }
+    if len(untestable) == len(sections):
+        first, clock = next(iter(sections)), result.input.coarse_clock
+        remedy = f" {clock.remedy}" if clock and sections[first].obstacles.order_unknown else ""
         files = f"{listing(result.input.files, most=3)}: " if result.input.files else ""
-        raise InputError(f"{files}cannot be tested: {obstacles[first]}.{remedy}")
+        raise InputError(f"{files}cannot be tested: {untestable[first]}.{remedy}")
     outcomes: dict[bool | None, list[str]] = {True: [], False: [], None: []}
-    for name, part in parts.items():
-        if name in obstacles:
-            outcomes[None].append(f"{name}cannot be tested: {obstacles[name]}.")
+    for name, section in sections.items():
+        if name in untestable:
+            outcomes[None].append(f"{name}cannot be tested: {untestable[name]}.")
             continue
-        for outcome, sentence in _outcomes(part, conditions, len(parts)):
+        for outcome, sentence in _outcomes(section, conditions, len(sections)):
             outcomes[outcome].append(name + sentence)
     if conditions.certain:
         outcomes[False] += [
             f"{sentence} That fails under --certain." for sentence in outcomes[None]
         ]
         outcomes[None] = []
-    return Check(not outcomes[False], *(tuple(outcomes[key]) for key in (False, None, True)))
+    return Check(
+        passed=not outcomes[False],
+        failures=tuple(outcomes[False]),
+        notes=tuple(outcomes[None]),
+        passes=tuple(outcomes[True]),
+    )
 
 
-def _obstacle(section: Section, conditions: Conditions) -> str | None:
+def _why_untestable(section: Section, conditions: Conditions) -> str | None:
     if section.obstacles.order_unknown:
         return section.unavailable["service"]
     periods = section.service.C if section.service else 0
@@ -139,15 +167,16 @@ def _obstacle(section: Section, conditions: Conditions) -> str | None:
 
 
 def _outcomes(
-    section: Section, conditions: Conditions, parts: int
+    section: Section, conditions: Conditions, sections: int
 ) -> Iterator[tuple[bool | None, str]]:
+    """For each condition: True if it is met, False if not, None if undecided; and a sentence."""
     if section.overloaded:
         yield None, "The system was overloaded, so no formula describes it."
     for name in conditions.require:
         found = section.assumptions[name]
         cost = "" if found.effect is None else f" It costs {percent(found.effect, signed=True)}."
-        if found.violated and (found.p_value or 0) * parts > SIGNIFICANCE:
-            yield None, f"{name} fails its test, but among {parts:,} parts that may be chance."
+        if found.violated and (found.p_value or 0) * sections > SIGNIFICANCE:
+            yield None, f"{name} fails its test, but among {sections:,} parts that may be chance."
         elif found.violated:
             yield False, f"{name} is violated: {meaning(name, found)}.{cost}"
         elif found.verdict is Status.UNDECIDED:

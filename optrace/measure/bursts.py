@@ -46,7 +46,7 @@ def _in_all_windows(
     before: Floats,
     variances: Floats,
 ) -> None:
-    """`before` is room for the work that arrives before each cell."""
+    """Fill `variances` from windows all along the trace, and `before` with the work by cell."""
     cells = len(before) - 2
     cell = span / cells
     for row in range(len(arrival)):
@@ -80,19 +80,19 @@ def _in_some_windows(
     flat = since + np.concatenate(times).astype(np.int64)
     order, work = np.argsort(flat, kind="stable"), np.empty(len(flat))
     work[order], total = _work_before(jobs, flat[order])
-    before, *afters = np.split(work, np.cumsum([len(part) for part in times[:-1]]))
+    before, *afters = np.split(work, np.cumsum([len(own) for own in times[:-1]]))
     for k, step, after in zip(widths, steps, afters, strict=True):
         yield after - before[::step][: len(after)] - k * total / cells
 
 
 def _work_before(jobs: Jobs, times: Ints) -> tuple[Floats, float]:
     """The service time of the jobs that arrive before each of these sorted times, and of all."""
-    pieces = task_ranges(jobs.arrival)
-    starts = np.array([piece.start for piece in pieces])
+    tasks = task_ranges(jobs.arrival)
+    starts = np.array([task.start for task in tasks])
     bounds = [0, *times.searchsorted(jobs.arrival[starts[1:]], "right").tolist(), len(times)]
     calls = (
-        partial(_work_within, jobs.take(piece), times[first:stop])
-        for piece, (first, stop) in zip(pieces, pairwise(bounds), strict=True)
+        partial(_work_within, jobs.take(task), times[first:stop])
+        for task, (first, stop) in zip(tasks, pairwise(bounds), strict=True)
     )
     found, total = [], 0.0
     for work in counted(store_of(jobs.arrival).run(calls, small=True), "Measuring", len(starts)):
@@ -102,7 +102,7 @@ def _work_before(jobs: Jobs, times: Ints) -> tuple[Floats, float]:
 
 
 def _work_within(jobs: Jobs, times: Ints) -> Floats:
-    """One more value than `times`: the work of all these jobs."""
+    """The work that arrives before each of the times, and then that of all these jobs."""
     work = np.empty(len(times) + 1)
     _work_loop(*jobs.arrays(), times, work)
     return work

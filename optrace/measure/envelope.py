@@ -19,7 +19,7 @@ class Envelope(NamedTuple):
 
 
 def envelope(events: Events, start: Cut, end: Cut, intervals: int) -> Envelope:
-    """Every event is walked, so no peak is lost. The window must have some length."""
+    """The envelope of a window of some length. Every event is walked, so no peak is lost."""
     span = end.time - start.time
     inner = sorted({start.time + span * i // intervals for i in range(1, intervals)} - {start.time})
     cuts = [start, *events.edges(np.array(inner, np.int64)), end]
@@ -27,8 +27,10 @@ def envelope(events: Events, start: Cut, end: Cut, intervals: int) -> Envelope:
     short = [(a, b) for a, b in bounds if b.completions - a.completions <= sizes.BLOCK_ROWS]
     walked, is_short = summarize_each(events, short), set(short).__contains__
     lowest, mean, highest = [], [], []
-    for piece in (next(walked) if is_short(ends) else summarize(events, *ends) for ends in bounds):
-        lowest.append(piece.floor + int((piece.T > 0).argmax()))
-        mean.append(float(piece.n @ (piece.T / piece.span)))
-        highest.append(piece.N)
+    for summary in (
+        next(walked) if is_short(ends) else summarize(events, *ends) for ends in bounds
+    ):
+        lowest.append(summary.floor + int((summary.T > 0).argmax()))
+        mean.append(float(summary.n @ (summary.T / summary.span)))
+        highest.append(summary.N)
     return Envelope(*map(np.array, ([cut.time for cut in cuts], lowest, mean, highest)))

@@ -64,7 +64,7 @@ class Events:
         return isinstance(self.arrivals, Stored)
 
     def between(self, start: Cut, end: Cut) -> "Events":
-        """Those between two cuts, as if there were no others. `Cut.after` gives their cuts."""
+        """The events between two cuts, as if there were no others. `Cut.after` converts cuts."""
         arrivals = self.arrivals[start.arrivals : end.arrivals]
         completions = self.completions[start.completions : end.completions]
         return Events(arrivals, completions, self.n_at(start), self.arrivals_first, self.compiled)
@@ -107,9 +107,9 @@ class Events:
         return np.maximum(earlier, numbers - self.initial)
 
     def cuts_along(self, start: Cut, end: Cut, also: Ints | None = None) -> list[Cut]:
-        """From `start` to `end` in pieces, which also end after the completions in `also`.
+        """Cuts that split `start` to `end` into tasks, with one after each completion in `also`.
 
-        The pieces lie on one grid, so two runs that overlap have most of theirs in common.
+        The cuts lie on one grid, so two ranges that overlap have most of their tasks in common.
         """
         step = sizes.TASK_ROWS
         grid = range(start.completions // step * step + step, end.completions, step)

@@ -17,7 +17,7 @@ ARRIVAL, COMPLETION, START = range(3)
 
 @dataclass(frozen=True)
 class Jobs:
-    """In order of arrival. ABSENT stands for a time that the log does not have.
+    """Jobs in order of arrival. ABSENT stands for a time that the log does not have.
 
     A recovered `start` is when a server was free for the job, which takes no memory of its own.
     It counts only within the job's stay: see `served_times`.
@@ -47,16 +47,16 @@ class Jobs:
         return Jobs(*map(in_memory, self.columns))
 
     def arrays(self) -> list[Ints]:
-        """All at once, which takes memory in proportion to the jobs."""
+        """The columns as arrays, which takes memory in proportion to the jobs."""
         return [in_memory(times) for times in self.columns]
 
     def served_times(self) -> list[Ints]:
-        """The `arrays` of whole jobs with starts."""
+        """The arrival, completion and start of whole jobs, each start within its job's stay."""
         arrival, completion, start = self.arrays()
         return [arrival, completion, np.minimum(np.maximum(start, arrival), completion)]
 
     def where(self, column: int, low: int, high: int = LATEST, *, absent: bool = False) -> "Jobs":
-        """Those with that time from `low` to `high`; with `absent`, also those without it."""
+        """The jobs with that time from `low` to `high`; with `absent`, also those without it."""
         columns = self.columns
         found = rows_within(columns, column, low, high, absent=absent)
         return self if found is columns else Jobs(*found)
@@ -66,7 +66,7 @@ class Jobs:
 
     @cached_property
     def _completed(self) -> "Jobs | None":
-        """None if all are, as a reference to itself would keep its memory from being freed."""
+        """The completed jobs, or None if all are: a cached `self` would delay freeing it."""
         found = self.where(COMPLETION, ABSENT + 1)
         return None if found is self else found
 
@@ -74,16 +74,16 @@ class Jobs:
         return self.take(slice(int(self.arrival.searchsorted(ABSENT, "right")), None))
 
     def whole(self) -> "Jobs":
-        """Those that both arrive and complete in the log."""
+        """The jobs that both arrive and complete in the log."""
         return self.completed().arrived()
 
     def present_between(self, start: Cut, end: Cut) -> "Jobs":
-        """Those that are in the system at some time between two cuts."""
+        """The jobs that are in the system at some time between two cuts."""
         jobs = self.take(slice(int(self.arrival.searchsorted(end.time, "right"))))
         return jobs.where(COMPLETION, start.time, absent=True) if start.completions else jobs
 
     def completed_between(self, events: Events, start: Cut, end: Cut) -> "Jobs":
-        """Those that complete between two cuts. Of jobs that tie, the first to arrive is first."""
+        """The jobs that complete between two cuts. Ties go in order of arrival."""
         jobs, first, stop = self.completed(), start.completions, end.completions
         if stop - first == len(jobs) or stop == first:
             return jobs.take(slice(stop - first))
@@ -106,20 +106,20 @@ class Jobs:
 
     @cached_property
     def _by_completion(self) -> Ints | None:
-        """None if no job overtakes another."""
+        """The rows in order of completion, or None if no job overtakes another."""
         completion = in_memory(self.completion)
         return None if is_sorted(completion) else np.argsort(completion, kind="stable")
 
     def _row_of_tie(self, time: int, earlier: int) -> int:
         """The row of the job that completes at `time` after so many others that do."""
         found = scan(partial(_rows_equal_to, time), self.completion)
-        pieces = zip(task_ranges(self.completion), found, strict=True)
-        return int(np.concatenate([piece.start + rows for piece, rows in pieces])[earlier])
+        tasks = zip(task_ranges(self.completion), found, strict=True)
+        return int(np.concatenate([task.start + rows for task, rows in tasks])[earlier])
 
 
 def _rows_equal_to(time: int, times: Ints) -> Ints:
     return np.flatnonzero(times == time)
 
 
-def joined(parts: Sequence[Jobs]) -> Jobs:
-    return Jobs(*map(concatenate, zip(*(part.columns for part in parts), strict=True)))
+def joined(sequences: Sequence[Jobs]) -> Jobs:
+    return Jobs(*map(concatenate, zip(*(jobs.columns for jobs in sequences), strict=True)))

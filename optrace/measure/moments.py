@@ -64,7 +64,7 @@ class Moments:
 
 
 def moments_of(stretch: Summary) -> Moments:
-    """Call under `np.errstate`: a stretch without one of its batches can be degenerate."""
+    """The moments of a stretch. Call under `np.errstate`: less a batch, it can be degenerate."""
     batches = stretch.sums.copy()
     batches[batches[:, walk.TOP] < stretch.N, walk.TOP_TIME] = 0
     total = batches.sum(axis=0)

@@ -90,6 +90,7 @@ def _ratios(numerators: Ints | Floats, denominators: Ints | Floats | np.int64) -
     return from_numpy(values, np.isfinite(values))
 
 
-def observed_room(window: Summary, overflow: float) -> int:
+def observed_capacity(window: Summary, overflow: float) -> int:
+    """The least k such that more than k jobs were present under `overflow` of the time."""
     above = window.span - np.cumsum(window.T)
     return window.floor + int((above < overflow * window.span).argmax())

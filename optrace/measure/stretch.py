@@ -52,7 +52,7 @@ class Stretch:
 
     @cached_property
     def periods(self) -> Periods:
-        """All at once, which takes memory in proportion to the jobs."""
+        """Every period at once, which takes memory in proportion to the jobs."""
         own = self.events.between(self.summary.start, self.summary.end).loaded()
         return periods_of(own, Cut(0, 0, self.summary.start.time), self.C)
 
@@ -61,7 +61,7 @@ class Stretch:
         return self.C <= sizes.TASK_ROWS
 
     def scan(self, function: Callable[[Periods], Result]) -> Iterator[Result]:
-        """`function` of the periods, a piece at a time."""
+        """Apply `function` to the periods of each task, in order."""
         if self.short:
             return iter([function(self.periods)])
         cuts = self.events.cuts_along(self.summary.start, self.summary.end)
@@ -119,7 +119,7 @@ def _in_batches(events: Events, window: Summary, start: Cut, end: Cut) -> Summar
     batches = BATCHES if count >= MIN_PERIODS else 1
     ends = start.completions + np.arange(1, batches + 1) * count // batches
     middle = (window.start.completions + window.end.completions) // 2
-    if window.pieces and start.completions <= middle <= end.completions - PIVOT_PERIODS:
+    if window.merged_from and start.completions <= middle <= end.completions - PIVOT_PERIODS:
         batching = window.batching._replace(ends=ends)
-        return summarize_batches(events, start, end, batching, window.pieces)
+        return summarize_batches(events, start, end, batching, window.merged_from)
     return summarize_batches(events, start, end, Batching(ends, *pivots(events, start, end)))

@@ -1,4 +1,4 @@
-"""The small result of a walk. Summaries of adjacent pieces merge into the summary of the whole."""
+"""The small result of a walk. Adjacent summaries merge into the summary of the whole."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ _PROBE_EVERY = 1024  # completions
 
 
 class Batching(NamedTuple):
-    """How periods are grouped and centred. Pieces that are to be merged share one."""
+    """How periods are grouped and centred. Summaries that are to be merged share one."""
 
     ends: Ints  # the number of the completion that ends each batch
     s_pivot: int = 0
@@ -51,7 +51,7 @@ class Summary:
     last_cut: Ints
     sums: Floats  # a row per batch; `walk` names the columns
     batching: Batching
-    pieces: Sequence["Summary"] = ()  # some of those that it was merged from
+    merged_from: Sequence["Summary"] = ()  # some of its tasks' summaries, kept for reuse
 
     @property
     def N(self) -> int:
@@ -81,13 +81,13 @@ def summarize(events: Events, start: Cut, end: Cut) -> Summary:
     count, batching = end.completions - start.completions, Batching(np.array([end.completions]))
     if count <= sizes.TASK_ROWS:
         return summarize_batches(events, start, end, batching)
-    # The aligned stretch walks again only the pieces in which one of its batches ends. So these
-    # pivots will suit it too, and the pieces are short where that is likely.
+    # The aligned stretch walks again only the tasks in which one of its batches ends. So these
+    # pivots will suit it too, and the tasks are short where that is likely.
     [middle] = events.after_completions(np.array([start.completions + count // 2]))
     batching = Batching(batching.ends, *pivots(events, middle, end))
     likely = np.arange(BATCHES + 1) * count // BATCHES + np.array([[-_MARGIN], [_MARGIN]])
     also = likely[(likely > 0) & (likely < count) & (count > 10 * _MARGIN * BATCHES)]
-    return _in_pieces(events, events.cuts_along(start, end, start.completions + also), batching)
+    return _in_tasks(events, events.cuts_along(start, end, start.completions + also), batching)
 
 
 def pivots(events: Events, start: Cut, end: Cut) -> tuple[int, int]:
@@ -100,31 +100,33 @@ def pivots(events: Events, start: Cut, end: Cut) -> tuple[int, int]:
 def summarize_batches(
     events: Events, start: Cut, end: Cut, batching: Batching, walked: Iterable[Summary] = ()
 ) -> Summary:
-    """A long run goes in pieces, of which those already `walked` with these pivots are reused."""
+    """Walk the events between two cuts by batch. Tasks `walked` with these pivots are reused."""
     if end.completions - start.completions <= sizes.TASK_ROWS:
         return store_of(events.arrivals).call(_walk_of(events, start, end, batching))
-    known = {(piece.start, piece.end): piece for piece in walked}
+    known = {(summary.start, summary.end): summary for summary in walked}
     edges = (cut.completions for ends in known for cut in ends)
     inside = [number for number in edges if start.completions < number < end.completions]
     cuts = events.cuts_along(start, end, np.append(batching.ends, np.array(inside, np.int64)))
-    return _in_pieces(events, cuts, batching, known)
+    return _in_tasks(events, cuts, batching, known)
 
 
-def _in_pieces(
+def _in_tasks(
     events: Events,
     cuts: list[Cut],
     batching: Batching,
     walked: Mapping[tuple[Cut, Cut], Summary] | None = None,
 ) -> Summary:
     bounds, known = list(pairwise(cuts)), walked or {}
-    new = summarize_each(events, [ends for ends in bounds if ends not in known], *batching[1:])
+    new = summarize_each(
+        events, [ends for ends in bounds if ends not in known], batching.s_pivot, batching.q_pivot
+    )
     return merge((known.get(ends) or next(new) for ends in bounds), batching)
 
 
 def summarize_each(
     events: Events, bounds: Sequence[tuple[Cut, Cut]], s_pivot: int = 0, q_pivot: int = 0
 ) -> Iterator[Summary]:
-    """Pieces that are short enough for memory, each as one batch."""
+    """Walk between each pair of cuts as one task and one batch. Each must fit in memory."""
     calls = (
         _walk_of(events, start, end, Batching(np.array([end.completions]), s_pivot, q_pivot))
         for start, end in bounds
@@ -143,8 +145,18 @@ def _walk(own: Events, start: Cut, end: Cut, batching: Batching) -> Summary:
     sums = np.zeros(len(batching.ends) * SUMS)
     ends = np.minimum(batching.ends - start.completions, len(completions))
     highest = walk(
-        *(arrivals, completions, ends, int(own.arrivals_first), n, start.time, end.time, floor),
-        *(batching.s_pivot, batching.q_pivot, *by_state, sums),
+        arrivals,
+        completions,
+        ends,
+        int(own.arrivals_first),
+        n,
+        start.time,
+        end.time,
+        floor,
+        batching.s_pivot,
+        batching.q_pivot,
+        *by_state,
+        sums,
         compiled=own.compiled,
     )
     lowest = min(n - floor, int((by_state[3, : highest + 1] > 0).argmax())) if floor or n else 0
@@ -162,28 +174,28 @@ def _greatest_rise(arrivals: Ints, completions: Ints) -> int:
     return int((arrived - np.arange(len(arrived)) * _PROBE_EVERY).max())
 
 
-def merge(pieces: Iterable[Summary], batching: Batching) -> Summary:
-    """Join pieces that meet just after a completion, and that each lie within one batch."""
+def merge(summaries: Iterable[Summary], batching: Batching) -> Summary:
+    """Join summaries that meet just after a completion, and that each lie within one batch."""
     by_state = np.zeros((5, 0), np.int64)
     sums = np.zeros((len(batching.ends), SUMS))
     kept: list[Summary] = []
     start, floor, N, states = None, sys.maxsize, 0, 0
-    for piece in pieces:
-        start, floor, N = start or piece.start, min(floor, piece.floor), max(N, piece.N)
+    for summary in summaries:
+        start, floor, N = start or summary.start, min(floor, summary.floor), max(N, summary.N)
         if by_state.shape[1] <= N:
             by_state = np.pad(by_state, ((0, 0), (0, N + 1 + N // 4 - by_state.shape[1])))
-        A, C, T, first_cut, last_cut = by_state[:, piece.floor : piece.N + 1]
-        A += piece.A
-        C += piece.C
-        T += piece.T
-        np.copyto(first_cut, piece.first_cut, where=first_cut == 0)
-        np.maximum(last_cut, piece.last_cut, out=last_cut)
-        _add(sums[batching.ends.searchsorted(piece.end.completions)], piece.sums[0])
-        if (states := states + len(piece.T)) <= _MOST_KEPT_STATES:
-            kept.append(piece)
+        A, C, T, first_cut, last_cut = by_state[:, summary.floor : summary.N + 1]
+        A += summary.A
+        C += summary.C
+        T += summary.T
+        np.copyto(first_cut, summary.first_cut, where=first_cut == 0)
+        np.maximum(last_cut, summary.last_cut, out=last_cut)
+        _add(sums[batching.ends.searchsorted(summary.end.completions)], summary.sums[0])
+        if (states := states + len(summary.T)) <= _MOST_KEPT_STATES:
+            kept.append(summary)
     assert start
     A, C, T, first_cut, last_cut = by_state[:, floor : N + 1]
-    return Summary(start, piece.end, floor, A, C, T, first_cut, last_cut, sums, batching, kept)
+    return Summary(start, summary.end, floor, A, C, T, first_cut, last_cut, sums, batching, kept)
 
 
 def _add(total: Floats, sums: Floats) -> None:

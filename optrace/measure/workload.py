@@ -51,10 +51,10 @@ def gap_cv2(arrivals: Series) -> float | None:
     """The squared coefficient of variation of the gaps between two or more arrivals."""
     pivot, gaps = int(arrivals[1] - arrivals[0]), len(arrivals) - 1
     total, squares, last = 0.0, 0.0, None
-    for first, piece_last, piece_total, piece_squares in scan(partial(_gaps, pivot), arrivals):
+    for first, task_last, task_total, task_squares in scan(partial(_gaps, pivot), arrivals):
         between = 0.0 if last is None else float(first - last - pivot)
-        total, squares = total + between + piece_total, squares + between**2 + piece_squares
-        last = piece_last
+        total, squares = total + between + task_total, squares + between**2 + task_squares
+        last = task_last
     return _mean_and_cv2(pivot, total / gaps, squares / gaps)[1]
 
 

@@ -10,12 +10,14 @@ from optrace.arrays import Floats
 
 @dataclass(frozen=True)
 class Tail:
+    """A distribution of n with P[n > k] = U·z^k."""
+
     U: float
     z: float
 
     @classmethod
     def myers_vernon(cls, U: float, CV2: float) -> "Tail":
-        """Its mean is PK's. It overstates the tail for CV² < 1 and understates it for CV² > 1."""
+        """The tail whose mean is PK's. It is too heavy for CV² < 1 and too light for CV² > 1."""
         return cls(U, U * (CV2 + 1) / (2 + U * (CV2 - 1)))
 
     @classmethod
@@ -26,7 +28,7 @@ class Tail:
         """p(n) for n from 0 to N."""
         return np.concatenate(([1 - self.U], self.U * (1 - self.z) * self.z ** np.arange(N)))
 
-    def room(self, overflow: float) -> int:
+    def capacity_for(self, overflow: float) -> int:
         """The least k with P[n > k] < overflow."""
         if overflow > self.U:
             return 0

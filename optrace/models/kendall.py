@@ -15,8 +15,8 @@ _EXAMPLE = "M/G/1 --arrival-rate 0.8 --service-mean 1 --service-cv2 2"
 
 
 @dataclass(frozen=True)
-class System:
-    """None stands for an unlimited number, or for a CV² that was not given."""
+class KendallQueue:
+    """A textbook queue. None stands for an unlimited number, or for a CV² that was not given."""
 
     notation: str
     arrival_rate: float  # of each source, where their number is finite
@@ -24,7 +24,7 @@ class System:
     arrival_cv2: float | None
     service_cv2: float | None
     servers: int | None
-    room: int | None  # for jobs in service and waiting together
+    capacity: int | None  # for jobs in service and waiting together
     sources: int | None
 
     @property
@@ -45,7 +45,7 @@ class System:
         """Why the queue grows without end, if it does."""
         # 0.1 × 10 is 1 for the user, whatever it is in floating point.
         erlangs = round(self.erlangs, 12)
-        if self.room or self.sources or not self.servers or erlangs < self.servers:
+        if self.capacity or self.sources or not self.servers or erlangs < self.servers:
             return None
         return (
             f"{self.notation} is unstable: the load per server is {erlangs / self.servers:.4g}, so "
@@ -54,13 +54,13 @@ class System:
         )
 
 
-def system_of(
+def parse_kendall(
     notation: str,
     arrival_rate: float,
     service_mean: float,
     arrival_cv2: float | None = None,
     service_cv2: float | None = None,
-) -> System:
+) -> KendallQueue:
     found = _NOTATION.fullmatch(str(notation).strip().upper())
     if not found:
         raise OptionError(
@@ -68,21 +68,23 @@ def system_of(
             "perhaps /room and /sources, with the letters M, D, E2, H2 or G and numbers or inf: "
             "M/G/1, M/M/3/7, M/M/1/5/5, M/G/inf."
         )
-    servers, room, sources = (int(n) if n and n.isdigit() else None for n in found.groups()[2:])
-    if room and room < (servers or math.inf):
+    servers, capacity, sources = (int(n) if n and n.isdigit() else None for n in found.groups()[2:])
+    if capacity and capacity < (servers or math.inf):
         raise OptionError(
             f"{quoted(notation)}: the room counts the jobs in service too, so it cannot be less "
             "than the servers. M/M/3/7 has 3 servers and 4 places to wait."
         )
-    if max(servers or 0, room or 0, sources or 0) > MOST_SERVERS:
+    if max(servers or 0, capacity or 0, sources or 0) > MOST_SERVERS:
         raise OptionError(f"{quoted(notation)}: the limit is {MOST_SERVERS:,}. Write inf for more.")
-    return System(
-        found[0].replace("INF", "inf"),
-        _number(arrival_rate, "--arrival-rate", 1e-12, 1e12),
-        _number(service_mean, "--service-mean", 1e-12, 1e12),
-        _cv2(found[1], arrival_cv2, "--arrival-cv2"),
-        _cv2(found[2], service_cv2, "--service-cv2"),
-        *(servers, room, sources),
+    return KendallQueue(
+        notation=found[0].replace("INF", "inf"),
+        arrival_rate=_number(arrival_rate, "--arrival-rate", 1e-12, 1e12),
+        service_mean=_number(service_mean, "--service-mean", 1e-12, 1e12),
+        arrival_cv2=_cv2(found[1], arrival_cv2, "--arrival-cv2"),
+        service_cv2=_cv2(found[2], service_cv2, "--service-cv2"),
+        servers=servers,
+        capacity=capacity,
+        sources=sources,
     )
 
 

@@ -1,4 +1,4 @@
-"""Estimators from elsewhere. Each gives a mean wait w, and n̄ = λ·(w + S)."""
+"""Textbook formulas for the wait. Each gives a mean wait w, and n̄ = λ·(w + S)."""
 
 import math
 from collections.abc import Callable
@@ -52,7 +52,7 @@ def kraemer_langenbach_belz(w: Workload) -> float:
 
 
 def robust_queueing(w: Workload) -> float:
-    """Whitt and You. It alone sees bursts that are correlated over many arrivals."""
+    """Whitt and You's robust wait, which alone sees bursts that span many arrivals."""
     x, V = w.work_variances()
     # As x shrinks, a window holds one job or none, and V(x)/x tends to λ·⟨service²⟩.
     short = x[0] * np.array([1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])

@@ -1,4 +1,4 @@
-"""The register of the seven homogeneity assumptions, and the verdict on each."""
+"""The registry of the seven homogeneity assumptions, and the verdict on each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -132,7 +132,7 @@ def _verdict(
     interval: tuple[float, float] | None,
     tolerance: float,
 ) -> Status:
-    """The verdict rests on cost: significance alone rejects everything on a long trace."""
+    """Decide by cost, since significance alone rejects everything on a long trace."""
     if exact:
         return Status.HOLDS
     significant = p_value is not None and p_value < SIGNIFICANCE

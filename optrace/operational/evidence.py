@@ -20,7 +20,7 @@ from optrace.units import SECOND
 _MOST_POINTS = 24
 _THIN = 30  # observations
 _SAMPLE = 300  # periods drawn one by one
-_SAMPLED_PIECES, _SAMPLED_PERIODS = 30, 100_000  # to choose the bins
+_SAMPLED_TASKS, _SAMPLED_PERIODS = 30, 100_000  # to choose the bins
 _QUANTILES = (*np.linspace(0, 0.9, 13)[1:], 0.94, 0.97, 0.99, 0.998)
 _POSITIONS = 10
 _T_95 = 2.045
@@ -28,7 +28,7 @@ _T_95 = 2.045
 
 @dataclass(frozen=True)
 class Curve:
-    """Times are seconds."""
+    """The observed points for one assumption, and the line it predicts. Times are seconds."""
 
     x: Floats
     y: Floats
@@ -53,7 +53,7 @@ def _sampled(step: int, periods: Periods) -> Ints:
 
 
 def _binned(q_edges: Ints, s_edges: Ints, periods: Periods) -> dict[str, Floats]:
-    """Sums by bin. The name says of what, and by what."""
+    """Sums by bin: "s/q" is the sum of s in each bin of q."""
     s, a, q = periods.s / SECOND, periods.a.astype(float), periods.q
     all_arrivals = a + periods.b
     sums: dict[str, Ints | Floats] = {}
@@ -73,7 +73,7 @@ def _binned(q_edges: Ints, s_edges: Ints, periods: Periods) -> dict[str, Floats]
 
 
 class Evidence:
-    """What the curves of one stretch are drawn from, gathered a piece at a time."""
+    """What the curves of one stretch are drawn from, gathered a task at a time."""
 
     def __init__(self, stretch: Stretch) -> None:
         self.stretch, whole = stretch, stretch.summary
@@ -87,18 +87,18 @@ class Evidence:
         stretch, bounds = self.stretch, list(pairwise(self.cuts))
         if stretch.short:
             return _sampled(1, stretch.periods)
-        bounds = bounds[:: 1 + len(bounds) // _SAMPLED_PIECES]
+        bounds = bounds[:: 1 + len(bounds) // _SAMPLED_TASKS]
         step = 1 + sum(b.completions - a.completions for a, b in bounds) // _SAMPLED_PERIODS
         return np.hstack(list(stretch.scan_between(partial(_sampled, step), bounds)))
 
     @cached_property
     def sums(self) -> dict[str, Floats]:
-        """Those of `_binned`, with a row for each batch."""
+        """The sums of `_binned`, with a row for each batch."""
         binned = partial(_binned, _edges(self.sample[0]), _edges(self.sample[1]))
-        pieces = self.stretch.scan_between(binned, list(pairwise(self.cuts)))
+        by_task = self.stretch.scan_between(binned, list(pairwise(self.cuts)))
         totals: dict[str, Floats] = {}
-        for batch, piece in zip(self.batches, pieces, strict=True):
-            for name, values in piece.items():
+        for batch, task in zip(self.batches, by_task, strict=True):
+            for name, values in task.items():
                 totals.setdefault(name, np.zeros((BATCHES, len(values))))[batch] += values
         return totals
 
@@ -109,7 +109,7 @@ class Evidence:
 def _curve(
     x: Floats, top: Floats, bottom: Floats, noise: Floats, counts: Floats, line: tuple[float, float]
 ) -> Curve:
-    """`top` and `bottom` are by batch and bin; `noise` is the error of independent draws."""
+    """The ratio of two sums by batch and bin. `noise` is the error of independent draws."""
     total, weight = top.sum(axis=0), bottom.sum(axis=0)
     y, left_out = total / weight, (total - top) / (weight - bottom)
     error = np.sqrt((BATCHES - 1) * left_out.var(axis=0))
@@ -139,10 +139,10 @@ def _rate_by_state(evidence: Evidence) -> Curve:
     # Bins of equal width, as the rare long queues are what the plot is for.
     bins = np.maximum(n - visited[0], 0) // (1 + int(visited[-1] - visited[0]) // _MOST_POINTS)
     sums = np.zeros((2, BATCHES, int(bins[-1]) + 1))
-    pieces = summarize_each(evidence.stretch.events, list(pairwise(evidence.cuts)))
-    for batch, piece in zip(evidence.batches, pieces, strict=True):
-        own = bins[piece.floor - whole.floor : piece.N - whole.floor + 1]
-        for kind, values in enumerate((piece.A, piece.T)):
+    by_task = summarize_each(evidence.stretch.events, list(pairwise(evidence.cuts)))
+    for batch, task in zip(evidence.batches, by_task, strict=True):
+        own = bins[task.floor - whole.floor : task.N - whole.floor + 1]
+        for kind, values in enumerate((task.A, task.T)):
             sums[kind, batch] += np.bincount(own, values[: len(own)], sums.shape[2])
     return _rate(
         np.bincount(bins, n * T.astype(float)) / np.bincount(bins, T), sums[0], sums[1] / SECOND
@@ -181,6 +181,6 @@ _CURVES: dict[str, Callable[[Evidence], Curve]] = {
 
 
 def curve_of(assumption: str, evidence: Evidence) -> Curve:
-    """It has no points where the stretch holds nothing that bears on the assumption."""
+    """The curve for an assumption. It has no points where nothing in the stretch bears on it."""
     with np.errstate(all="ignore"):
         return _CURVES[assumption](evidence)

@@ -35,7 +35,7 @@ def has(stretch: Stretch) -> bool:
     """A(s)·s̄ = ā·T(s) for all s."""
     if _is_zero(stretch, walk.A1):
         return True
-    lengths, K, A = _end_to_end(stretch.scan(lambda periods: by_length(periods.s, periods.a)))
+    lengths, K, A = _concatenate(stretch.scan(lambda periods: by_length(periods.s, periods.a)))
     lengths, K, A = by_length(lengths, A, K)
     return _proportional(A, _busy(stretch), lengths * K, int(A.sum()))
 
@@ -74,11 +74,11 @@ def _busy(stretch: Stretch) -> int:
 
 
 def _is_zero(stretch: Stretch, column: int) -> bool:
-    """Of a sum whose terms are never negative. It spares tables with a row for each length."""
+    """Whether a sum with no negative terms is zero, which spares the per-period tables."""
     return not stretch.summary.sums[:, column].any()
 
 
-def _end_to_end(tables: Iterable[tuple[Ints, ...]]) -> list[Ints]:
+def _concatenate(tables: Iterable[tuple[Ints, ...]]) -> list[Ints]:
     return [np.concatenate(column) for column in zip(*tables, strict=True)]
 
 
@@ -88,7 +88,7 @@ def _pairs(pick: Callable[[Periods], tuple[Ints, Ints]], periods: Periods) -> tu
 
 def _independent(stretch: Stretch, pick: Callable[[Periods], tuple[Ints, Ints]]) -> bool:
     _, _, joint, x_counts, y_counts = joint_counts(
-        *_end_to_end(stretch.scan(partial(_pairs, pick)))
+        *_concatenate(stretch.scan(partial(_pairs, pick)))
     )
     # If the pairs that occur all fit, they use up every count, so none is missing.
     exact = np.int64 if stretch.C < 2**31 else object

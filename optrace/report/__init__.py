@@ -1,1 +1,1 @@
-"""Analysis → terminal, JSON and exported tables. Nothing here computes a result."""
+"""Results → terminal, HTML, plots, JSON and exported tables. Nothing here computes a result."""

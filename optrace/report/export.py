@@ -18,7 +18,7 @@ from optrace.runtime.arrow import as_text, from_texts, text_scalar
 from optrace.wording import printable
 
 Writer = Callable[[Iterable[pa.Table], IO[bytes]], None]
-"""Takes a table in one or more pieces."""
+"""Writes a table that comes in one or more chunks."""
 
 _FORMULA = r"^(?:\s*[=+@\-＝＋＠－]|[\t\r\n])"
 _NUMBER = r"^[+-]?[0-9]+(?:\.[0-9]+)?$"
@@ -26,14 +26,14 @@ _CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
 
 
 def write_table(result: Analysis, name: str, write: Writer, file: IO[bytes]) -> int:
-    """Returns the number of rows."""
+    """Write one of the result's tables, and return its number of rows."""
     about, rows = {"optrace.schema": str(SCHEMA), "optrace.table": name}, []
 
-    def stamped(piece: pa.Table) -> pa.Table:
-        rows.append(int(piece.num_rows))
-        return piece.replace_schema_metadata(about)
+    def with_metadata(chunk: pa.Table) -> pa.Table:
+        rows.append(int(chunk.num_rows))
+        return chunk.replace_schema_metadata(about)
 
-    write(map(stamped, views.table_chunks(result, name)), file)
+    write(map(with_metadata, views.table_chunks(result, name)), file)
     return sum(rows)
 
 
@@ -68,13 +68,13 @@ def _write_parquet(tables: Iterable[pa.Table], file: IO[bytes]) -> None:
 def _write_gzip(tables: Iterable[pa.Table], file: IO[bytes]) -> None:
     import gzip
 
-    with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-        _write_delimited(",", tables, packed)
+    with gzip.GzipFile("", "wb", 6, file, mtime=0) as compressed:
+        _write_delimited(",", tables, compressed)
 
 
 def _write_delimited(delimiter: str, tables: Iterable[pa.Table], file: Any) -> None:
     for index, table in enumerate(tables):
-        names = _inert(from_texts(table.column_names)).to_pylist()
+        names = _harmless_text(from_texts(table.column_names)).to_pylist()
         if index == 0:
             plain = (
                 n if re.fullmatch(r"\w+", n) else '"' + n.replace('"', '""') + '"' for n in names
@@ -93,10 +93,10 @@ def _for_csv(column: Column) -> Column:
         )
     if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
         return column
-    return _inert(as_text(column))
+    return _harmless_text(as_text(column))
 
 
-def _inert(texts: Column) -> Column:
+def _harmless_text(texts: Column) -> Column:
     """Text that a spreadsheet will not run as a formula, nor a terminal as a command."""
     texts = pc.replace_substring_regex(texts, _CONTROL, "\ufffd")
     formula = pc.and_not(*(pc.match_substring_regex(texts, p) for p in (_FORMULA, _NUMBER)))

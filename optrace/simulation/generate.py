@@ -9,23 +9,25 @@ import pyarrow as pa
 
 from optrace.arrays import ABSENT, Floats, Ints
 from optrace.errors import OptionError
-from optrace.models.kendall import System, system_of
+from optrace.models.kendall import KendallQueue, parse_kendall
 from optrace.options import require_whole
 from optrace.runtime.arrow import from_numpy
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
-from optrace.simulation.laws import LAWS, Draw, drawer, law_named, usual_law
+from optrace.simulation.laws import LAWS, Sampler, law_named, sampler, usual_law
 from optrace.simulation.replay import UNLIMITED, Station
 from optrace.trace import Clock, Input, Trace
 from optrace.units import SECOND, TIME_LIMIT
 from optrace.wording import count, percent
 
-_BLOCK = 1 << 16  # fixed, as it decides which random numbers go to which job
+_CHUNK_JOBS = 1 << 16  # fixed, as it decides which random numbers go to which job
 _SHORTEST_MEAN = 1e-7  # seconds; times are whole nanoseconds
 _MOST_LOST_PER_JOB = 1000
 _MOST_JOBS_IN_MEMORY = 500_000_000
 
 
-class Block(NamedTuple):
+class JobTimes(NamedTuple):
+    """A chunk of simulated jobs, in nanoseconds."""
+
     arrival: Ints
     start: Ints
     completion: Ints
@@ -33,9 +35,9 @@ class Block(NamedTuple):
 
 @dataclass
 class Simulation:
-    """Iterating gives the admitted jobs in blocks, and counts the lost ones."""
+    """Iterating gives the admitted jobs in chunks, and counts the lost ones."""
 
-    system: System
+    queue: KendallQueue
     jobs: int
     seed: int
     arrival_law: str
@@ -46,44 +48,49 @@ class Simulation:
 
     @classmethod
     def of(
-        cls, system: System, jobs: int, seed: int, arrival_law: str | None, service_law: str | None
+        cls,
+        queue: KendallQueue,
+        jobs: int,
+        seed: int,
+        arrival_law: str | None,
+        service_law: str | None,
     ) -> "Simulation":
-        if min(system.service_mean, 1 / system.arrival_rate) < _SHORTEST_MEAN:
+        if min(queue.service_mean, 1 / queue.arrival_rate) < _SHORTEST_MEAN:
             raise OptionError(
                 "Simulated times are whole nanoseconds, so use means of 100 ns or more."
             )
         (gaps, ca2), (services, cs2) = (
-            _law(system, "arrival", arrival_law),
-            _law(system, "service", service_law),
+            _law(queue, "arrival", arrival_law),
+            _law(queue, "service", service_law),
         )
         jobs, seed = (
             require_whole(jobs, "--jobs", 1, 10**12),
             require_whole(seed, "--seed", 0, 2**53),
         )
-        simulation = cls(system, jobs, seed, gaps, services, ca2, cs2)
-        simulation._laws()  # a CV² that a law cannot have fails now
+        simulation = cls(queue, jobs, seed, gaps, services, ca2, cs2)
+        simulation._samplers()  # a CV² that a law cannot have fails now
         return simulation
 
-    def _laws(self) -> tuple[Draw, Draw]:
-        return drawer(self.arrival_law, self.arrival_cv2, "arrival"), drawer(
+    def _samplers(self) -> tuple[Sampler, Sampler]:
+        return sampler(self.arrival_law, self.arrival_cv2, "arrival"), sampler(
             self.service_law, self.service_cv2
         )
 
-    def __iter__(self) -> Iterator[Block]:
-        system, (gap_law, service_law) = self.system, self._laws()
+    def __iter__(self) -> Iterator[JobTimes]:
+        queue, (gap_law, service_law) = self.queue, self._samplers()
         gap_source, service_source = np.random.default_rng(self.seed).spawn(2)
-        gap, mean = SECOND / system.arrival_rate, SECOND * system.service_mean
-        station = self._station(_whole(gap_law(gap_source, system.sources or 1), gap))
+        gap, mean = SECOND / queue.arrival_rate, SECOND * queue.service_mean
+        station = self._station(_nanoseconds(gap_law(gap_source, queue.sources or 1), gap))
         remaining, now, latest, self.lost = self.jobs, 0, 0, 0
         while remaining:
-            size = min(_BLOCK, remaining + self.lost)
+            size = min(_CHUNK_JOBS, remaining + self.lost)
             gaps, services = gap_law(gap_source, size), service_law(service_source, size)
-            # The least that this block adds to the clock, so that nothing overflows unseen.
-            waiting = services.sum() * mean / (system.servers or np.inf) if not system.room else 0
-            if max(now + gaps.sum() * gap / (system.sources or 1), latest + waiting) >= TIME_LIMIT:
+            # The least that this chunk adds to the clock, so that nothing overflows unseen.
+            waiting = services.sum() * mean / (queue.servers or np.inf) if not queue.capacity else 0
+            if max(now + gaps.sum() * gap / (queue.sources or 1), latest + waiting) >= TIME_LIMIT:
                 raise _too_long()
-            given, lengths = _whole(gaps, gap), _whole(services, mean)
-            if not system.sources:
+            given, lengths = _nanoseconds(gaps, gap), _nanoseconds(services, mean)
+            if not queue.sources:
                 given = np.cumsum(given, out=given) + now
             arrival, completion = (
                 station.serve(given, lengths) if station else (given, given + lengths)
@@ -91,7 +98,7 @@ class Simulation:
             now, latest = int(arrival[-1]), max(latest, int(completion.max()))
             if not 0 <= now <= max(latest, now) < TIME_LIMIT:
                 raise _too_long()
-            if system.room:
+            if queue.capacity:
                 kept = np.flatnonzero(completion != ABSENT)[:remaining]
                 self.lost += (int(kept[-1]) + 1 if len(kept) == remaining else size) - len(kept)
                 arrival, completion, lengths = arrival[kept], completion[kept], lengths[kept]
@@ -100,28 +107,28 @@ class Simulation:
                 raise OptionError(
                     "Over 99.9% of the jobs are lost. Lower the load, or use optrace model."
                 )
-            yield Block(arrival, completion - lengths, completion)
+            yield JobTimes(arrival, completion - lengths, completion)
 
     def _station(self, first_requests: Ints) -> Station | None:
-        """None where no job can wait or be lost."""
-        system = self.system
-        servers = system.servers or system.sources
+        """The station that serves the jobs, or None where none can wait or be lost."""
+        queue = self.queue
+        servers = queue.servers or queue.sources
         return (
             None
             if servers is None
             else Station(
                 servers,
-                compiled=self.jobs * (3 if system.room else 1) >= COMPILE_FROM_JOBS,
-                places=system.room - servers if system.room else UNLIMITED,
-                first_requests=first_requests if system.sources else None,
+                compiled=self.jobs * (3 if queue.capacity else 1) >= COMPILE_FROM_JOBS,
+                places=queue.capacity - servers if queue.capacity else UNLIMITED,
+                first_requests=first_requests if queue.sources else None,
             )
         )
 
     def notes(self) -> tuple[str, ...]:
-        """Once it has run."""
+        """What a user should know of the simulation, once it has been iterated."""
         share = percent(self.lost / (self.lost + self.jobs))
         lost = f"{count(self.lost, 'more job')} found no room, {share} of all that arrived."
-        return tuple(filter(None, (self.system.instability(), lost if self.lost else None)))
+        return tuple(filter(None, (self.queue.instability(), lost if self.lost else None)))
 
     def trace(self) -> Trace:
         if self.jobs > _MOST_JOBS_IN_MEMORY:
@@ -129,16 +136,16 @@ class Simulation:
                 "That is too many jobs to hold. The command writes them block by block."
             )
         times, at = np.empty((3, self.jobs), np.int64), 0
-        for block in self:
-            times[:, at : at + len(block.arrival)] = block
-            at += len(block.arrival)
-        table = pa.table(dict(zip(Block._fields, map(from_numpy, times), strict=True)))
+        for chunk in self:
+            times[:, at : at + len(chunk.arrival)] = chunk
+            at += len(chunk.arrival)
+        table = pa.table(dict(zip(JobTimes._fields, map(from_numpy, times), strict=True)))
         summary = Input(
             "simulation",
             rows=self.jobs + self.lost,
             jobs=self.jobs,
             ignored=self.lost,
-            description=f"a simulation of {self.system.notation} with seed {self.seed}",
+            description=f"a simulation of {self.queue.notation} with seed {self.seed}",
             notes=self.notes(),
         )
         return Trace._of(table, summary, Clock(), paired=True)
@@ -148,23 +155,23 @@ def _too_long() -> OptionError:
     return OptionError("The trace would span over 146 years. Use fewer --jobs, or shorter times.")
 
 
-def _whole(values: Floats, mean: float) -> Ints:
+def _nanoseconds(values: Floats, mean: float) -> Ints:
     scaled = values * mean
     if scaled.max() >= TIME_LIMIT / 2:
         raise _too_long()
     return np.rint(scaled, out=scaled).astype(np.int64)
 
 
-def _law(system: System, side: str, named: str | None) -> tuple[str, float]:
+def _law(queue: KendallQueue, side: str, named: str | None) -> tuple[str, float]:
     if named is None:
-        return usual_law(system.cv2(side)), system.cv2(side)
-    name, letter = law_named(named, f"--{side}-law"), system.letters[side == "service"]
-    if letter[0] != "G" and name != usual_law(system.cv2(side)):
+        return usual_law(queue.cv2(side)), queue.cv2(side)
+    name, letter = law_named(named, f"--{side}-law"), queue.letters[side == "service"]
+    if letter[0] != "G" and name != usual_law(queue.cv2(side)):
         raise OptionError(
             f"{letter} already names a law. For --{side}-law {name}, write G in its place."
         )
-    law, given = LAWS[name], getattr(system, f"{side}_cv2")
-    return name, law.least if given is None and law.least == law.most else system.cv2(side)
+    law, given = LAWS[name], getattr(queue, f"{side}_cv2")
+    return name, law.least if given is None and law.least == law.most else queue.cv2(side)
 
 
 def simulate(
@@ -179,9 +186,25 @@ def simulate(
     jobs: int = 10_000,
     seed: int = 0,
 ) -> Trace:
-    """A trace of A/S/c[/K[/sources]] that starts empty. Times are seconds.
+    """Simulate a textbook queue that starts empty, and return its trace.
 
-    `jobs` counts those that are let in; `trace.input.ignored` those that found no room.
+    Parameters
+    ----------
+    kendall : str
+        The queue as A/S/c[/K[/sources]], such as `"M/G/1"` or `"M/M/3/7"`.
+    arrival_rate : float
+        Jobs per second. With a finite number of sources, it is the rate of each.
+    service_mean : float
+        The mean service time, in seconds.
+    service_cv2, arrival_cv2 : float, optional
+        Squared coefficients of variation, needed where the letter is G or H.
+    service_law, arrival_law : str, optional
+        The distribution where the letter is G, such as `"lognormal"`. By default it is
+        deterministic, Erlang, exponential or hyperexponential, as the CV² requires.
+    jobs : int
+        How many jobs to let in. `trace.input.ignored` counts those that found the queue full.
+    seed : int
+        The same seed gives the same trace.
     """
-    system = system_of(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
-    return Simulation.of(system, jobs, seed, arrival_law, service_law).trace()
+    queue = parse_kendall(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
+    return Simulation.of(queue, jobs, seed, arrival_law, service_law).trace()

@@ -14,13 +14,13 @@ from optrace.arrays import Floats
 from optrace.errors import OptionError
 from optrace.wording import listing, quoted
 
-Draw = Callable[[Generator, int], Floats]
+Sampler = Callable[[Generator, int], Floats]
 
 BURST_JOBS = 100
 """The mean length of a burst under the Markov-modulated law."""
 
 
-def _erlang(cv2: float) -> Draw:
+def _erlang(cv2: float) -> Sampler:
     """A mix of k − 1 and k phases, which meets any CV² up to 1."""
     k = math.ceil(1 / cv2 - 1e-9)
     fewer = (k * cv2 - math.sqrt(max(k * (1 + cv2) - k * k * cv2, 0))) / (1 + cv2)
@@ -28,18 +28,18 @@ def _erlang(cv2: float) -> Draw:
 
 
 def fast_share(cv2: float) -> float:
-    """Of a hyperexponential law whose two phases each make up half of the mean."""
+    """The fast phase's probability in a hyperexponential law with balanced means."""
     return (1 + math.sqrt((cv2 - 1) / (cv2 + 1))) / 2
 
 
-def _hyperexponential(cv2: float) -> Draw:
+def _hyperexponential(cv2: float) -> Sampler:
     p = fast_share(cv2)
     return lambda rng, size: (
         rng.standard_exponential(size) / np.where(rng.random(size) < p, 2 * p, 2 - 2 * p)
     )
 
 
-def _markov_modulated(cv2: float) -> Draw:
+def _markov_modulated(cv2: float) -> Sampler:
     """The hyperexponential's phases, each kept for a geometric number of arrivals."""
     p = fast_share(cv2)
     burst = max(BURST_JOBS, p / (1 - p))
@@ -53,18 +53,18 @@ def _markov_modulated(cv2: float) -> Draw:
             first = int(rng.random() >= p) if phase is None else phase
             turns = (first + np.arange(2 * (1 + int(size / burst)))) % 2
             phases, phase = np.append(phases, np.repeat(turns, rng.geometric(leave[turns]))), first
-        phase = int(phases[size])  # a geometric run has no memory, so the next block starts afresh
+        phase = int(phases[size])  # a geometric run has no memory, so the next chunk starts afresh
         return rng.standard_exponential(size) / np.where(phases[:size], 2 - 2 * p, 2 * p)
 
     return draw
 
 
-def _lognormal(cv2: float) -> Draw:
+def _lognormal(cv2: float) -> Sampler:
     sigma = math.sqrt(math.log1p(cv2))
     return lambda rng, size: np.exp(sigma * rng.standard_normal(size) - sigma**2 / 2)
 
 
-def _weibull(cv2: float) -> Draw:
+def _weibull(cv2: float) -> Sampler:
     from scipy.optimize import brentq
 
     power = brentq(
@@ -73,7 +73,7 @@ def _weibull(cv2: float) -> Draw:
     return lambda rng, size: rng.standard_exponential(size) ** power / math.gamma(1 + power)
 
 
-def _truncated_normal(cv2: float) -> Draw:
+def _truncated_normal(cv2: float) -> Sampler:
     """A standard normal above some z, less z."""
     from scipy.optimize import brentq
     from scipy.special import erfcx, log_ndtr, ndtri_exp
@@ -87,13 +87,13 @@ def _truncated_normal(cv2: float) -> Draw:
     )
 
 
-def _pareto(cv2: float) -> Draw:
+def _pareto(cv2: float) -> Sampler:
     alpha = 1 + math.sqrt(1 + 1 / cv2)
     return lambda rng, size: np.exp(rng.standard_exponential(size) / alpha) * (1 - 1 / alpha)
 
 
 class Law(NamedTuple):
-    make: Callable[[float], Draw]
+    make: Callable[[float], Sampler]
     least: float  # CV²
     most: float
 
@@ -131,7 +131,8 @@ def usual_law(cv2: float) -> str:
     return "erlang" if cv2 < 1 else "hyperexponential"
 
 
-def drawer(name: str, cv2: float, side: str = "service") -> Draw:
+def sampler(name: str, cv2: float, side: str = "service") -> Sampler:
+    """The function that draws from a law with a mean of 1. `side` names the flag in an error."""
     law = LAWS[name]
     if not law.least <= cv2 <= law.most:
         allowed = (

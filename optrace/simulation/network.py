@@ -6,7 +6,7 @@ import numpy as np
 
 from optrace.arrays import Floats, Ints
 from optrace.runtime.compiled import Loop
-from optrace.simulation.laws import Draw
+from optrace.simulation.laws import Sampler
 from optrace.units import SECOND
 
 
@@ -38,7 +38,7 @@ _loop = Loop(_circulate, "ints ints " + "out_ints " * 4, outputs=4)
 def circulate(
     means: Sequence[float],
     routing: Floats,
-    law: Draw,
+    law: Sampler,
     customers: int,
     steps: int,
     rng: np.random.Generator,

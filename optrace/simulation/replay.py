@@ -59,7 +59,7 @@ _loop = Loop(_serve, "ints ints int int int " + "out_ints " * 4, outputs=4)
 
 
 class Station:
-    """A queue that starts empty at time 0 and keeps its state from block to block."""
+    """A queue that starts empty at time 0 and keeps its state from chunk to chunk."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Station:
         places: int = UNLIMITED,
         first_requests: Ints | None = None,
     ) -> None:
-        """`places` is the room to wait. `first_requests` has a time for each finite source."""
+        """So many jobs can wait as there are `places`. `first_requests` has a time per source."""
         requests = np.zeros(0, np.int64) if first_requests is None else np.sort(first_requests)
         self._heaps = np.concatenate((np.zeros(servers, np.int64), requests))
         self._turns = np.zeros(max(places, 0), np.int64)
@@ -80,8 +80,15 @@ class Station:
         closed = len(self._heaps) > self._servers
         arrivals, completions = np.empty(len(given) * closed, np.int64), np.empty_like(services)
         self._admitted = _loop(
-            *(given, services, self._servers, self._places, self._admitted),
-            *(self._heaps, self._turns, arrivals, completions),
+            given,
+            services,
+            self._servers,
+            self._places,
+            self._admitted,
+            self._heaps,
+            self._turns,
+            arrivals,
+            completions,
             compiled=self._compiled,
         )
         return arrivals if closed else given, completions

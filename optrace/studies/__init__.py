@@ -26,27 +26,36 @@ def study(
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Rerun mg1, gm1, closed, mgk or distribution, with `replications` traces in each group.
+    """Rerun a published experiment, and set its errors beside the published ones.
 
-    `progress` is called with the traces done and the traces in all.
+    Parameters
+    ----------
+    name : str
+        mg1, gm1, closed, mgk or distribution.
+    replications : int, optional
+        The number of traces in each group. Each study has its own default.
+    seed : int
+        The same seed gives the same result.
+    progress : callable, optional
+        Called with the number of traces done and the number in all.
     """
     if name not in EXPERIMENTS:
         raise OptionError(f"There is no study {quoted(name)}. Use {listing(EXPERIMENTS, 'or')}.")
     experiment = EXPERIMENTS[name]
-    runs = experiment.replications if replications is None else replications
-    runs, seed = (
-        require_whole(runs, "--replications", 1, 10**6),
+    per_group = experiment.replications if replications is None else replications
+    per_group, seed = (
+        require_whole(per_group, "--replications", 1, 10**6),
         require_whole(seed, "--seed", 0, 2**53),
     )
     rows = []
     for index, group in enumerate(experiment.groups):
         trials = []
-        for run in range(runs):
-            # Seeded one by one, so that more replications extend a run and do not replace it.
-            trials += group.trial(np.random.default_rng([seed, index, run]), run)
+        for replication in range(per_group):
+            # Seeded one by one, so that more replications extend a study and do not replace it.
+            trials += group.trial(np.random.default_rng([seed, index, replication]), replication)
             if progress:
-                progress(index * runs + run + 1, len(experiment.groups) * runs)
+                progress(index * per_group + replication + 1, len(experiment.groups) * per_group)
         rows += group.rows(trials)
     return Study(
-        name, experiment.title, experiment.error, runs, seed, tuple(rows), experiment.notes
+        name, experiment.title, experiment.error, per_group, seed, tuple(rows), experiment.notes
     )

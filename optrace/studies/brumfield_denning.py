@@ -7,9 +7,9 @@ from numpy.random import Generator
 
 from optrace.measure.events import Events
 from optrace.simulation.generate import simulate
-from optrace.simulation.laws import drawer, usual_law
+from optrace.simulation.laws import sampler, usual_law
 from optrace.simulation.network import circulate
-from optrace.studies.scoring import Errors, Experiment, Group, analyzed, events_of, seed_from
+from optrace.studies.scoring import Errors, Experiment, StudyGroup, analyzed, events_of, seed_from
 
 _OPEN = ("PK", "OP-PK", "ALT1", "ALT2", "ALT3")
 _CLOSED = ("PK", "OP-PK", "ALT2'", "ALT3'")
@@ -47,17 +47,17 @@ def _open_queue(rng: Generator, jobs: int, gap_cv: float, service_cv: float) -> 
     return [{name: value / observed - 1 for name, value in values.items()}]
 
 
-def _mg1(jobs: int, rng: Generator, run: int) -> list[Errors]:
-    return _open_queue(rng, jobs, 1, rng.uniform(*_SERVICE_CVS[run % len(_SERVICE_CVS)]))
+def _mg1(jobs: int, rng: Generator, replication: int) -> list[Errors]:
+    return _open_queue(rng, jobs, 1, rng.uniform(*_SERVICE_CVS[replication % len(_SERVICE_CVS)]))
 
 
 def _gm1(gap_cvs: tuple[float, float], rng: Generator, _: int) -> list[Errors]:
     return _open_queue(rng, 1000, rng.uniform(*gap_cvs), 1)
 
 
-def _network(cv: float, rng: Generator, run: int) -> list[Errors]:
-    routing, means = _NETWORKS[run % len(_NETWORKS)]
-    stations = circulate(means, routing, drawer(usual_law(cv**2), cv**2), _CUSTOMERS, _STEPS, rng)
+def _network(cv: float, rng: Generator, replication: int) -> list[Errors]:
+    routing, means = _NETWORKS[replication % len(_NETWORKS)]
+    stations = circulate(means, routing, sampler(usual_law(cv**2), cv**2), _CUSTOMERS, _STEPS, rng)
     results = (
         analyzed(Events(*times, compiled=True), None, 1).section.estimators for times in stations
     )
@@ -76,7 +76,7 @@ MG1 = Experiment(
     _AT_COMPLETIONS,
     900,
     tuple(
-        Group(f"{jobs} jobs", _published(_OPEN, *errors), partial(_mg1, jobs))
+        StudyGroup(f"{jobs} jobs", _published(_OPEN, *errors), partial(_mg1, jobs))
         for jobs, errors in (
             (50, (2.492, 2.292, 1.261, 1.013, 1.645)),
             (500, (0.328, 0.296, 0.288, 0.489, 0.575)),
@@ -90,7 +90,7 @@ GM1 = Experiment(
     _AT_COMPLETIONS,
     900,
     tuple(
-        Group(f"gap CV {name}", _published(_OPEN, *errors), partial(_gm1, cvs))
+        StudyGroup(f"gap CV {name}", _published(_OPEN, *errors), partial(_gm1, cvs))
         for name, cvs, errors in (
             ("0.2-0.8", (0.2, 0.8), (0.808, 0.790, 0.180, 0.499, 0.164)),
             ("1.0", (1, 1), (0.165, 0.160, 0.176, 0.443, 0.161)),
@@ -104,7 +104,7 @@ CLOSED = Experiment(
     "relative error against the mean queue",
     100,
     tuple(
-        Group(f"service CV {cv:g}", _published(_CLOSED, *errors), partial(_network, cv))
+        StudyGroup(f"service CV {cv:g}", _published(_CLOSED, *errors), partial(_network, cv))
         for cv, errors in (
             (0.6, (7.491, 0.278, 2.270, 2.068)),
             (1, (2.483, 0.205, 1.447, 1.781)),

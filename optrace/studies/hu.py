@@ -10,7 +10,7 @@ from optrace.arrays import Floats
 from optrace.measure.jobs import Jobs
 from optrace.models.queues import model
 from optrace.simulation.generate import simulate
-from optrace.studies.scoring import Errors, Experiment, Group, analyzed, events_of, seed_from
+from optrace.studies.scoring import Errors, Experiment, StudyGroup, analyzed, events_of, seed_from
 
 _JOBS = 500_000
 _FEWEST_WAITERS = 100
@@ -28,11 +28,11 @@ def _trial(queue: dict[str, Any], law: str, rng: Generator, _: int) -> list[Erro
 
 
 def _pooled(_: str, errors: Floats) -> dict[str, Any]:
-    """The estimate is the same for every trace, so the waits can be had back from the errors."""
+    """The error against the mean wait of all traces, which all share one estimate."""
     return {"pooled_error": float(1 / (1 / (1 + errors)).mean() - 1) if len(errors) else None}
 
 
-def _group(law: str, cv2: float, mean: float = 1, servers: int = 10) -> Group:
+def _group(law: str, cv2: float, mean: float = 1, servers: int = 10) -> StudyGroup:
     queue = {
         "kendall": f"M/G/{servers}",
         "arrival_rate": 9,
@@ -41,7 +41,7 @@ def _group(law: str, cv2: float, mean: float = 1, servers: int = 10) -> Group:
     }
     varied = f", mean {mean:g}" if mean != 1 else f", {servers} servers" if servers != 10 else ""
     bound = None if varied else 0.03 if cv2 <= 1 else 0.75
-    return Group(
+    return StudyGroup(
         f"{law} CV2 {cv2:g}{varied}", {"Lee-Longton": bound}, partial(_trial, queue, law), _pooled
     )
 

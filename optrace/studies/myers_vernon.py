@@ -12,7 +12,7 @@ from optrace.models.distribution import Tail
 from optrace.models.queues import embedded_chain
 from optrace.simulation.generate import simulate
 from optrace.simulation.laws import fast_share
-from optrace.studies.scoring import Errors, Experiment, Group, analyzed, events_of, seed_from
+from optrace.studies.scoring import Errors, Experiment, StudyGroup, analyzed, events_of, seed_from
 
 U = 0.85
 OVERFLOW = 1e-5
@@ -23,7 +23,7 @@ _STATES = 4000
 
 @cache
 def exact_distribution(cv2: float) -> Floats:
-    """Of M/G/1 with deterministic, Erlang or hyperexponential service, by its CV²."""
+    """p(n) in M/G/1 with deterministic, Erlang or hyperexponential service, by its CV²."""
     from scipy import stats
 
     k = np.arange(_STATES)
@@ -58,7 +58,7 @@ def _details(cv2: float, estimator: str, _: Floats) -> dict[str, Any]:
         return {}
     above = np.cumsum(exact_distribution(cv2)[::-1])[::-1][1:]
     tail = Tail.myers_vernon(U, cv2) if estimator == "Myers-Vernon" else Tail.geometric(U)
-    return {"room": tail.room(OVERFLOW), "exact_room": int((above >= OVERFLOW).sum())}
+    return {"room": tail.capacity_for(OVERFLOW), "exact_room": int((above >= OVERFLOW).sum())}
 
 
 DISTRIBUTION = Experiment(
@@ -66,7 +66,7 @@ DISTRIBUTION = Experiment(
     "share of the probability that is on the wrong n",
     20,
     tuple(
-        Group(
+        StudyGroup(
             name,
             dict.fromkeys(("Myers-Vernon", "geometric", "observed")),
             partial(_trial, cv2),

@@ -56,7 +56,9 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Group:
+class StudyGroup:
+    """One configuration of an experiment, with its published errors."""
+
     name: str
     published: dict[str, float | None]  # for every estimator of the group
     trial: Callable[[Generator, int], list[Errors]]  # given the number of the replication
@@ -80,23 +82,38 @@ class Group:
                     (np.mean, ranks),
                 )
             )
-            figures = mean, _bootstrap(abs(signed)), median, bias, rank, counts
             details = self.details(name, signed) if self.details else {}
-            rows.append(Row(self.name, name, len(scored), *figures, published, details))
+            rows.append(
+                Row(
+                    group=self.name,
+                    estimator=name,
+                    traces=len(scored),
+                    mean_error=mean,
+                    mean_error_interval=_bootstrap(abs(signed)),
+                    median_error=median,
+                    signed_error=bias,
+                    mean_rank=rank,
+                    rank_counts=counts,
+                    published=published,
+                    details=details,
+                )
+            )
         return rows
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """A published experiment: its groups, and the words of its report."""
+
     title: str
     error: str
     replications: int  # by default
-    groups: tuple[Group, ...]
+    groups: tuple[StudyGroup, ...]
     notes: tuple[str, ...]
 
 
 def _bootstrap(errors: Floats) -> tuple[float, float] | None:
-    """Errors of short traces are heavy-tailed, so a symmetric interval would mislead."""
+    """The 95% interval of the mean error. Heavy tails would make a symmetric one mislead."""
     if len(errors) < 2:
         return None
     rng = np.random.default_rng(0)
@@ -112,7 +129,7 @@ def analyzed(events: Events, jobs: Jobs | None, servers: int, *, formulas: bool 
 
 
 def events_of(trace: Trace) -> Events:
-    """Walked compiled even if short, as a study has thousands of traces."""
+    """A simulated trace's events, to be walked compiled, as a study has thousands of traces."""
     completions = np.sort(to_numpy(trace.table["completion"]), kind="stable")
     return Events(to_numpy(trace.table["arrival"]), completions, compiled=True)
 

@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints, percentiles
-from optrace.systems.pool import NoCount
-from optrace.systems.sample import JobSample
+from optrace.systems.pool import JobSample, NoCount
 
 MOST_SERVERS = 1024
 MIN_WAITERS = 30

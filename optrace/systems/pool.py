@@ -2,14 +2,26 @@
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from optrace.arrays import ABSENT, Ints
 from optrace.runtime.compiled import Loop
-from optrace.systems.sample import JobSample
 
 _MOST_NOISE = 0.05  # of all service time
+
+
+class JobSample(NamedTuple):
+    """Consecutive jobs in order of arrival, after the earlier ones that are still present.
+
+    Times are nanoseconds.
+    """
+
+    first: int  # the row of the first consecutive job
+    arrival: Ints
+    completion: Ints
+    start: Ints | None
 
 
 class NoCount(StrEnum):

@@ -14,8 +14,8 @@ from support import SAMPLES
 import optrace
 from optrace.read import limits
 from optrace.report.json_text import to_json
-from optrace.report.page import Page
-from optrace.report.terminal import show_report
+from optrace.report.terminal.analysis import show_report
+from optrace.report.terminal.page import Page
 
 SEEDS = {path.name: path.read_bytes() for path in (SAMPLES / "formats").iterdir()}
 SEEDS |= {name: form if isinstance(form, bytes) else form.encode() for name, form in FORMS.items()}

@@ -7,7 +7,7 @@ from scipy import stats
 
 import optrace
 from optrace.arrays import ABSENT
-from optrace.simulation.laws import LAWS, drawer
+from optrace.simulation.laws import LAWS, sampler
 from optrace.simulation.network import circulate
 from optrace.simulation.replay import Station
 from optrace.studies import EXPERIMENTS
@@ -29,7 +29,7 @@ RATES = ("--arrival-rate", 0.8, "--service-mean", 1)
 
 @pytest.mark.parametrize(("law", "cv2"), [(law, cv2) for law in LAWS for cv2 in CV2S[law]])
 def test_a_law_meets_its_mean_and_cv2(law, cv2):
-    draw, rng = drawer(law, cv2), np.random.default_rng(0)
+    draw, rng = sampler(law, cv2), np.random.default_rng(0)
     values = np.concatenate([draw(rng, 100_000) for _ in range(30)])
     assert values.min() >= 0
     assert values.mean() == approx(1, rel=0.015)
@@ -38,7 +38,7 @@ def test_a_law_meets_its_mean_and_cv2(law, cv2):
 
 def test_a_heavy_pareto_is_the_one_with_those_moments():
     # Its sample variance converges too slowly to test directly.
-    values = drawer("pareto", 4)(np.random.default_rng(0), 200_000)
+    values = sampler("pareto", 4)(np.random.default_rng(0), 200_000)
     alpha = 1 + 1.25**0.5
     law = stats.pareto(alpha, scale=1 - 1 / alpha)
     assert (law.mean(), law.var()) == approx((1, 4))
@@ -47,7 +47,7 @@ def test_a_heavy_pareto_is_the_one_with_those_moments():
 
 def test_only_markov_modulated_gaps_are_correlated():
     def correlation(law):
-        gaps = drawer(law, 4)(np.random.default_rng(1), 200_000)
+        gaps = sampler(law, 4)(np.random.default_rng(1), 200_000)
         return np.corrcoef(gaps[1:], gaps[:-1])[0, 1]
 
     assert abs(correlation("hyperexponential")) < 0.01 < 0.25 < correlation("markov-modulated")
@@ -80,7 +80,7 @@ def test_limited_room_across_blocks(places, compiled):
 def test_a_closed_network_has_the_product_form():
     routing, means = np.array([[0, 0.5, 0.5], [1, 0, 0], [1, 0, 0]]), (1, 1, 3)
     stations = circulate(
-        means, routing, drawer("exponential", 1), 4, 400_000, np.random.default_rng(4)
+        means, routing, sampler("exponential", 1), 4, 400_000, np.random.default_rng(4)
     )
     queues, demands = np.zeros(3), np.array([1, 0.5, 1.5])
     for customers in range(1, 5):  # mean value analysis

@@ -161,7 +161,7 @@ def test_an_overloaded_queue_gets_no_estimate():
 
 def test_myers_and_vernon_for_md1():
     tail = Tail.myers_vernon(0.85, 0)
-    assert tail.room(1e-5) == 38
+    assert tail.capacity_for(1e-5) == 38
     assert np.arange(501) @ tail.probabilities(500) == approx(0.85 + 0.85**2 / (2 * 0.15))
 
 

@@ -47,9 +47,21 @@ def plot(
 ) -> "Axes":
     """Draw one plot of a result on `ax`, or on a new figure, and return the Axes.
 
-    The kinds are queue, estimators, budget, distribution, rate, slices, groups, and the name of any
-    assumption. `estimator` chooses whose budget is drawn. If the trace cannot give the plot, an
-    InputError says why.
+    Parameters
+    ----------
+    result : Analysis
+        What `analyze` returned.
+    kind : str
+        queue, estimators, budget, distribution, rate, slices, groups, or an assumption's name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    estimator : str, optional
+        With `kind="budget"`, the formula whose budget is drawn.
+
+    Raises
+    ------
+    InputError
+        If the trace cannot give this plot.
     """
     draw = drawing_of(result, kind, estimator)
     if ax is None:

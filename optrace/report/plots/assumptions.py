@@ -9,14 +9,14 @@ from optrace.analysis import views
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.result import Analysis
 from optrace.report.plots.style import (
+    LIGHT,
     MUTED,
+    OBSERVED,
     PAPER,
-    SEEN,
     THEORY,
-    WASH,
-    dress,
+    label_axes,
     legend,
-    missing,
+    nothing_to_draw,
     plain_numbers,
 )
 from optrace.wording import unit_for
@@ -56,9 +56,9 @@ def _scaled(label: str, largest: float) -> tuple[float, str]:
 def diagnostic(name: str, result: Analysis) -> Callable[["Axes"], None]:
     curve = views.evidence_curve(result, name)
     if curve is None:
-        raise missing(word_reason(result.obstacles.periods))
+        raise nothing_to_draw(word_reason(result.obstacles.periods))
     if not len(curve.x):
-        raise missing(
+        raise nothing_to_draw(
             "no job arrives during a service" if name == "HR" else "no time passes below the peak"
         )
     title, x_label, y_label = _LABELS[name]
@@ -80,17 +80,30 @@ def diagnostic(name: str, result: Analysis) -> Callable[["Axes"], None]:
         x, y, margin = curve.x * x_scale, curve.y * y_scale, curve.margin * y_scale
         low, top = np.maximum(y - margin, 0), (tallest * y_scale or 1) * 1.12
         firm = ~curve.thin
-        ax.fill_between(x[firm], low[firm], (y + margin)[firm], color=WASH, linewidth=0)
-        ax.vlines(x, low, y + margin, WASH, linewidth=4, label="95% band")
+        ax.fill_between(x[firm], low[firm], (y + margin)[firm], color=LIGHT, linewidth=0)
+        ax.vlines(x, low, y + margin, LIGHT, linewidth=4, label="95% band")
         if curve.sample:
             dots = sample_x * x_scale, sample_y * y_scale
             ax.plot(*dots, "+", color=MUTED, markersize=4, mew=0.6, label="one period")
-        for mask, fill, label in ((~curve.thin, SEEN, "observed"), (curve.thin, PAPER, "few data")):
+        for mask, fill, label in (
+            (~curve.thin, OBSERVED, "observed"),
+            (curve.thin, PAPER, "few data"),
+        ):
             if (mask := mask & (y <= top)).any():
-                look = {"color": SEEN, "markerfacecolor": fill, "markersize": 4.5, "clip_on": False}
+                look = {
+                    "color": OBSERVED,
+                    "markerfacecolor": fill,
+                    "markersize": 4.5,
+                    "clip_on": False,
+                }
                 ax.plot(x[mask], y[mask], "o", label=label, **look)  # type: ignore[arg-type]
         if (y > top).any():
-            look = {"color": SEEN, "markerfacecolor": PAPER, "markersize": 4.5, "clip_on": False}
+            look = {
+                "color": OBSERVED,
+                "markerfacecolor": PAPER,
+                "markersize": 4.5,
+                "clip_on": False,
+            }
             ax.plot(x[y > top], np.full((y > top).sum(), top), "^", label="off scale", **look)  # type: ignore[arg-type]
         counted = "jobs" in x_label
         ends = np.array(
@@ -101,7 +114,7 @@ def diagnostic(name: str, result: Analysis) -> Callable[["Axes"], None]:
         ax.set(xlim=ends, ylim=(-top / 40, top))
         plain_numbers(ax.xaxis, whole=counted)
         plain_numbers(ax.yaxis, whole=curve.sample is not None, most=5)
-        dress(ax, f"{name}: {title}", x_label, y_label)
+        label_axes(ax, f"{name}: {title}", x_label, y_label)
         legend(ax)
 
     return draw

@@ -11,15 +11,15 @@ from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.report.plots.style import (
     INK,
+    LIGHT,
     MUTED,
+    OBSERVED,
     PAPER,
-    SEEN,
     THEORY,
-    WASH,
-    dress,
+    label_axes,
     label_rows,
     legend,
-    missing,
+    nothing_to_draw,
     plain_numbers,
 )
 from optrace.wording import listing, number, percent, quoted
@@ -34,7 +34,7 @@ def estimators(result: Analysis) -> Callable[["Axes"], None]:
     shown = estimates_worth_showing(result)
     shown = {name: e for name, e in shown.items() if (e.estimate or 0) > 0 and e.observed}
     if not shown:
-        raise missing(
+        raise nothing_to_draw(
             word_reason(result.obstacles.periods, "no formula gives an estimate to compare here")
         )
     values = np.array([found.estimate for found in shown.values()])
@@ -46,8 +46,8 @@ def estimators(result: Analysis) -> Callable[["Axes"], None]:
         chosen = np.array([name == result.recommended for name in shown])
         ranked = np.array([found.rank is not None for found in shown.values()])
         for mask, label, look in (
-            (chosen, "recommended", {"color": SEEN, "hatch": "////", "edgecolor": PAPER}),
-            (ranked & ~chosen, "estimate", {"color": WASH}),
+            (chosen, "recommended", {"color": OBSERVED, "hatch": "////", "edgecolor": PAPER}),
+            (ranked & ~chosen, "estimate", {"color": LIGHT}),
             (~ranked, "not ranked", {"color": "none", "edgecolor": MUTED, "linestyle": ":"}),
         ):
             if mask.any():
@@ -66,7 +66,7 @@ def estimators(result: Analysis) -> Callable[["Axes"], None]:
         label_rows(ax, [f"{n}  {percent(e.relative_error, signed=True)}" for n, e in shown.items()])
         ax.set_xlim(0, limit)
         plain_numbers(ax.xaxis, most=5)
-        dress(ax, "Estimates and their errors", "mean number of jobs", "", "x")
+        label_axes(ax, "Estimates and their errors", "mean number of jobs", "", "x")
         legend(ax, 2)
 
     return draw
@@ -75,7 +75,9 @@ def estimators(result: Analysis) -> Callable[["Axes"], None]:
 def budget(result: Analysis, estimator: str | None = None) -> Callable[["Axes"], None]:
     names = estimators_with_budgets(result)
     if not names:
-        raise missing(word_reason(result.obstacles.periods, "no formula has an error budget here"))
+        raise nothing_to_draw(
+            word_reason(result.obstacles.periods, "no formula has an error budget here")
+        )
     name = next((n for n in names if estimator is None or n.lower() == estimator.lower()), None)
     if name is None:
         raise OptionError(
@@ -90,7 +92,7 @@ def budget(result: Analysis, estimator: str | None = None) -> Callable[["Axes"],
         rows = np.arange(1, len(steps) + 1)
         for mask, label, look in (
             (steps > 0, "raises it", {"color": THEORY, "hatch": "////"}),
-            (steps < 0, "lowers it", {"color": SEEN}),
+            (steps < 0, "lowers it", {"color": OBSERVED}),
         ):
             if mask.any():
                 bars = {"left": levels[:-1][mask], "edgecolor": PAPER, "linewidth": 0, **look}
@@ -104,7 +106,7 @@ def budget(result: Analysis, estimator: str | None = None) -> Callable[["Axes"],
         ax.set_xlim(levels.min() - margin, levels.max() + margin)
         plain_numbers(ax.xaxis, most=5)
         what = "mean number of jobs" if found.target == "n_mean" else "jobs left by a completion"
-        dress(ax, f"From observed to {name}", what, "", "x")
+        label_axes(ax, f"From observed to {name}", what, "", "x")
         if steps.any():
             legend(ax, 2)
 

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from optrace.analysis.findings.reasons import word_reason
-from optrace.analysis.parts import load_on
 from optrace.analysis.relevance import tails_apply
 from optrace.analysis.result import Analysis
+from optrace.analysis.subsections import load_on
 from optrace.report.plots.style import (
     INK,
+    LIGHT,
     MUTED,
-    SEEN,
+    OBSERVED,
     THEORY,
-    WASH,
-    dress,
+    label_axes,
     label_rows,
     legend,
-    missing,
+    nothing_to_draw,
     plain_numbers,
 )
 from optrace.runtime.arrow import to_numpy
@@ -33,7 +33,7 @@ MOST_GROUPS = 15
 
 def distribution(result: Analysis) -> Callable[["Axes"], None]:
     if not result.quantities.T:
-        raise missing("all events fall on one instant")
+        raise nothing_to_draw("all events fall on one instant")
     table = result.distribution
     together = 1 + table.num_rows // (_MOST_BARS + 1)
     starts = np.arange(0, table.num_rows, together)
@@ -45,7 +45,7 @@ def distribution(result: Analysis) -> Callable[["Axes"], None]:
     if not tails_apply(result):
         shares = {name: share for name, share in shares.items() if name.startswith("p")}
     looks = {
-        "pA": ("at arrivals", {"marker": "^", "color": SEEN, "markersize": 3.5, "ls": ""}),
+        "pA": ("at arrivals", {"marker": "^", "color": OBSERVED, "markersize": 3.5, "ls": ""}),
         "pC": (
             "at completions",
             {"marker": "x", "color": INK, "markersize": 3.5, "ls": "", "mew": 0.7},
@@ -57,7 +57,7 @@ def distribution(result: Analysis) -> Callable[["Axes"], None]:
     def draw(ax: "Axes") -> None:
         n = starts + (together - 1) / 2
         edges = np.append(starts, starts[-1] + together) - 0.5
-        ax.stairs(shares["p"], edges, fill=True, color=WASH, label="in time")
+        ax.stairs(shares["p"], edges, fill=True, color=LIGHT, label="in time")
         for name, (label, look) in looks.items():
             if name in shares:
                 ax.plot(n, shares[name], label=label, **look)  # type: ignore[arg-type]
@@ -65,7 +65,7 @@ def distribution(result: Analysis) -> Callable[["Axes"], None]:
         plain_numbers(ax.xaxis, whole=True, most=5)
         plain_numbers(ax.yaxis, most=5)
         share = "share (%)" if together == 1 else f"share per {together:,} values (%)"
-        dress(ax, "How often n jobs were present", "jobs in the system, n", share)
+        label_axes(ax, "How often n jobs were present", "jobs in the system, n", share)
         legend(ax)
 
     return draw
@@ -75,13 +75,13 @@ def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
     found = result.contention
     if found is None or len(found.bands) < 2:
         reason = "there are too few completions, or n hardly varies"
-        raise missing(word_reason(result.obstacles.service, reason))
+        raise nothing_to_draw(word_reason(result.obstacles.service, reason))
     n, rates = np.array([(band.n_mean, band.rate) for band in found.bands]).T
     size, unit = (1, "s") if rates.max() >= 0.5 else (3600, "h")
 
     def draw(ax: "Axes") -> None:
         ends = np.array([0, n[-1] * 1.08])
-        ax.plot(n, rates * size, "o-", color=SEEN, markersize=4.5, label="observed")
+        ax.plot(n, rates * size, "o-", color=OBSERVED, markersize=4.5, label="observed")
         ax.plot(
             ends,
             ends * found.bands[0].rate_per_job * size,
@@ -94,7 +94,7 @@ def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
         ax.set(xlim=ends, ylim=(0, rates.max() * size * 1.25))
         plain_numbers(ax.xaxis, whole=True)
         plain_numbers(ax.yaxis, most=5)
-        dress(
+        label_axes(
             ax, "Completions against the queue", "jobs in the system, n", f"completions per {unit}"
         )
         legend(ax)
@@ -104,7 +104,7 @@ def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
 
 def groups(result: Analysis) -> Callable[["Axes"], None]:
     if not result.groups:
-        raise missing("there are no groups; add --by COLUMN")
+        raise nothing_to_draw("there are no groups; add --by COLUMN")
     shown = dict(list(result.groups.items())[:MOST_GROUPS])
     title = (
         f"The {len(shown)} busiest groups" if len(result.groups) > len(shown) else "Load by group"
@@ -112,10 +112,13 @@ def groups(result: Analysis) -> Callable[["Axes"], None]:
 
     def draw(ax: "Axes") -> None:
         ax.barh(
-            range(len(shown)), [100 * load_on(group) for group in shown.values()], 0.66, color=SEEN
+            range(len(shown)),
+            [100 * load_on(group) for group in shown.values()],
+            0.66,
+            color=OBSERVED,
         )
         label_rows(ax, [shortened(label, 18) for label in shown])
         ax.set_xlim(0, 100)
-        dress(ax, title, "busy (% of the time)", "", "x")
+        label_axes(ax, title, "busy (% of the time)", "", "x")
 
     return draw

@@ -35,7 +35,7 @@ def height_of(result: Analysis, kind: str) -> float:
 
 
 def save(draw: Drawing, file: IO[Any], ending: str, size: tuple[float, float], **rc: Any) -> None:
-    """Drawn in matplotlib's default style, whatever the user's own, and without pyplot."""
+    """Write a plot in matplotlib's default style, whatever the user's own, without pyplot."""
     import matplotlib
     from matplotlib.figure import Figure
 

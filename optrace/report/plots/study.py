@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optrace.report.plots.style import INK, RULE, SEEN, THEORY, dress, label_rows, legend
+from optrace.report.plots.style import INK, OBSERVED, RULE, THEORY, label_axes, label_rows, legend
 from optrace.studies.scoring import Study
 
 if TYPE_CHECKING:
@@ -25,9 +25,9 @@ def errors(result: Study) -> Callable[["Axes"], None]:
 
         y = np.arange(len(rows))
         bounds = np.array([row.mean_error_interval or (np.nan, np.nan) for row in rows])
-        ax.hlines(y, bounds[:, 0], bounds[:, 1], SEEN, linewidth=2, label="95% interval")
+        ax.hlines(y, bounds[:, 0], bounds[:, 1], OBSERVED, linewidth=2, label="95% interval")
         for name, label, marker, color in (
-            ("mean_error", "mean", "o", SEEN),
+            ("mean_error", "mean", "o", OBSERVED),
             ("median_error", "median", "|", INK),
             ("published", "published", "x", THEORY),
         ):
@@ -43,7 +43,7 @@ def errors(result: Study) -> Callable[["Axes"], None]:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * 100:,g}%"))
         ax.xaxis.set_minor_formatter(NullFormatter())
-        dress(
+        label_axes(
             ax, f"Study {result.name}, {result.replications:,} replications", result.error, "", "x"
         )
         legend(ax, 4)

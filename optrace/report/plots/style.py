@@ -18,14 +18,14 @@ PALETTE = {
     "wash": "#c5dbf1",
     "theory": "#b8500a",
 }
-INK, MUTED, RULE, PAPER, SEEN, WASH, THEORY = PALETTE.values()
+INK, MUTED, RULE, PAPER, OBSERVED, LIGHT, THEORY = PALETTE.values()
 
 
-def missing(reason: str) -> InputError:
+def nothing_to_draw(reason: str) -> InputError:
     return InputError(f"Nothing to draw: {reason}.")
 
 
-def dress(ax: "Axes", title: str, x: str, y: str, grid: Any = "y") -> None:
+def label_axes(ax: "Axes", title: str, x: str, y: str, grid: Any = "y") -> None:
     ax.set_title(title, loc="left", color=INK, fontsize=10.5, fontweight="bold", parse_math=False)
     ax.set_xlabel(x, color=INK, fontsize=9.5, parse_math=False)
     ax.set_ylabel(y, color=INK, fontsize=9.5, parse_math=False)
@@ -39,7 +39,7 @@ def dress(ax: "Axes", title: str, x: str, y: str, grid: Any = "y") -> None:
 
 
 def legend(ax: "Axes", columns: int = 3) -> None:
-    """Under the axis, where it can cover nothing."""
+    """Put the legend under the axis, where it can cover nothing."""
     from matplotlib.transforms import ScaledTranslation
 
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
@@ -59,7 +59,7 @@ def legend(ax: "Axes", columns: int = 3) -> None:
 
 
 def label_rows(ax: "Axes", labels: list[str]) -> None:
-    """Names for horizontal bars, the first at the top. They may come from a log."""
+    """Name the horizontal bars, the first at the top. The names may come from a log."""
     ax.set_yticks(range(len(labels)), map(printable, labels), parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0, labelcolor=INK)

@@ -12,14 +12,14 @@ from optrace.arrays import Floats, Ints
 from optrace.measure.periods import Periods
 from optrace.report.plots.style import (
     INK,
+    LIGHT,
     MUTED,
+    OBSERVED,
     PAPER,
-    SEEN,
     THEORY,
-    WASH,
-    dress,
+    label_axes,
     legend,
-    missing,
+    nothing_to_draw,
     plain_numbers,
 )
 from optrace.units import DAY, SECOND
@@ -36,7 +36,7 @@ Position = Callable[[Ints], Floats]
 
 
 def _time_axis(ax: "Axes", result: Analysis) -> tuple[Position, str]:
-    """Sets the axis up. Returns what places a time on it, and its label."""
+    """Set the time axis up. Return the function that places times on it, and its label."""
     from matplotlib import dates
 
     clock, (since, until) = views.clock_of(result), views.window_edges(result)
@@ -72,7 +72,7 @@ def _time_axis(ax: "Axes", result: Analysis) -> tuple[Position, str]:
 def queue(result: Analysis) -> Callable[["Axes"], None]:
     q = result.quantities
     if not q.T:
-        raise missing("all events fall on one instant")
+        raise nothing_to_draw("all events fall on one instant")
     exact = q.A + q.C <= _EXACT_UP_TO
     outline = None if exact else views.envelope_of(result, _INTERVALS)
 
@@ -83,18 +83,20 @@ def queue(result: Analysis) -> Callable[["Axes"], None]:
         if outline:
             x = position(outline.edges)
             each = duration(q.T / len(outline.mean), 2)
-            band = {"color": WASH, "fill": True, "label": "least to most"}
+            band = {"color": LIGHT, "fill": True, "label": "least to most"}
             ax.stairs(outline.highest, x, baseline=outline.lowest, **band)  # type: ignore[arg-type]
-            ax.stairs(outline.highest, x, baseline=None, color=WASH, linewidth=0.8)
-            ax.plot((x[1:] + x[:-1]) / 2, outline.mean, color=SEEN, lw=1, label=f"mean of {each}")
+            ax.stairs(outline.highest, x, baseline=None, color=LIGHT, linewidth=0.8)
+            ax.plot(
+                (x[1:] + x[:-1]) / 2, outline.mean, color=OBSERVED, lw=1, label=f"mean of {each}"
+            )
             peak = int(outline.highest.argmax())
             ax.plot(x[peak : peak + 2].mean(), q.N, "v", color=INK, ms=5, label=f"peak, {q.N:,}")
         else:
             times, n = views.staircase_of(result)
             x = position(times)
-            ax.fill_between(x, n, step="post", color=WASH, linewidth=0)
+            ax.fill_between(x, n, step="post", color=LIGHT, linewidth=0)
             marked = q.A + q.C <= _MARKED_UP_TO
-            ax.step(x, n, where="post", color=SEEN, lw=1.6 if marked else 0.8, label="n(t)")
+            ax.step(x, n, where="post", color=OBSERVED, lw=1.6 if marked else 0.8, label="n(t)")
             if marked and (periods := views.service_periods(result)):
                 bottom = _mark_periods(ax, periods, position, top)
         overall = f"overall mean, {number(q.n_mean)}"
@@ -102,7 +104,7 @@ def queue(result: Analysis) -> Callable[["Axes"], None]:
         ax.set_ylim(0, top)
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
         ax.set_ylim(bottom, top)
-        dress(ax, "Jobs in the system over time", label, "jobs")
+        label_axes(ax, "Jobs in the system over time", label, "jobs")
         legend(ax, 4 if ax.figure.bbox.width / ax.figure.dpi > 6 else 2)
 
     return draw
@@ -131,27 +133,27 @@ def _mark_periods(ax: "Axes", periods: Periods, position: Position, top: float) 
 
 def slices(result: Analysis) -> Callable[["Axes"], None]:
     if not result.slices:
-        raise missing("there are no slices; add --every, as in --every 5m")
+        raise nothing_to_draw("there are no slices; add --every, as in --every 5m")
     if not result.quantities.T:
-        raise missing("all events fall on one instant")
-    lengths = np.array([part.quantities.T for part in result.slices])
+        raise nothing_to_draw("all events fall on one instant")
+    lengths = np.array([section.quantities.T for section in result.slices])
     edges = views.window_edges(result)[0] + (np.cumsum([0, *lengths]) * SECOND).astype(int)
-    means = np.array([part.quantities.n_mean or 0 for part in result.slices])
+    means = np.array([section.quantities.n_mean or 0 for section in result.slices])
     together = 1 + len(means) // (2 * _INTERVALS)
     shown = np.maximum.reduceat(means, np.arange(0, len(means), together))
 
     def draw(ax: "Axes") -> None:
         position, label = _time_axis(ax, result)
         x = position(np.append(edges[:-1:together], edges[-1]))
-        ax.stairs(shown, x, fill=True, color=WASH)
+        ax.stairs(shown, x, fill=True, color=LIGHT)
         each = "slice" if together == 1 else f"worst of each {together} slices"
-        ax.stairs(shown, x, color=SEEN, linewidth=1.2, label=each)
+        ax.stairs(shown, x, color=OBSERVED, linewidth=1.2, label=each)
         worst = int(shown.argmax())
         ax.plot(x[worst : worst + 2].mean(), shown[worst], "v", color=INK, ms=5, label="worst")
         ax.axhline(result.quantities.n_mean or 0, color=THEORY, ls="--", lw=1.2, label="overall")
         ax.set_ylim(0, max(shown.max() * 1.1, 1e-9))
         plain_numbers(ax.yaxis)
-        dress(ax, "The mean queue, slice by slice", label, "jobs")
+        label_axes(ax, "The mean queue, slice by slice", label, "jobs")
         legend(ax)
 
     return draw

@@ -1,7 +1,7 @@
-"""The list of formats, from their register."""
+"""The list of formats, from their registry."""
 
 from optrace.read.formats import FORMATS
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 
 
 def format_rows() -> list[list[str]]:

@@ -12,7 +12,7 @@ from optrace.analysis.result import Analysis
 from optrace.errors import InputError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import ESTIMATORS
-from optrace.report import full, parts
+from optrace.report import tables
 from optrace.report.plots import drawing_of
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
 
@@ -30,7 +30,15 @@ class _Plot:
 
 
 def to_html(result: Analysis, command: str | None = None) -> str:
-    """The report as a self-contained page. `command` is shown as what made it."""
+    """The report as a self-contained HTML page.
+
+    Parameters
+    ----------
+    result : Analysis
+        What `analyze` returned.
+    command : str, optional
+        The command that made the report, to show at the foot of the page.
+    """
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     def plot(kind: str, *, wide: bool = False) -> _Plot:
@@ -44,7 +52,7 @@ def to_html(result: Analysis, command: str | None = None) -> str:
         )
 
     pages = Environment(
-        loader=PackageLoader("optrace.report"),
+        loader=PackageLoader("optrace.report.html"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -67,8 +75,7 @@ def to_html(result: Analysis, command: str | None = None) -> str:
         footnotes=footnotes,
         assumptions=assumptions,
         word_reason=word_reason,
-        full=full,
-        parts=parts,
+        tables=tables,
         budgeted=relevance.estimators_with_budgets(result),
         ASSUMPTIONS=ASSUMPTIONS,
         ESTIMATORS=ESTIMATORS,

@@ -1,35 +1,26 @@
-"""--every: the same analysis for each slice of time. Also what slices and groups share."""
+"""--every: the same analysis for each slice of time."""
 
 import re
-import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, groupby, pairwise
 from statistics import fmean, median
-from typing import NamedTuple
 
 import numpy as np
 
 from optrace.analysis.queue import Queue
-from optrace.analysis.section import Measured, Section, measure_section
+from optrace.analysis.section import Section
+from optrace.analysis.subsections import MOST_SECTIONS, measure_subsection, split_into_tasks
 from optrace.errors import OptionError
 from optrace.measure.events import Cut
-from optrace.measure.stretch import MIN_PERIODS
 from optrace.read.times.flags import read_length
 from optrace.runtime.progress import counted
-from optrace.store import sizes
 from optrace.store.scans import store_of
 from optrace.trace import Clock
 from optrace.units import SECOND
 from optrace.wording import duration
-
-MOST_PARTS = 200_000
-MANY_PARTS = 2_000
-"""With more parts than this, those too short for a verdict get no formulas either."""
-
-_MOST_IN_A_BUNDLE = 200
 
 
 @dataclass(frozen=True)
@@ -44,7 +35,7 @@ class Standing:
 
 
 def parse_every(every: object, clock: Clock) -> tuple[int, bool]:
-    """A number of completions and True, or of nanoseconds and False."""
+    """The length of a slice, and whether that counts completions and not nanoseconds."""
     jobs = re.fullmatch(r"\s*([1-9][0-9,_]{0,17})\s*jobs?\s*", str(every), re.IGNORECASE)
     if jobs:
         return int(re.sub("[,_]", "", jobs[1])), True
@@ -57,13 +48,13 @@ def slices_of(
     step, in_jobs = parse_every(every, clock)
     first, last = (start.completions, end.completions) if in_jobs else (start.time, end.time)
     count = -((first - last) // step)
-    if count > MOST_PARTS:
+    if count > MOST_SECTIONS:
         thousandth = -((first - last) // 1000)
         hint = (
             f"{thousandth}jobs" if in_jobs else re.sub("[ ,]", "", duration(thousandth / SECOND, 1))
         )
         raise OptionError(
-            f"--every {every} would make {count:,} slices, and the limit is {MOST_PARTS:,}. "
+            f"--every {every} would make {count:,} slices, and the limit is {MOST_SECTIONS:,}. "
             f"Try --every {hint}, or narrow the window with --since and --until."
         )
     cuts = queue.events.after_completions if in_jobs else queue.events.edges
@@ -72,18 +63,22 @@ def slices_of(
 
 
 def _sections(queue: Queue, edges: list[Cut]) -> Iterator[Section]:
-    """Short slices are measured in bundles, each in memory and where its jobs are stored."""
-    parts, store = len(edges) - 1, store_of(queue.events.arrivals)
+    """Measure the slices. Short ones go several to a task, which runs where their jobs are."""
+    slices, store = len(edges) - 1, store_of(queue.events.arrivals)
     lengths = [b.completions - a.completions + b.arrivals - a.arrivals for a, b in pairwise(edges)]
-    for long, runs in groupby(bundles([length // 2 for length in lengths]), lambda run: run.long):
-        cuts = (edges[run.first : run.stop + 1] for run in runs)
+    for long, tasks in groupby(
+        split_into_tasks([length // 2 for length in lengths]), lambda task: task.long
+    ):
+        cuts = (edges[task.first : task.stop + 1] for task in tasks)
         if long:
-            yield from (measure_part(queue, start, end, parts).section for start, end in cuts)
+            yield from (
+                measure_subsection(queue, start, end, slices).section for start, end in cuts
+            )
         else:
             # A worker is sent only the blocks that its slices need.
-            shares = (_narrowed(queue, c) if store.remote else (queue, c) for c in cuts)
+            inputs = (_narrowed(queue, c) if store.remote else (queue, c) for c in cuts)
             yield from chain.from_iterable(
-                store.run_in_processes(partial(_bundle, *s, parts) for s in shares)
+                store.run_in_processes(partial(_measure_in_memory, *one, slices) for one in inputs)
             )
 
 
@@ -91,39 +86,14 @@ def _narrowed(queue: Queue, edges: list[Cut]) -> tuple[Queue, list[Cut]]:
     return queue.between(edges[0], edges[-1]), [cut.after(edges[0]) for cut in edges]
 
 
-def _bundle(queue: Queue, edges: list[Cut], parts: int) -> list[Section]:
+def _measure_in_memory(queue: Queue, edges: list[Cut], slices: int) -> list[Section]:
     queue, cuts = _narrowed(queue, edges)
     queue = queue.loaded()
-    return [measure_part(queue, start, end, parts).section for start, end in pairwise(cuts)]
-
-
-class Bundle(NamedTuple):
-    first: int
-    stop: int
-    long: bool  # one part that is too long for memory
-
-
-def bundles(jobs: Sequence[int]) -> Iterator[Bundle]:
-    """Consecutive parts, with so many jobs each, in runs of about a block."""
-    first = total = 0
-    for stop, (size, following) in enumerate(pairwise([*jobs, sys.maxsize]), 1):
-        total += size
-        if total + following > sizes.BLOCK_ROWS or stop - first >= _MOST_IN_A_BUNDLE:
-            yield Bundle(first, stop, total > sizes.BLOCK_ROWS)
-            first, total = stop, 0
-
-
-def in_full(jobs: int, parts: int) -> bool:
-    return parts <= MANY_PARTS or jobs >= MIN_PERIODS
-
-
-def measure_part(queue: Queue, start: Cut, end: Cut, parts: int) -> Measured:
-    formulas = in_full(end.completions - start.completions, parts)
-    return measure_section(queue, start, end, formulas=formulas)
+    return [measure_subsection(queue, start, end, slices).section for start, end in pairwise(cuts)]
 
 
 def leaderboard(slices: tuple[Section, ...]) -> dict[str, Standing]:
-    """Scored as the 1981 report scored its experiments; the best mean rank first."""
+    """The estimators by mean rank over the slices, as the 1981 report scored its experiments."""
     results: dict[str, list[tuple[int, float]]] = {}
     for section in slices:
         for name, found in section.estimators.items():
@@ -140,8 +110,3 @@ def leaderboard(slices: tuple[Section, ...]) -> dict[str, Standing]:
 
 def worst_first(slices: tuple[Section, ...]) -> list[int]:
     return sorted(range(len(slices)), key=lambda index: -(slices[index].quantities.n_mean or 0))
-
-
-def load_on(section: Section) -> float:
-    """Per server where their number is known, else the share of time that any job is present."""
-    return section.servers.utilization or section.quantities.U or 0

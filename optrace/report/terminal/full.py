@@ -5,54 +5,13 @@ from collections.abc import Mapping
 import pyarrow as pa
 
 from optrace.analysis.result import Analysis
-from optrace.report.page import Page
-from optrace.wording import UNDEFINED, count, duration, number
+from optrace.report.tables import QUANTITIES, SERVICE, show_quantity
+from optrace.report.terminal.page import Page
+from optrace.wording import UNDEFINED, count, number
 
 _MOST_STATES = 500
 _MOST_ROWS = 30
-_DIGITS = 5
 
-QUANTITIES = {
-    "N": "largest number of jobs",
-    "A": "arrivals",
-    "C": "completions",
-    "T": "length",
-    "B": "busy time",
-    "W": "area under n(t), job-seconds",
-    "n_mean": "mean number of jobs, W/T",
-    "R": "mean response time, W/C",
-    "s_mean": "busy time per completion, B/C",
-    "U": "share of time busy, B/T",
-    "X": "completions per second, C/T",
-    "Y0": "arrivals per second, A/T",
-    "Y": "the same while below the peak",
-    "nA_mean": "mean jobs that an arrival finds",
-    "nC_mean": "mean jobs that a completion leaves",
-}
-SERVICE = {
-    "C": "service periods",
-    "s_mean": "mean length",
-    "s2_mean": "mean squared length, in square seconds",
-    "CV2": "squared coefficient of variation of the length",
-    "a_mean": "mean arrivals during a period",
-    "a2_mean": "mean of their square",
-    "b_mean": "share of periods begun by an arrival to an empty system",
-    "b2_mean": "mean of b squared",
-    "r_mean": "mean time from an arrival to the end of its period",
-    "r_back_mean": "mean time from the start of its period to an arrival",
-}
-STATES = {
-    "n": "jobs present",
-    "A": "arrivals that find n",
-    "C": "completions from n",
-    "T": "time with n",
-    "p": "share of the time",
-    "pA": "share of arrivals that find n",
-    "pC": "share of completions that leave n",
-    "S": "time per completion",
-    "Y": "arrivals per second",
-}
-_DURATIONS = {"T", "B", "R", "s_mean", "r_mean", "r_back_mean"}
 _ROW_TABLES = {
     "periods": "Service periods: length s, arrivals a and b, jobs q at the start and n after",
     "arrivals": "Residuals of each arrival: forward r and backward r_back",
@@ -90,11 +49,6 @@ def full_tables(result: Analysis, page: Page) -> None:
         )
 
 
-def shown(key: str, value: float | None) -> str:
-    """A quantity of Table 1 or 2, with its unit if it is a length of time."""
-    return (duration if key in _DURATIONS else number)(value, _DIGITS)
-
-
 def _p_value(value: float | None) -> str:
     return "< 0.0001" if value is not None and value < 1e-4 else number(value, 2)
 
@@ -104,11 +58,7 @@ def _figures(
 ) -> None:
     page.heading(title)
     rows = (
-        [
-            key,
-            *(shown(key, column[key]) for column in columns.values()),
-            text,
-        ]
+        [key, *(show_quantity(key, column[key]) for column in columns.values()), text]
         for key, text in meanings.items()
     )
     page.table(["", *columns, ""], rows, "<" + ">" * len(columns) + "<")

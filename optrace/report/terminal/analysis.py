@@ -6,9 +6,9 @@ from optrace.analysis.findings.assumptions import ASSUMES, meaning
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Estimate
 from optrace.operational.assumptions import ASSUMPTIONS, Status, Verdict
-from optrace.report.full import full_tables
-from optrace.report.page import Cell, Page
-from optrace.report.parts import group_table, slice_tables
+from optrace.report.terminal.full import full_tables
+from optrace.report.terminal.page import Cell, Page
+from optrace.report.terminal.sections import group_table, slice_tables
 from optrace.wording import UNDEFINED, number, percent
 
 _BAR = 24

@@ -13,8 +13,10 @@ _GAP = 2
 
 
 class Page:
+    """Collects lines for the width of the terminal, until `show` prints them."""
+
     def __init__(self, file: IO[str] | None = None) -> None:
-        # Here, so that --json does not wait for them.
+        # Imported late, so that --json does not wait for rich.
         from rich.console import Console
         from rich.text import Text
 
@@ -33,7 +35,7 @@ class Page:
             self.line(line, "bold")
 
     def sentence(self, text: str, style: str = "") -> None:
-        """Lines after the first are meant to be copied, so they are not wrapped."""
+        """Add wrapped text. Any lines after its first are to be copied, and are not wrapped."""
         prose, *verbatim = text.split("\n")
         for line in textwrap.wrap(prose, self.width - 2, break_on_hyphens=False):
             self.line(f"  {line}", style)
@@ -41,7 +43,7 @@ class Page:
             self.line(f"    {line}", "cyan")
 
     def table(self, titles: Sequence[str], rows: Iterable[Sequence[Cell]], align: str) -> None:
-        """`align` has "<" or ">" for each column. A last column on the left wraps if it must."""
+        """Add a table. `align` has "<" or ">" for each column; a last "<" column may wrap."""
         from rich.cells import cell_len
         from rich.text import Text
 

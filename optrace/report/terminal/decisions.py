@@ -1,8 +1,9 @@
 """What `check` and `whatif` print."""
 
 from optrace.decisions.check import Check
-from optrace.decisions.whatif import Scenario, WhatIf
-from optrace.report.page import Cell, Page
+from optrace.decisions.whatif import WhatIf
+from optrace.decisions.whatif.scenarios import Scenario
+from optrace.report.terminal.page import Cell, Page
 from optrace.wording import count, duration, number, percent
 
 _MOST_LINES = 20

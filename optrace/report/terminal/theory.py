@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from optrace.models.queues import Model
-from optrace.report.page import Page
+from optrace.report.terminal.page import Page
 from optrace.studies.scoring import Row, Study
 from optrace.wording import UNDEFINED, count, number, percent
 

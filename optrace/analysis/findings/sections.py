@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from optrace.analysis.parts import MANY_PARTS, Standing, load_on, worst_first
 from optrace.analysis.relevance import never_idle, several_servers
 from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
+from optrace.analysis.slices import Standing, worst_first
+from optrace.analysis.subsections import MANY_SECTIONS, load_on
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.models.distribution import Room
 from optrace.options import Options
@@ -48,7 +49,7 @@ def on_slices(
             f"Slice by slice {steady[0]} ranks best, with a median error of "
             f"{percent(best.median_error)}; it came first in {best.rank_counts[0]:,}."
         )
-    yield from _on_small_parts(slices, "slices")
+    yield from _on_short_sections(slices, "slices")
 
 
 def on_groups(groups: dict[str, Section], label: str) -> Iterator[str]:
@@ -70,12 +71,12 @@ def on_groups(groups: dict[str, Section], label: str) -> Iterator[str]:
             "n(t) then counts only one kind: its mean and the response times are right, but the "
             "busy share and the formulas describe no real server."
         )
-    yield from _on_small_parts(tuple(groups.values()), "groups")
+    yield from _on_short_sections(tuple(groups.values()), "groups")
 
 
-def _on_small_parts(parts: tuple[Section, ...], noun: str) -> Iterator[str]:
-    small = sum(part.quantities.C < MIN_PERIODS for part in parts)
-    if len(parts) > MANY_PARTS and small:
+def _on_short_sections(sections: tuple[Section, ...], noun: str) -> Iterator[str]:
+    small = sum(section.quantities.C < MIN_PERIODS for section in sections)
+    if len(sections) > MANY_SECTIONS and small:
         yield (
             f"With so many {noun}, the {small:,} that have under {MIN_PERIODS} completions get "
             "the observed figures only."
