@@ -51,7 +51,7 @@ TIME_LIMIT = 2**62
 EXACT_BELOW = 2.0**50
 """Up to so many nanoseconds (13 days), a float holds every one of them."""
 
-_PIECE = 1 << 15  # values converted at a time, so that the temporaries stay in the cache
+_AT_A_TIME = 1 << 15  # values, so that the temporaries stay in the cache
 
 
 def unit_named(word: str, flag: str) -> str:
@@ -63,13 +63,13 @@ def unit_named(word: str, flag: str) -> str:
 
 
 def to_nanoseconds(values: NDArray[Any], scale: int) -> NDArray[np.int64]:
-    """Numbers in a unit of `scale` nanoseconds, each finite and within TIME_LIMIT."""
+    """Convert from a unit of `scale` nanoseconds. Each value is finite and within TIME_LIMIT."""
     if values.dtype.kind != "f":
         return values.astype(np.int64, copy=False) * scale
     result = np.empty(len(values), np.int64)
-    for at in range(0, len(values), _PIECE):
-        piece = values[at : at + _PIECE].astype(np.float64, copy=False)
-        result[at : at + _PIECE] = _floats_to_nanoseconds(piece, scale)
+    for at in range(0, len(values), _AT_A_TIME):
+        floats = values[at : at + _AT_A_TIME].astype(np.float64, copy=False)
+        result[at : at + _AT_A_TIME] = _floats_to_nanoseconds(floats, scale)
     return result
 
 

@@ -91,6 +91,6 @@ def quoted(text: object, most: int = 60) -> str:
 
 
 def shortened(label: str, width: int) -> str:
-    """Cut in the middle, as labels often differ only at their ends."""
+    """A label cut to `width` in the middle, as labels often differ only at their ends."""
     half = width // 2 - 1
     return f"{label[:half]}..{label[-half:]}" if len(label) > width else label or "(none)"

@@ -2,6 +2,7 @@ import json
 import os
 
 import pytest
+from clusters import running_cluster
 from hypothesis import settings
 from typer.testing import CliRunner
 
@@ -22,6 +23,13 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def client(tmp_path_factory):
+    """A Dask client with two workers."""
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as (client, _):
+        yield client
 
 
 @pytest.fixture

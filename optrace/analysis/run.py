@@ -32,7 +32,6 @@ from optrace.read.reader import read
 from optrace.read.times.flags import read_edge
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
-from optrace.store.ordering import bucket_sort
 from optrace.store.traces import StoredTrace, store_trace
 from optrace.trace import Resolution, Trace
 
@@ -81,7 +80,7 @@ def load(source: Any, options: Options, labels: Labels, *, to_analyze: bool = Tr
     if isinstance(source, Trace) and (early := _given(options, reading=True)):
         raise OptionError(f"{flag(early[0])} says how to read a log; a Trace is already read.")
     store = local_store(options) if options.scheduler is None else cluster_of(options.scheduler)
-    loops = (bucket_sort, walk) if to_analyze else (bucket_sort,)
+    loops = (walk,) if to_analyze else ()
     trace = source if isinstance(source, Trace) else read(source, options, labels, store, loops)
     if not to_analyze or (isinstance(trace, StoredTrace) and trace.store is store):
         return trace

@@ -21,7 +21,6 @@ from optrace.read.ledger import Ledger
 from optrace.read.tables.columnar import is_table, memory_records
 from optrace.runtime.arrow import concat_columns, from_times
 from optrace.runtime.compiled import Loop, load_in_background
-from optrace.runtime.process import reuse_freed_memory
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
 from optrace.store.local import BlockMaker, Store
@@ -47,7 +46,6 @@ def read(
         remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
         notes: tuple[str, ...] = ()
         if logs.is_large():
-            reuse_freed_memory()
             load_in_background(*() if remote else ahead)
             try:
                 return _read_chunked(logs, options, labels, store if remote else local)

@@ -28,27 +28,27 @@ def as_array(column: Column) -> pa.Array:
 
 def to_numpy(column: Column, null: float = ABSENT) -> NDArray[Any]:
     """The values of a numeric or temporal column, with `null` for nulls. May be read-only."""
-    parts = [_chunk_values(chunk, null) for chunk in chunks_of(column) if len(chunk)]
-    if not parts:
+    arrays = [_chunk_values(chunk, null) for chunk in chunks_of(column) if len(chunk)]
+    if not arrays:
         return np.zeros(0, _dtype(column.type))
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def to_mask(column: Column) -> Mask:
-    """A boolean column, with nulls as False."""
-    parts = [np.zeros(0, bool)]
+    """A boolean column as a NumPy array, with nulls as False."""
+    arrays = [np.zeros(0, bool)]
     for chunk in chunks_of(column):
         if len(chunk):
             bits = _bits(chunk, 1)
-            parts.append(bits & _bits(chunk, 0) if chunk.null_count else bits)
-    return np.concatenate(parts)
+            arrays.append(bits & _bits(chunk, 0) if chunk.null_count else bits)
+    return np.concatenate(arrays)
 
 
 def from_numpy(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
     """An Arrow view of `values`, null where `valid` is False."""
-    validity = None if valid is None or valid.all() else _packed(valid)
+    validity = None if valid is None or valid.all() else _bitmap(valid)
     if values.dtype == bool:
-        return pa.Array.from_buffers(pa.bool_(), len(values), [validity, _packed(values)])
+        return pa.Array.from_buffers(pa.bool_(), len(values), [validity, _bitmap(values)])
     data = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
 
@@ -62,7 +62,7 @@ def from_texts(texts: Sequence[str | None]) -> pa.Array:
     encoded = [b"" if text is None else text.encode(errors="replace") for text in texts]
     offsets = np.zeros(len(encoded) + 1, np.int32)
     np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    validity = _packed(np.array([t is not None for t in texts])) if None in texts else None
+    validity = _bitmap(np.array([t is not None for t in texts])) if None in texts else None
     buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
 
@@ -80,7 +80,7 @@ def as_text(column: Column) -> Column:
 
 
 def concat_columns(columns: Sequence[Column]) -> pa.ChunkedArray:
-    """Columns end to end; as text where their types differ."""
+    """Concatenate columns, as text if their types differ."""
     chunks = [chunk for column in columns for chunk in chunks_of(column)]
     if len({chunk.type for chunk in chunks}) > 1:
         chunks = [as_text(chunk) for chunk in chunks]
@@ -89,12 +89,12 @@ def concat_columns(columns: Sequence[Column]) -> pa.ChunkedArray:
 
 def take_rows(column: Column, rows: Ints) -> pa.Array:
     """A copy of a few rows, which ascend. Arrow's own `take` would first join the chunks."""
-    parts, first = [pa.nulls(0, column.type)], 0
+    arrays, first = [pa.nulls(0, column.type)], 0
     for chunk in chunks_of(column):
         own = rows[rows.searchsorted(first) : rows.searchsorted(first + len(chunk))]
-        parts += [chunk.take(from_numpy(own - first))] if len(own) else []
+        arrays += [chunk.take(from_numpy(own - first))] if len(own) else []
         first += len(chunk)
-    return pa.concat_arrays(parts)
+    return pa.concat_arrays(arrays)
 
 
 def text_buffers(array: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
@@ -119,9 +119,9 @@ def _chunk_values(chunk: pa.Array, null: float) -> NDArray[Any]:
 
 def _bits(chunk: pa.Array, buffer: int) -> Mask:
     first, skip = divmod(chunk.offset, 8)
-    packed = np.frombuffer(chunk.buffers()[buffer], np.uint8)[first:]
-    return np.unpackbits(packed, count=skip + len(chunk), bitorder="little")[skip:].view(bool)
+    bitmap = np.frombuffer(chunk.buffers()[buffer], np.uint8)[first:]
+    return np.unpackbits(bitmap, count=skip + len(chunk), bitorder="little")[skip:].view(bool)
 
 
-def _packed(mask: Mask) -> pa.Buffer:
+def _bitmap(mask: Mask) -> pa.Buffer:
     return pa.py_buffer(np.packbits(mask, bitorder="little"))

@@ -89,7 +89,3 @@ def load_in_background(*loops: Loop) -> None:
     """Load the loops while the log is being read. One that fails here fails again when called."""
     if waiting := [loop for loop in loops if not loop.loaded]:
         start_in_thread(lambda: [loop.load() for loop in waiting])
-
-
-def is_loading() -> bool:
-    return _loading.locked()

@@ -19,19 +19,21 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Block(Protocol):
+    """Wherever a block lies, it is pickled with its arrays and unpickled as a MemoryBlock."""
+
     def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]: ...
 
 
 class MemoryBlock:
     def __init__(self, arrays: Arrays) -> None:
-        self._arrays = arrays
+        self.arrays = arrays
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
-        return self._arrays[name][start:stop]
+        return self.arrays[name][start:stop]
 
 
 class SpillFile:
-    """It has no name, so the system removes it however the process ends."""
+    """A temporary file of arrays. It has no name, so it is gone however the process ends."""
 
     def __init__(self) -> None:
         with _as_input_error():
@@ -41,7 +43,7 @@ class SpillFile:
         self.writer = os.getpid()  # a forked child shares the file's offset, so it may only read
 
     def append(self, array: NDArray[Any]) -> int:
-        """Returns where the array begins."""
+        """Write an array, and return the position of its first byte."""
         rest = np.ascontiguousarray(array).view(np.uint8).data
         with self._lock, _as_input_error():
             end = self._file.seek(0, os.SEEK_END)
@@ -51,7 +53,7 @@ class SpillFile:
         return position
 
     def mapped(self, position: int, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
-        """Only the pages that are touched take memory, and only while the array lives."""
+        """An array mapped from the file. Only the pages that are touched take memory."""
         if not count:
             return np.zeros(0, dtype)
         lead = position % mmap.ALLOCATIONGRANULARITY
@@ -71,6 +73,9 @@ class SpilledBlock:
         position, dtype, size = self._places[name]
         count = (size if stop is None else stop) - start
         return self._file.mapped(position + start * dtype.itemsize, dtype, count)
+
+    def __reduce__(self) -> tuple[type[MemoryBlock], tuple[Arrays]]:
+        return MemoryBlock, ({name: self.read(name) for name in self._places},)
 
 
 @contextmanager

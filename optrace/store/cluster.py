@@ -24,24 +24,28 @@ from optrace.runtime.threads import use_one_thread
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, BlockMaker, Result, Store
 
-_SMALL_CALLS_IN_A_TASK = 8
+_SMALL_TASKS_SENT_TOGETHER = 8
 _TASKS_AHEAD = 4  # for each thread of the cluster
-_SET_APART_FROM = 5  # blocks that one call would read
+_COPY_FROM_BLOCKS = 5  # blocks that one task would read
 _PATIENCE_SECONDS = 30  # with a silent scheduler, or no worker left
 
 
 class _RemoteBlock:
     """One of the blocks that a task made. Only a task can read it."""
 
-    def __init__(self, future: Any, index: int) -> None:
-        self.future, self.index = future, index
+    def __init__(self, cluster: "Cluster", future: Any, index: int) -> None:
+        self._cluster, self.future, self.index = cluster, future, index
+
+    def __reduce__(self) -> tuple[type[MemoryBlock], tuple[Arrays]]:
+        """Fetch the arrays for a user's pickle. A task gets a reference from _TaskPickler."""
+        return MemoryBlock, (self._cluster.call(partial(getattr, self, "arrays")),)
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         raise TypeError("This block lies on a worker. Read it inside Store.run or Store.call.")
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles calls, and collects the futures of the blocks that they read."""
+class _TaskPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles a task with references to its blocks, and collects the futures that hold them."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -53,7 +57,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return () if isinstance(value, Store) else None
 
 
-class _Unpacker(pickle.Unpickler):
+class _TaskUnpickler(pickle.Unpickler):
     def __init__(self, payload: bytes, made: Sequence[tuple[list[Arrays], Any]]) -> None:
         super().__init__(io.BytesIO(payload))
         self._made = made
@@ -62,29 +66,34 @@ class _Unpacker(pickle.Unpickler):
         return MemoryBlock(self._made[place[0]][0][place[1]]) if place else IN_MEMORY
 
 
-def _task(payload: bytes, *made: tuple[list[Arrays], Any]) -> Any:
-    """A fault of the input comes back as a result, which keeps it out of the workers' logs."""
+def _run_on_worker(payload: bytes, *made: tuple[list[Arrays], Any]) -> Any:
+    """Run a task, given the results of the futures that it reads. It returns (blocks, result).
+
+    A fault of the input comes back as a result, which keeps it out of the workers' logs.
+    """
     use_one_thread()
     try:
-        return _Unpacker(payload, made).load()()
+        return _TaskUnpickler(payload, made).load()()
     except (InputError, ReadOtherwiseError) as fault:
         return None, fault
 
 
-def _each(calls: list[Callable[[], Result]]) -> tuple[None, list[Result]]:
-    return None, [call() for call in calls]
+def _run_each(tasks: list[Callable[[], Result]]) -> tuple[None, list[Result]]:
+    return None, [task() for task in tasks]
 
 
-def _make(share: Callable[[], Iterable[BlockMaker[Result]]]) -> tuple[list[Arrays], list[Result]]:
-    made = [maker() for maker in share()]
-    return [arrays for arrays, _ in made], [account for _, account in made]
+def _make_blocks(
+    task: Callable[[], Iterable[BlockMaker[Result]]],
+) -> tuple[list[Arrays], list[Result]]:
+    made = [maker() for maker in task()]
+    return [arrays for arrays, _ in made], [info for _, info in made]
 
 
-def _one_block(call: Callable[[], Arrays]) -> tuple[list[Arrays], None]:
-    return [call()], None
+def _one_block(task: Callable[[], Arrays]) -> tuple[list[Arrays], None]:
+    return [task()], None
 
 
-def _accounts(made: tuple[Any, Any]) -> tuple[None, Any]:
+def _descriptions(made: tuple[Any, Any]) -> tuple[None, Any]:
     return None, made[1]
 
 
@@ -95,65 +104,69 @@ class Cluster(Store):
         """`workers` gives the threads at each address."""
         super().__init__()
         self._client, self.threads = client, sum(workers.values())
-        self._heard: list[float] = []  # when each worker last reported
+        self._last_seen: list[float] = []  # when each worker last reported
         self._slots = [address for address, threads in workers.items() for _ in range(threads)]
 
     def run(
-        self, calls: Iterable[Callable[[], Result]], *, small: bool = False
+        self, tasks: Iterable[Callable[[], Result]], *, small: bool = False
     ) -> Iterator[Result]:
-        source, size = iter(calls), _SMALL_CALLS_IN_A_TASK if small else 1
-        bundles = iter(lambda: list(islice(source, size)), [])
-        futures = (self._submit(partial(_each, bundle), "measure") for bundle in bundles)
+        source, size = iter(tasks), _SMALL_TASKS_SENT_TOGETHER if small else 1
+        together = iter(lambda: list(islice(source, size)), [])
+        futures = (self._submit(partial(_run_each, some), "measure") for some in together)
         for future in self._ahead(futures, _TASKS_AHEAD * self.threads):
             yield from self._result(future)
 
-    def run_in_processes(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        return self.run(calls)
+    def run_in_processes(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        return self.run(tasks)
 
-    def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
-        return self.run(calls, small=True)
+    def look_up(self, tasks: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
+        return self.run(tasks, small=True)
 
-    def call(self, call: Callable[[], Result]) -> Result:
-        return next(self.run([call]))
+    def call(self, task: Callable[[], Result]) -> Result:
+        return next(self.run([task]))
 
     def put_by_task(
-        self, shares: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
+        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
-        def submit(
-            index: int, share: Callable[[], Iterable[BlockMaker[Result]]]
-        ) -> tuple[Any, Any]:
+        def submit(index: int, task: Callable[[], Iterable[BlockMaker[Result]]]) -> tuple[Any, Any]:
             # Neighbours in time are walked together, so they are best kept by one worker.
             slot = index * len(self._slots) // expected % len(self._slots) if expected else None
             place = (
                 {} if slot is None else {"workers": self._slots[slot], "allow_other_workers": True}
             )
-            made = self._submit(partial(_make, share), "read" if expected else "store", **place)
-            return made, self._client.submit(_accounts, made, key=_key("account"))
+            made = self._submit(
+                partial(_make_blocks, task), "read" if expected else "store", **place
+            )
+            return made, self._client.submit(_descriptions, made, key=_key("describe"))
 
-        tasks = (submit(*numbered) for numbered in enumerate(shares))
-        for made, accounts in self._ahead(tasks, max(2 * expected, _TASKS_AHEAD * self.threads)):
-            for index, account in enumerate(self._result(accounts)):
-                yield _RemoteBlock(made, index), account
+        submitted = (submit(*numbered) for numbered in enumerate(tasks))
+        for made, descriptions in self._ahead(
+            submitted, max(2 * expected, _TASKS_AHEAD * self.threads)
+        ):
+            for index, info in enumerate(self._result(descriptions)):
+                yield _RemoteBlock(self, made, index), info
 
-    def set_apart(self, calls: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
-        if len(calls) < _SET_APART_FROM:
+    def copy_to_own_blocks(self, tasks: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
+        if len(tasks) < _COPY_FROM_BLOCKS:
             return None
-        return [_RemoteBlock(self._submit(partial(_one_block, call), "cut"), 0) for call in calls]
+        futures = [self._submit(partial(_one_block, task), "copy") for task in tasks]
+        return [_RemoteBlock(self, future, 0) for future in futures]
 
-    def _submit(self, call: Callable[[], Any], name: str, **placing: Any) -> Any:
+    def _submit(self, task: Callable[[], Any], name: str, **placing: Any) -> Any:
         payload = io.BytesIO()
-        packer = _Packer(payload)
-        packer.dump(call)
+        pickler = _TaskPickler(payload)
+        pickler.dump(task)
         if self._client.status != "running":
             raise self._lost("the connection to it is closed")
         with warnings.catch_warnings():  # a table in memory has no other way to the workers
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(
-                _task, payload.getvalue(), *packer.futures, key=_key(name), **placing
+                _run_on_worker, payload.getvalue(), *pickler.futures, key=_key(name), **placing
             )
 
     @staticmethod
     def _ahead(tasks: Iterable[Result], count: int) -> Iterator[Result]:
+        """Yield the items late, so that `count` more are already submitted."""
         pending: deque[Result] = deque()
         for task in tasks:
             pending.append(task)
@@ -163,17 +176,17 @@ class Cluster(Store):
             yield pending.popleft()
 
     def _result(self, future: Any) -> Any:
-        alive, trouble = time.monotonic(), None
+        alive, silence = time.monotonic(), None
         while time.monotonic() - alive < _PATIENCE_SECONDS:
             try:
                 _, result = future.result(timeout=1)
             except TimeoutError:
-                trouble = self._trouble()
-                alive = alive if trouble else time.monotonic()
+                silence = self._silence()
+                alive = alive if silence else time.monotonic()
                 continue
             except KilledWorker:
                 raise InputError(
-                    "--scheduler: one worker after another died on the same piece of the log, "
+                    "--scheduler: one worker after another died on the same chunk of the log, "
                     "most likely for want of memory.\nGive `dask worker` a higher --memory-limit, "
                     "or add workers."
                 ) from None
@@ -184,16 +197,20 @@ class Cluster(Store):
             if isinstance(result, Exception):
                 raise result
             return result
-        raise self._lost(f"{trouble} for {_PATIENCE_SECONDS} s")
+        raise self._lost(f"{silence} for {_PATIENCE_SECONDS} s")
 
-    def _trouble(self) -> str | None:
+    def _silence(self) -> str | None:
+        """Who has not answered since the last call, in words; None if the cluster is alive."""
         try:
             about = self._client.sync(self._client.scheduler.identity, callback_timeout=2)
         except Exception:  # whatever keeps it from answering
             return "the scheduler did not answer"
         # By the scheduler's clock, so only a change counts.
-        before, self._heard = self._heard, [w["last_seen"] for w in about["workers"].values()]
-        return None if self._heard and self._heard != before else "no worker answered"
+        before, self._last_seen = (
+            self._last_seen,
+            [w["last_seen"] for w in about["workers"].values()],
+        )
+        return None if self._last_seen and self._last_seen != before else "no worker answered"
 
     def _lost(self, cause: str) -> InputError:
         return InputError(

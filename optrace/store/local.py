@@ -1,4 +1,4 @@
-"""The Store holds blocks, and runs work where they are. This one is the machine that we run on."""
+"""The Store holds blocks and runs tasks on them. This one uses memory and a temporary file."""
 
 import functools
 import math
@@ -18,75 +18,83 @@ from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, Spill
 Result = TypeVar("Result")
 
 BlockMaker: TypeAlias = Callable[[], tuple[Arrays, Result]]
-"""Makes a block's arrays, and a small account of them."""
+"""A function that returns a block's arrays, and a small description of them for the caller."""
 
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
-_PER_THREAD = 128 * _MIB  # the piece of a log that it works on
-_FORKED_FROM_CALLS = 4
-_SHARED_FROM_KEYS = 10_000
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PER_THREAD = 128 * _MIB  # the chunk of a log that it works on
+_FORKED_FROM_TASKS = 4
+_THREADED_FROM_KEYS = 10_000
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Store:
+    """A task is a function of no arguments. For a Cluster it must be one that can be pickled."""
+
     remote = False
 
     def __init__(self, limit: float = math.inf) -> None:
-        """`limit` is in bytes, for the whole process."""
+        """`limit` is the memory that the whole process may take, in bytes."""
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
         self.memory_budget = max(limit - _LIBRARIES - self.threads * _PER_THREAD, limit / 4)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None
 
+    def __reduce__(self) -> tuple[type["Store"], tuple[()]]:
+        """Blocks are unpickled into memory, so every store comes back as a local one."""
+        return Store, ()
+
     def run(
-        self, calls: Iterable[Callable[[], Result]], *, small: bool = False
+        self, tasks: Iterable[Callable[[], Result]], *, small: bool = False
     ) -> Iterator[Result]:
-        """The results, in order. Calls that are `small` take milliseconds."""
-        return in_parallel(lambda call: call(), calls, self.threads)
+        """Run tasks on threads, and yield the results in order. `small` ones take milliseconds."""
+        return in_parallel(lambda task: task(), tasks, self.threads)
 
-    def run_in_processes(self, calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """The same for calls that mostly hold Python's lock. They must be cheap to list."""
-        calls = list(calls)
-        return in_processes(calls, self.threads if len(calls) >= _FORKED_FROM_CALLS else 1)
+    def run_in_processes(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """`run` for tasks that mostly hold the GIL. They are all listed before the first starts."""
+        tasks = list(tasks)
+        return in_processes(tasks, self.threads if len(tasks) >= _FORKED_FROM_TASKS else 1)
 
-    def look_up(self, calls: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
-        """Calls that between them seek so many keys. Handing each to a thread would take longer."""
-        size = -(-len(calls) // (self.threads if keys >= _SHARED_FROM_KEYS else 1)) or 1
-        bundles = (calls[at : at + size] for at in range(0, len(calls), size))
-        return chain.from_iterable(in_parallel(lambda bundle: [c() for c in bundle], bundles))
+    def look_up(self, tasks: Sequence[Callable[[], Result]], keys: int) -> Iterator[Result]:
+        """`run` for tiny tasks that seek `keys` values in all. Each thread takes many at once."""
+        size = -(-len(tasks) // (self.threads if keys >= _THREADED_FROM_KEYS else 1)) or 1
+        per_thread = (tasks[at : at + size] for at in range(0, len(tasks), size))
+        return chain.from_iterable(in_parallel(lambda own: [task() for task in own], per_thread))
 
-    def call(self, call: Callable[[], Result]) -> Result:
-        return call()
+    def call(self, task: Callable[[], Result]) -> Result:
+        """Run one task where the blocks are."""
+        return task()
 
     def put(self, makers: Iterable[BlockMaker[Result]]) -> Iterator[tuple[Block, Result]]:
-        """Each maker's block, and its account."""
+        """Store what each maker makes, and yield the block with its description."""
         return self.put_by_task(functools.partial(list, [maker]) for maker in makers)
 
     def put_by_task(
-        self, shares: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
+        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
     ) -> Iterator[tuple[Block, Result]]:
-        """The same for makers that come in shares, each of which one machine must list.
+        """`put` for makers that a task must first list, as by reading through a file.
 
-        About `expected` shares follow each other in time.
+        `expected` is about how many tasks there are, if they follow each other in time.
         """
 
         def make(maker: BlockMaker[Result]) -> tuple[Block, Result]:
-            arrays, account = maker()
-            return self.put_arrays(arrays), account
+            arrays, info = maker()
+            return self.put_arrays(arrays), info
 
-        return in_parallel(make, chain.from_iterable(share() for share in shares), self.threads)
+        return in_parallel(make, chain.from_iterable(task() for task in tasks), self.threads)
 
-    def set_apart(self, calls: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
-        """Small blocks, if that spares moving the large ones that they are cut from."""
+    def copy_to_own_blocks(self, tasks: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
+        """Copy rows to small blocks if that spares moving the large ones. Here it never does."""
         return None
 
     def put_arrays(self, arrays: Arrays) -> Block:
+        """Store arrays of this process: in memory within the budget, and on disk past it."""
         size = sum(array.nbytes for array in arrays.values())
         with self._lock:
             if not size or self._used + size <= self.memory_budget:
-                self._count(size)
+                self._add_used(size)
                 block = MemoryBlock(arrays)
-                weakref.finalize(block, self._count, -size)
+                weakref.finalize(block, self._add_used, -size)
                 return block
             file = self._file()
             if file is None or file.writer != os.getpid():
@@ -94,7 +102,7 @@ class Store:
             self._file = weakref.ref(file)
         return SpilledBlock(arrays, file)
 
-    def _count(self, size: int) -> None:
+    def _add_used(self, size: int) -> None:
         with self._lock:
             self._used += size
 
@@ -103,11 +111,11 @@ IN_MEMORY = Store()
 
 
 def default_limit() -> int:
-    """Half of what this machine, or this container, has."""
+    """Half of the memory of this machine or container, in bytes."""
     sizes = []
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _GROUP_LIMITS:
+    for path in _CGROUP_LIMITS:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(path).read_text()))
     return min(sizes, default=8192 * _MIB) // 2

@@ -1,6 +1,6 @@
-"""Sorted runs → one sorted series, a range of time at a time.
+"""Merges sorted blocks into one sorted series, a range of time at a time.
 
-Where only one run reaches into a range, as nearly everywhere in a log, nothing is copied.
+Where only one block reaches into a range, as nearly everywhere in a log, nothing is copied.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,27 +17,30 @@ from optrace.store.ordering import in_arrival_order
 from optrace.store.scans import call_in_memory, concatenate, gather_columns, store_columns
 from optrace.store.series import Series, Stored
 
-_MARKS = 64
-_SEVERAL = -1
+_QUANTILES = 64
+_SEVERAL = -1  # in place of the index of the one block that has rows between two limits
 
 
-class SortedRun(NamedTuple):
-    columns: Sequence[Stored]  # in the order of the first
-    marks: Ints  # some of that column's values, evenly spaced from its first to its last
+class SortedBlock(NamedTuple):
+    columns: Sequence[Stored]  # sorted by the first
+    quantiles: Ints  # some of that column's values, evenly spaced from its first to its last
 
 
-def marks_of(ordered: Ints) -> Ints:
-    rows = np.linspace(0, len(ordered) - 1, min(len(ordered), _MARKS)).astype(np.int64)
+def quantiles_of(ordered: Ints) -> Ints:
+    rows = np.linspace(0, len(ordered) - 1, min(len(ordered), _QUANTILES)).astype(np.int64)
     return ordered[rows]
 
 
-def merged(runs: Sequence[SortedRun]) -> list[Series]:
-    """The columns of all the runs, in the order that `in_arrival_order` gives."""
-    store, limits = runs[0].columns[0].store, _limits(runs)
-    reach = [limits.searchsorted([run.marks[0], run.marks[-1] + 1]).tolist() for run in runs]
+def merged(blocks: Sequence[SortedBlock]) -> list[Series]:
+    """The columns of all the blocks, in the order that `in_arrival_order` gives."""
+    store, limits = blocks[0].columns[0].store, _limits(blocks)
+    reach = [
+        limits.searchsorted([block.quantiles[0], block.quantiles[-1] + 1]).tolist()
+        for block in blocks
+    ]
     searches = (
-        partial(_rows_before, run.columns[0], limits[first : last + 1])
-        for run, (first, last) in zip(runs, reach, strict=True)
+        partial(_rows_before, block.columns[0], limits[first : last + 1])
+        for block, (first, last) in zip(blocks, reach, strict=True)
     )
     offsets = list(store.run(searches, small=True))
     rows, owners = np.zeros((2, len(limits) - 1), np.int64)
@@ -48,62 +51,66 @@ def merged(runs: Sequence[SortedRun]) -> list[Series]:
     ranges = list(_ranges(rows, owners))
     firsts, lasts = np.array(reach).T
 
-    def parts(begin: int, end: int) -> list[list[Stored]]:
+    def views_between(begin: int, end: int) -> list[list[Stored]]:
         found = []
         for index in np.flatnonzero((firsts < end) & (lasts > begin)).tolist():
             first, last = reach[index]
             start, stop = offsets[index][[max(begin, first) - first, min(end, last) - first]]
-            found += [[c[start:stop] for c in runs[index].columns]] if start < stop else []
+            found += [[c[start:stop] for c in blocks[index].columns]] if start < stop else []
         return found
 
     mixed = [(begin, end) for begin, end, alone in ranges if not alone]
     merges = (
-        partial(call_in_memory, in_arrival_order, gather_columns(parts(*ends))) for ends in mixed
+        partial(call_in_memory, in_arrival_order, gather_columns(views_between(*ends)))
+        for ends in mixed
     )
-    blocks = iter(list(counted(store_columns(store, merges), "Sorting", len(mixed))))
-    pieces = [
-        _bounded(parts(begin, end)[0], int(limits[begin]), int(limits[end]) - 1)
+    resorted = iter(list(counted(store_columns(store, merges), "Sorting", len(mixed))))
+    by_range = [
+        _bounded(views_between(begin, end)[0], int(limits[begin]), int(limits[end]) - 1)
         if alone
-        else next(blocks)
+        else next(resorted)
         for begin, end, alone in ranges
     ]
-    return [concatenate(column) for column in zip(*pieces, strict=True)]
+    return [concatenate(column) for column in zip(*by_range, strict=True)]
 
 
 def _rows_before(column: Stored, times: Ints) -> Ints:
     return column.searchsorted(times)
 
 
-def _limits(runs: Sequence[SortedRun]) -> Ints:
-    """Times at which a range may begin: where a run begins or ends, and every so many rows."""
-    marks = np.concatenate([run.marks for run in runs])
+def _limits(blocks: Sequence[SortedBlock]) -> Ints:
+    """Times at which a range may begin: where a block begins or ends, and every so many rows."""
+    quantiles = np.concatenate([block.quantiles for block in blocks])
     weights = np.concatenate(
-        [np.full(len(run.marks), len(run.columns[0]) / len(run.marks)) for run in runs]
+        [
+            np.full(len(block.quantiles), len(block.columns[0]) / len(block.quantiles))
+            for block in blocks
+        ]
     )
-    order = np.argsort(marks, kind="stable")
+    order = np.argsort(quantiles, kind="stable")
     steps = weights[order].cumsum() // (sizes.BLOCK_ROWS / 2)
-    spaced = marks[order][np.flatnonzero(np.diff(steps))]
-    ends = [time for run in runs for time in (run.marks[0], run.marks[-1] + 1)]
+    spaced = quantiles[order][np.flatnonzero(np.diff(steps))]
+    ends = [time for block in blocks for time in (block.quantiles[0], block.quantiles[-1] + 1)]
     limits: Ints = np.sort(np.concatenate((spaced, ends)), kind="stable")
     return limits[np.flatnonzero(np.append(True, limits[1:] != limits[:-1]))]
 
 
 def _ranges(rows: Ints, owners: Ints) -> Iterator[tuple[int, int, bool]]:
-    """From which limit to which, and whether one run alone has rows there."""
+    """Yield the first and last limit of each range, and whether one block alone has rows in it."""
     filled = np.flatnonzero(rows).tolist()
     begin, total = filled[0], 0
     for at, following in pairwise([*filled, -1]):
         total += int(rows[at])
         alone = bool(owners[at] != _SEVERAL)
-        room = alone or total + rows[following] <= sizes.BLOCK_ROWS
-        if not (room and following > 0 and owners[following] == owners[at]):
+        fits = alone or total + rows[following] <= sizes.BLOCK_ROWS
+        if not (fits and following > 0 and owners[following] == owners[at]):
             yield begin, at + 1, alone
             begin, total = following, 0
 
 
 def _bounded(columns: list[Stored], least: int, most: int) -> list[Stored]:
-    """With closer bounds on the sorted column, which spare searches."""
-    spans = (
-        s._replace(least=max(s.least, least), most=min(s.most, most)) for s in columns[0].segments
+    """The same columns with closer bounds on the sorted one, which spare searches."""
+    views = (
+        v._replace(least=max(v.least, least), most=min(v.most, most)) for v in columns[0].views
     )
-    return [Stored(columns[0].store, spans), *columns[1:]]
+    return [Stored(columns[0].store, views), *columns[1:]]

@@ -1,4 +1,4 @@
-"""--memory-limit and --scheduler → a Store."""
+"""Opens the Store that --memory-limit and --scheduler ask for."""
 
 import re
 import socket
@@ -25,7 +25,7 @@ def local_store(options: Options) -> Store:
 
 
 def cluster_of(scheduler: Any) -> Store:
-    """`scheduler` is an address or a Client."""
+    """A store on the workers of a Dask scheduler, given as an address or a Client."""
     try:
         from distributed import Client
     except ImportError:
@@ -99,7 +99,7 @@ def _workers(client: Any) -> dict[str, int]:
         time.sleep(0.1)
 
     def version() -> str | None:
-        """Local, so that it travels by value to a machine that cannot import it."""
+        """It is nested, so that it is sent by value to a machine that cannot import it."""
         try:
             return str(__import__("optrace").__version__)
         except (ImportError, AttributeError):

@@ -1,9 +1,9 @@
-"""Work on whole series, a piece at a time. Each function takes arrays and Stored series alike."""
+"""Work on series, a range of rows at a time. Each function takes arrays and Stored ones alike."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,12 +12,20 @@ from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block, MemoryBlock
 from optrace.store.local import IN_MEMORY, Result, Store
-from optrace.store.series import Series, Span, Stored, in_memory
+from optrace.store.series import BlockView, Series, Stored, in_memory
 
 LATEST = int(np.iinfo(np.int64).max)
 
-Extent: TypeAlias = dict[str, tuple[int, int, int]]
-"""For each array of a block: its size, its least value and its greatest."""
+
+class ArrayStats(NamedTuple):
+    """What is known of an array without reading it. No value lies outside the bounds."""
+
+    size: int
+    least: int
+    most: int
+
+
+BlockStats: TypeAlias = dict[str, ArrayStats]
 
 
 def store_of(series: Series) -> Store:
@@ -25,26 +33,30 @@ def store_of(series: Series) -> Store:
 
 
 def call_in_memory(function: Callable[..., Result], columns: Sequence[Series]) -> Result:
+    """Load the columns, and task `function` with the arrays."""
     return function(*map(in_memory, columns))
 
 
 def scan(function: Callable[..., Result], *columns: Series) -> Iterator[Result]:
-    """`function` of each piece of these equally long columns, in order."""
+    """Apply `function` to each range of rows of these equally long columns, in order."""
     if len(columns[0]) <= sizes.TASK_ROWS and not isinstance(columns[0], Stored):
         return iter([function(*columns)])
     return scan_ranges(function, task_ranges(columns[0]), *columns)
 
 
 def scan_ranges(
-    function: Callable[..., Result], pieces: list[slice], *columns: Series
+    function: Callable[..., Result], ranges: list[slice], *columns: Series
 ) -> Iterator[Result]:
-    calls = (partial(call_in_memory, function, [c[piece] for c in columns]) for piece in pieces)
-    return counted(store_of(columns[0]).run(calls, small=True), "Measuring", len(pieces))
+    tasks = (partial(call_in_memory, function, [c[rows] for c in columns]) for rows in ranges)
+    return counted(store_of(columns[0]).run(tasks, small=True), "Measuring", len(ranges))
 
 
 def task_ranges(series: Series) -> list[slice]:
-    """Each lies within one segment, so that reading it copies nothing."""
-    step, edges = sizes.TASK_ROWS, series.edges if isinstance(series, Stored) else [0, len(series)]
+    """The rows of each task. A range lies within one block, so that reading it copies nothing."""
+    step, edges = (
+        sizes.TASK_ROWS,
+        series.offsets if isinstance(series, Stored) else [0, len(series)],
+    )
     return [slice(at, min(at + step, b)) for a, b in pairwise(edges) for at in range(a, b, step)]
 
 
@@ -52,19 +64,19 @@ def greatest(series: Series) -> int:
     return int(max(scan(partial(np.max, initial=ABSENT), series), default=ABSENT))
 
 
-def concatenate(parts: Sequence[Series]) -> Series:
-    """Arrays among Stored parts must be short."""
-    stores = [part.store for part in parts if isinstance(part, Stored)]
+def concatenate(series: Sequence[Series]) -> Series:
+    """Join series, copying no Stored one. An array that is joined to those must be short."""
+    stores = [one.store for one in series if isinstance(one, Stored)]
     if not stores:
-        return np.concatenate(parts)
-    return Stored(stores[0], (s for part in parts for s in _as_stored(part).segments))
+        return np.concatenate(series)
+    return Stored(stores[0], (view for one in series for view in _as_stored(one).views))
 
 
 def _as_stored(series: Series) -> Stored:
     if isinstance(series, Stored):
         return series
     arrays = {"0": series}
-    return columns_of(IN_MEMORY, MemoryBlock(arrays), extent_of(arrays))[0]
+    return columns_of(IN_MEMORY, MemoryBlock(arrays), stats_of(arrays))[0]
 
 
 def rows_within(
@@ -80,17 +92,19 @@ def rows_within(
             return columns
         rows = np.flatnonzero(passes(keys))
         return [column[rows] for column in columns]
-    if all(low <= s.least and s.most <= high for s in keys.segments):
+    if all(low <= view.least and view.most <= high for view in keys.views):
         return columns
-    parts: list[tuple[Sequence[Series], bool]] = []  # each with whether it must be looked at
-    for segment, at in zip(keys.segments, keys.edges, strict=False):
-        if (segment.least <= high and segment.most >= low) or (absent and segment.least == ABSENT):
-            mixed = segment.least < low or segment.most > high
-            parts.append(([column[at : at + segment.size] for column in columns], mixed))
-    filters = (partial(_filtered, passes, key, part) for part, mixed in parts if mixed)
+    sources: list[
+        tuple[Sequence[Series], bool]
+    ] = []  # the rows of a view, and whether some may fail
+    for view, at in zip(keys.views, keys.offsets, strict=False):
+        if (view.least <= high and view.most >= low) or (absent and view.least == ABSENT):
+            mixed = view.least < low or view.most > high
+            sources.append(([column[at : at + view.size] for column in columns], mixed))
+    filters = (partial(_filtered, passes, key, source) for source, mixed in sources if mixed)
     filtered = iter(list(store_columns(keys.store, filters)))
-    found = [(next(filtered) if mixed else part) or part for part, mixed in parts]
-    return [concatenate([c[:0], *(part[i] for part in found)]) for i, c in enumerate(columns)]
+    found = [(next(filtered) if mixed else source) or source for source, mixed in sources]
+    return [concatenate([c[:0], *(source[i] for source in found)]) for i, c in enumerate(columns)]
 
 
 def _is_within(low: int, high: int, absent: bool, keys: Ints) -> Mask:
@@ -99,7 +113,7 @@ def _is_within(low: int, high: int, absent: bool, keys: Ints) -> Mask:
 
 
 def _filtered(passes: Callable[[Ints], Mask], key: int, columns: Sequence[Series]) -> list[Ints]:
-    """Nothing if every row passes."""
+    """The columns cut to the rows that pass, or an empty list if every row does."""
     rows = np.flatnonzero(passes(in_memory(columns[key])))
     if len(rows) in (0, len(columns[key])):
         return [] if len(rows) else [rows] * len(columns)
@@ -109,37 +123,39 @@ def _filtered(passes: Callable[[Ints], Mask], key: int, columns: Sequence[Series
 
 
 def store_columns(
-    store: Store, calls: Iterable[Callable[[], Sequence[Ints]]]
+    store: Store, tasks: Iterable[Callable[[], Sequence[Ints]]]
 ) -> Iterator[list[Stored]]:
-    """The columns that each call makes, left in the store."""
-    makers = (partial(_with_extent, call) for call in calls)
-    return (columns_of(store, block, extent) for block, extent in store.put(makers))
+    """Store the columns that each task returns, as one block, and yield them as Stored series."""
+    makers = (partial(_with_stats, task) for task in tasks)
+    return (columns_of(store, block, stats) for block, stats in store.put(makers))
 
 
-def _with_extent(call: Callable[[], Sequence[Ints]]) -> tuple[Arrays, Extent]:
-    arrays = {str(index): column for index, column in enumerate(call())}
-    return arrays, extent_of(arrays)
+def _with_stats(task: Callable[[], Sequence[Ints]]) -> tuple[Arrays, BlockStats]:
+    arrays = {str(index): column for index, column in enumerate(task())}
+    return arrays, stats_of(arrays)
 
 
-def extent_of(arrays: Arrays) -> Extent:
+def stats_of(arrays: Arrays) -> BlockStats:
     return {
-        name: (len(array), int(array.min(initial=LATEST)), int(array.max(initial=ABSENT)))
+        name: ArrayStats(len(array), int(array.min(initial=LATEST)), int(array.max(initial=ABSENT)))
         for name, array in arrays.items()
     }
 
 
-def columns_of(store: Store, block: Block, extent: Extent) -> list[Stored]:
-    return [Stored(store, [Span(block, name, 0, *about)]) for name, about in extent.items()]
+def columns_of(store: Store, block: Block, stats: BlockStats) -> list[Stored]:
+    return [Stored(store, [BlockView(block, name, 0, *about)]) for name, about in stats.items()]
 
 
-def gather_columns(parts: Sequence[Sequence[Stored]]) -> list[Series]:
-    """Parts of the same columns, end to end, to be read by one call."""
-    store = parts[0][0].store
-    blocks = store.set_apart([partial(_loaded, part) for part in parts])
+def gather_columns(sources: Sequence[Sequence[Stored]]) -> list[Series]:
+    """Concatenate views of the same columns from many blocks, for one task to read."""
+    store = sources[0][0].store
+    blocks = store.copy_to_own_blocks([partial(_loaded, source) for source in sources])
     if blocks:
-        extents = ({str(i): (len(c), ABSENT, LATEST) for i, c in enumerate(p)} for p in parts)
-        parts = [columns_of(store, *pair) for pair in zip(blocks, extents, strict=True)]
-    return [concatenate(column) for column in zip(*parts, strict=True)]
+        all_stats = (
+            {str(i): ArrayStats(len(c), ABSENT, LATEST) for i, c in enumerate(p)} for p in sources
+        )
+        sources = [columns_of(store, *pair) for pair in zip(blocks, all_stats, strict=True)]
+    return [concatenate(column) for column in zip(*sources, strict=True)]
 
 
 def _loaded(columns: Sequence[Stored]) -> Arrays:

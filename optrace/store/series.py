@@ -25,7 +25,7 @@ def _take_rows(rows: NDArray[np.int32], values: Ints, taken: Ints) -> None:
 _take_loop = Loop(_take_rows, "rows ints out_ints", outputs=1)
 
 
-class Span(NamedTuple):
+class BlockView(NamedTuple):
     """Rows of one array of a block. No value lies outside the bounds, but none need reach them."""
 
     block: Block
@@ -34,34 +34,34 @@ class Span(NamedTuple):
     size: int
     least: int
     most: int
-    through: str | None = None  # an array of row numbers, if they are taken in another order
+    order: str | None = None  # the name of an array of row numbers that reorders this one
 
-    def part(self, start: int, stop: int) -> "Span":
-        block, name, first, _, least, most, through = self
-        return Span(block, name, first + start, stop - start, least, most, through)
+    def narrowed(self, start: int, stop: int) -> "BlockView":
+        block, name, first, _, least, most, order = self
+        return BlockView(block, name, first + start, stop - start, least, most, order)
 
     def load(self) -> Ints:
-        values = self.block.read(self.through or self.name, self.start, self.start + self.size)
-        if not self.through:
+        values = self.block.read(self.order or self.name, self.start, self.start + self.size)
+        if not self.order:
             return values
         taken = np.empty(self.size, np.int64)
         _take_loop(values, self.block.read(self.name), taken, compiled=True)
         return taken
 
     def take(self, rows: Ints) -> Ints:
-        values = self.block.read(self.through or self.name, self.start, self.start + self.size)
-        return self.block.read(self.name)[values[rows]] if self.through else values[rows]
+        values = self.block.read(self.order or self.name, self.start, self.start + self.size)
+        return self.block.read(self.name)[values[rows]] if self.order else values[rows]
 
 
-class Absent(NamedTuple):
-    """Times that the log does not have."""
+class AbsentView(NamedTuple):
+    """Rows of a time that the log does not have, which take no memory."""
 
     size: int
     least: int = ABSENT
     most: int = ABSENT
 
-    def part(self, start: int, stop: int) -> "Absent":
-        return Absent(stop - start)
+    def narrowed(self, start: int, stop: int) -> "AbsentView":
+        return AbsentView(stop - start)
 
     def load(self) -> Ints:
         return np.full(self.size, ABSENT)
@@ -70,18 +70,18 @@ class Absent(NamedTuple):
         return np.full(len(rows), ABSENT)
 
 
-Segment: TypeAlias = Span | Absent
+View: TypeAlias = BlockView | AbsentView
 
 
 class Stored:
-    """Segments end to end. A slice reads nothing; every other way in reads only what it needs."""
+    """A column made of views of blocks. Slicing reads nothing, and indexing only what it needs."""
 
-    def __init__(self, store: Store, segments: Iterable[Segment]) -> None:
-        self.store, self.segments = store, [segment for segment in segments if segment.size]
-        self.edges = [0, *accumulate(segment.size for segment in self.segments)]
+    def __init__(self, store: Store, views: Iterable[View]) -> None:
+        self.store, self.views = store, [view for view in views if view.size]
+        self.offsets = [0, *accumulate(view.size for view in self.views)]
 
     def __len__(self) -> int:
-        return self.edges[-1]
+        return self.offsets[-1]
 
     def __array__(self, *_: Any, **__: Any) -> Ints:
         raise TypeError("A Stored series may not fit in memory. Use scan, or in_memory.")
@@ -112,31 +112,30 @@ class Stored:
         return int(self._ranks(side, np.array([keys]))[0])
 
     def load(self) -> Ints:
-        return self.store.call(partial(_joined, self.segments))
+        return self.store.call(partial(_joined, self.views))
 
-    def _between(self, start: int, stop: int) -> Iterator[Segment]:
-        for index in range(bisect_right(self.edges, start) - 1, bisect_left(self.edges, stop)):
-            first, last = self.edges[index], self.edges[index + 1]
+    def _between(self, start: int, stop: int) -> Iterator[View]:
+        for index in range(bisect_right(self.offsets, start) - 1, bisect_left(self.offsets, stop)):
+            first, last = self.offsets[index], self.offsets[index + 1]
             if start < stop:
-                yield self.segments[index].part(max(start, first) - first, min(stop, last) - first)
+                yield self.views[index].narrowed(max(start, first) - first, min(stop, last) - first)
 
     def _take(self, rows: Ints) -> Ints:
-        shares = zip(
-            self.segments, self.edges, pairwise(rows.searchsorted(self.edges)), strict=False
-        )
-        calls = [partial(s.take, rows[a:b] - first) for s, first, (a, b) in shares if a < b]
-        return np.concatenate([rows[:0], *self.store.look_up(calls, len(rows))])
+        bounds = pairwise(rows.searchsorted(self.offsets))
+        wanted = zip(self.views, self.offsets, bounds, strict=False)
+        tasks = [partial(v.take, rows[a:b] - first) for v, first, (a, b) in wanted if a < b]
+        return np.concatenate([rows[:0], *self.store.look_up(tasks, len(rows))])
 
     def _ranks(self, side: Side, keys: Ints) -> Ints:
-        """Each segment adds its size to the keys above it, and searches for those within it."""
-        firsts = keys.searchsorted([segment.least for segment in self.segments])
-        stops = keys.searchsorted([segment.most for segment in self.segments], "right")
+        """Each view adds its size to the keys above it, and searches for those within it."""
+        firsts = keys.searchsorted([view.least for view in self.views])
+        stops = keys.searchsorted([view.most for view in self.views], "right")
         ranks = np.zeros(len(keys) + 1, np.int64)
-        np.add.at(ranks, stops, np.diff(self.edges).astype(np.int64))
+        np.add.at(ranks, stops, np.diff(self.offsets).astype(np.int64))
         ranks = ranks[:-1].cumsum()
         searches = [(i, slice(firsts[i], stops[i])) for i in np.flatnonzero(firsts < stops)]
-        calls = [partial(_search, self.segments[i], keys[among], side) for i, among in searches]
-        for (_, among), found in zip(searches, self.store.look_up(calls, len(keys)), strict=True):
+        tasks = [partial(_search, self.views[i], keys[among], side) for i, among in searches]
+        for (_, among), found in zip(searches, self.store.look_up(tasks, len(keys)), strict=True):
             ranks[among] += found
         return ranks
 
@@ -145,25 +144,26 @@ Series: TypeAlias = Ints | Stored
 
 
 def in_memory(series: Series) -> Ints:
+    """The whole series as one array."""
     return series.load() if isinstance(series, Stored) else series
 
 
-def _joined(segments: Sequence[Segment]) -> Ints:
-    if len(segments) == 1:
-        return segments[0].load()
-    values, at = np.empty(sum(segment.size for segment in segments), np.int64), 0
-    for segment in segments:
-        values[at : at + segment.size] = segment.load()
-        at += segment.size
+def _joined(views: Sequence[View]) -> Ints:
+    if len(views) == 1:
+        return views[0].load()
+    values, at = np.empty(sum(view.size for view in views), np.int64), 0
+    for view in views:
+        values[at : at + view.size] = view.load()
+        at += view.size
     return values
 
 
-def _search(segment: Segment, keys: Ints, side: Side) -> Ints:
-    return segment.load().searchsorted(keys, side)
+def _search(view: View, keys: Ints, side: Side) -> Ints:
+    return view.load().searchsorted(keys, side)
 
 
 def _in_any_order(look_up: Callable[[Ints], Ints], keys: Ints) -> Ints:
-    """`look_up` wants its keys flat and sorted."""
+    """Call `look_up`, which needs its keys flat and sorted, with keys of any shape and order."""
     flat = keys.ravel()
     if is_sorted(flat):
         return look_up(flat).reshape(keys.shape)

@@ -4,13 +4,13 @@ None of these follows the memory limit or the number of workers, so neither chan
 """
 
 WHOLE_UP_TO_BYTES = 32 * 2**20
-"""Unpacked. A smaller log is read in one go."""
+"""A log up to this size, uncompressed, is read in one go."""
 
 CHUNK_BYTES = 8 * 2**20
-"""Read and parsed at a time."""
+"""How much of a file is read and parsed at a time."""
 
 BLOCK_ROWS = 2**19
-"""Sorted and stored together."""
+"""How many jobs are sorted and stored together."""
 
 TASK_ROWS = 2**19
-"""Measured at a time."""
+"""How many jobs one task measures."""

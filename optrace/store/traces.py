@@ -1,4 +1,4 @@
-"""A large trace, as chunks of consecutive rows. Each is sorted on its own as it is stored."""
+"""A large trace, as blocks of consecutive rows. Each is sorted on its own as it is stored."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,16 +12,16 @@ from optrace.runtime.arrow import concat_columns, from_times, to_numpy
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
 from optrace.store.local import BlockMaker, Store
-from optrace.store.merging import SortedRun, marks_of, merged
+from optrace.store.merging import SortedBlock, merged, quantiles_of
 from optrace.store.ordering import by_arrival, sorted_times
-from optrace.store.scans import Extent, extent_of
-from optrace.store.series import Absent, Series, Span, Stored
+from optrace.store.scans import BlockStats, stats_of
+from optrace.store.series import AbsentView, BlockView, Series, Stored
 from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a chunk's block holds.
+    """What a block of jobs holds, known without reading it.
 
     `arrival` and `start` are in order of arrival, and `order` gives each one's row in the log.
     `completions` are sorted. `completion` is in order of arrival, and is left out where the log is
@@ -30,9 +30,9 @@ class Contents:
 
     rows: int
     arrays: frozenset[str]
-    extent: Extent
-    arrival_marks: Ints
-    completion_marks: Ints
+    stats: BlockStats
+    arrival_quantiles: Ints
+    completion_quantiles: Ints
     initial: int  # jobs with no arrival
     unfinished: int
     labels: tuple[str, ...]
@@ -41,16 +41,17 @@ class Contents:
 def block_of_jobs(
     times: Mapping[str, Ints], labels: Mapping[str, Column]
 ) -> tuple[Arrays, Contents]:
+    """Sort some jobs into the arrays of one block."""
     others = {name: times[name] for name in ("completion", "start") if name in times}
     arrival, order = by_arrival(times["arrival"], *others.values())
     completions, moved = sorted_times(times["completion"])
     if moved is None:
         del others["completion"]
     others = {name: values if order is None else values[order] for name, values in others.items()}
-    marks = marks_of(arrival), marks_of(completions)
+    quantiles = quantiles_of(arrival), quantiles_of(completions)
     arrays: Arrays = {"arrival": arrival, "completions": completions, **others}
-    extent = extent_of({"arrival": marks[0], "completions": marks[1]})
-    extent |= extent_of({"start": others["start"]} if "start" in others else {})
+    stats = stats_of({"arrival": quantiles[0], "completions": quantiles[1]})
+    stats |= stats_of({"start": others["start"]} if "start" in others else {})
     if order is not None:
         arrays["order"] = order.astype(np.int32, copy=False)
     if labels:
@@ -61,29 +62,31 @@ def block_of_jobs(
     absent = (int(values.searchsorted(ABSENT, "right")) for values in (arrival, completions))
     initial, unfinished = absent
     return arrays, Contents(
-        len(arrival), frozenset(arrays), extent, *marks, initial, unfinished, tuple(labels)
+        len(arrival), frozenset(arrays), stats, *quantiles, initial, unfinished, tuple(labels)
     )
 
 
 @dataclass(frozen=True)
 class JobBlock:
+    """A block of jobs, with its store and what it holds."""
+
     store: Store
     block: Block
     contents: Contents
 
     def column(self, name: str) -> Stored:
-        """One of the arrays of times, also where it is left out."""
+        """The arrivals, starts, completions or sorted `completions`, even if not stored as such."""
         arrays, rows = self.contents.arrays, self.contents.rows
         if name == "start" and name not in arrays:
-            return Stored(self.store, [Absent(rows)])
-        _, least, most = self.contents.extent["completions" if name == "completion" else name]
-        linked = name not in arrays and "order" in arrays
-        held = name if name in arrays else "completions"
-        span = Span(self.block, held, 0, rows, least, most, "order" if linked else None)
-        return Stored(self.store, [span])
+            return Stored(self.store, [AbsentView(rows)])
+        _, least, most = self.contents.stats["completions" if name == "completion" else name]
+        reordered = name not in arrays and "order" in arrays
+        source = name if name in arrays else "completions"
+        view = BlockView(self.block, source, 0, rows, least, most, "order" if reordered else None)
+        return Stored(self.store, [view])
 
     def table(self, times: Sequence[str], labels: Sequence[str]) -> pa.Table:
-        """In the log's order. Call it where the block is."""
+        """The jobs in the log's order. Call it in a task, since it reads the block."""
         columns = {}
         for name in times:
             values = ordered = self.column(name).load()
@@ -99,60 +102,64 @@ class JobBlock:
 
 
 class StoredTrace(Trace):
-    """Its `table` is put together only if someone asks for it."""
+    """A Trace whose jobs lie in a store. Its `table` is built only if someone asks for it."""
 
     store: Store
     blocks: list[JobBlock]
 
     @classmethod
     def of(
-        cls, chunks: list[JobBlock], summary: Input, clock: Clock, paired: bool
+        cls, blocks: list[JobBlock], summary: Input, clock: Clock, paired: bool
     ) -> "StoredTrace":
-        """The counts of jobs are taken from the chunks."""
+        """A trace of these blocks, with the counts in `summary` replaced by theirs."""
         summary = replace(
             summary,
-            jobs=sum(chunk.contents.rows for chunk in chunks),
-            unfinished=sum(chunk.contents.unfinished for chunk in chunks),
-            initial=sum(chunk.contents.initial for chunk in chunks),
+            jobs=sum(block.contents.rows for block in blocks),
+            unfinished=sum(block.contents.unfinished for block in blocks),
+            initial=sum(block.contents.initial for block in blocks),
         )
         trace = cls.__new__(cls)
-        trace.__dict__.update(input=summary, clock=clock, paired=paired, store=chunks[0].store)
-        trace.__dict__["blocks"] = [chunk for chunk in chunks if chunk.contents.rows]
+        trace.__dict__.update(input=summary, clock=clock, paired=paired, store=blocks[0].store)
+        trace.__dict__["blocks"] = [block for block in blocks if block.contents.rows]
         return trace
+
+    def __getstate__(self) -> dict[str, object]:
+        """The blocks hold every job, so a `table` that was built is left out."""
+        return {name: value for name, value in vars(self).items() if name != "table"}
 
     def __len__(self) -> int:
         return self.input.jobs
 
     @property
     def labels(self) -> list[str]:
-        return list(dict.fromkeys(name for chunk in self.blocks for name in chunk.contents.labels))
+        return list(dict.fromkeys(name for block in self.blocks for name in block.contents.labels))
 
     @property
     def times(self) -> list[str]:
-        starts = any("start" in chunk.contents.arrays for chunk in self.blocks)
+        starts = any("start" in block.contents.arrays for block in self.blocks)
         return [name for name in TIME_COLUMNS if starts or name != "start"]
 
     @property
     def has_starts(self) -> bool:
-        extents = (chunk.contents.extent for chunk in self.blocks)
-        return any("start" in extent and extent["start"][2] != ABSENT for extent in extents)
+        all_stats = (block.contents.stats for block in self.blocks)
+        return any("start" in stats and stats["start"].most != ABSENT for stats in all_stats)
 
     @cached_property
     def table(self) -> pa.Table:
-        tables = [part.table for part in self.store.run(self.block_loaders())]
+        tables = [trace.table for trace in self.store.run(self.block_loaders())]
         names = tables[0].column_names
         return pa.table({name: concat_columns([table[name] for table in tables]) for name in names})
 
     def block_loaders(self) -> list[Callable[[], Trace]]:
-        """For each chunk, a call that gives it as a Trace in memory."""
+        """For each block, a task that loads it as a Trace in memory."""
         rest = self.times, self.labels, replace(self.input, files=self.input.files[:1]), self.clock
-        return [partial(_as_trace, chunk, *rest, self.paired) for chunk in self.blocks]
+        return [partial(_as_trace, block, *rest, self.paired) for block in self.blocks]
 
 
 def _as_trace(
-    chunk: JobBlock, times: list[str], labels: list[str], summary: Input, clock: Clock, paired: bool
+    block: JobBlock, times: list[str], labels: list[str], summary: Input, clock: Clock, paired: bool
 ) -> Trace:
-    return Trace._of(chunk.table(times, labels), summary, clock, paired)
+    return Trace._of(block.table(times, labels), summary, clock, paired)
 
 
 def block_of_trace(trace: Trace) -> tuple[Arrays, Contents]:
@@ -165,33 +172,37 @@ def block_of_trace(trace: Trace) -> tuple[Arrays, Contents]:
 
 
 def block_makers(trace: Trace, rows: int = 0) -> Iterator[BlockMaker[Contents]]:
-    parts = (
+    """The makers that store a trace; one in memory is cut into blocks of `rows` jobs."""
+    traces = (
         trace.store.run(trace.block_loaders())
         if isinstance(trace, StoredTrace)
-        else _cut(trace, rows)
+        else _split(trace, rows)
     )
-    return (partial(block_of_trace, part) for part in parts)
+    return (partial(block_of_trace, one) for one in traces)
 
 
-def _cut(trace: Trace, rows: int) -> Iterator[Trace]:
+def _split(trace: Trace, rows: int) -> Iterator[Trace]:
     rows = rows or sizes.BLOCK_ROWS
     for at in range(0, len(trace), rows):
-        part = trace.table.slice(at, rows)
-        # Copied, or each chunk would hold on to the whole table.
-        table = pa.table({name: pa.concat_arrays(part[name].chunks) for name in part.column_names})
+        own = trace.table.slice(at, rows)
+        # Copied, or each block would hold on to the whole table.
+        table = pa.table({name: pa.concat_arrays(own[name].chunks) for name in own.column_names})
         yield Trace._of(table, trace.input, trace.clock, trace.paired)
 
 
 def store_trace(trace: Trace, store: Store) -> StoredTrace:
-    chunks = [JobBlock(store, *pair) for pair in store.put(block_makers(trace))]
-    return StoredTrace.of(chunks, trace.input, trace.clock, trace.paired)
+    blocks = [JobBlock(store, *pair) for pair in store.put(block_makers(trace))]
+    return StoredTrace.of(blocks, trace.input, trace.clock, trace.paired)
 
 
-def merge_blocks(chunks: Sequence[JobBlock], starts: bool) -> tuple[list[Series], Series]:
+def merge_blocks(blocks: Sequence[JobBlock], starts: bool) -> tuple[list[Series], Series]:
     """The arrival, completion and perhaps start of each job by arrival; and sorted completions."""
     names = ("arrival", "completion", "start")[: 2 + starts]
-    jobs = [SortedRun([c.column(name) for name in names], c.contents.arrival_marks) for c in chunks]
+    jobs = [
+        SortedBlock([c.column(name) for name in names], c.contents.arrival_quantiles)
+        for c in blocks
+    ]
     completions = [
-        SortedRun([c.column("completions")], c.contents.completion_marks) for c in chunks
+        SortedBlock([c.column("completions")], c.contents.completion_quantiles) for c in blocks
     ]
     return merged(jobs), merged(completions)[0]

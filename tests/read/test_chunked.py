@@ -12,14 +12,12 @@ from hypothesis import strategies as st
 from support import in_tiny_pieces
 
 import optrace
-from optrace.arrays import ABSENT
 from optrace.read import limits
 from optrace.read.tables.plain_numbers import plain_numbers
 from optrace.read.times.cells import Cells
 from optrace.read.times.numbers import Numbers
 from optrace.runtime.arrow import from_texts
 from optrace.runtime.compiled import Loop
-from optrace.store.ordering import bucket_sort, sorted_times
 
 
 def same_trace(path, **options):
@@ -181,23 +179,6 @@ def test_compiled_and_plain_scaling_give_the_same_bits(scale, monkeypatch):
     plain = numbers.nanoseconds(scale)
     monkeypatch.setattr(Loop, "in_use", True)
     assert np.array_equal(numbers.nanoseconds(scale), plain)
-
-
-@pytest.mark.parametrize("disorder", ["slight", "total", "bunched", "absent", "tied"])
-def test_the_bucket_sort_is_a_stable_sort(disorder):
-    rng, size = np.random.default_rng(0), 50_000
-    steady = np.arange(size) * 1000
-    times = {
-        "slight": steady + rng.integers(0, 20_000, size),
-        "total": rng.integers(-(2**61), 2**61, size),
-        "bunched": rng.integers(0, 1000, size) + rng.integers(0, 2, size) * 10**15,
-        "absent": np.where(rng.random(size) < 0.1, ABSENT, steady),
-        "tied": (steady + rng.integers(0, 20_000, size)) // 7000,
-    }[disorder]
-    bucket_sort.load()
-    ordered, order = sorted_times(times)
-    assert np.array_equal(order, np.argsort(times, kind="stable"))
-    assert np.array_equal(ordered, np.sort(times))
 
 
 def typed(tmp_path, **columns):

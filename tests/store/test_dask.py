@@ -6,50 +6,17 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
 
 import pytest
+from clusters import running_cluster
 from support import SAMPLES, assert_same, in_tiny_pieces, messy_jobs, simulated
 
 import optrace
 from optrace.runtime import progress
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 
 SIZES = (6000, 200, 110)
-
-
-def start(stack, folder, *arguments):
-    process = subprocess.Popen(
-        [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"],
-        cwd=folder,
-        stderr=subprocess.DEVNULL,
-    )
-    stack.callback(process.wait)
-    stack.callback(process.kill)
-    return process
-
-
-@contextmanager
-def running_cluster(folder, workers=2):
-    """A client, and the processes: the workers', then the scheduler's."""
-    with ExitStack() as stack:
-        file = ("--scheduler-file", str(folder / "scheduler.json"))
-        web = ("--dashboard-address", "127.0.0.1:0")
-        scheduler = start(stack, folder, "scheduler", "--port", "0", *web, *file)
-        alone = ("--nthreads", "1", "--no-nanny", "--local-directory", str(folder))
-        processes = [start(stack, folder, "worker", *web, *file, *alone) for _ in range(workers)]
-        client = distributed.Client(scheduler_file=file[1], timeout=60, set_as_default=False)
-        stack.callback(client.close)
-        if workers:
-            client.wait_for_workers(workers, timeout=60)
-        yield client, [*processes, scheduler]
-
-
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    with running_cluster(tmp_path_factory.mktemp("cluster")) as (client, _):
-        yield client
 
 
 def three_ways(source, client, **options):
