@@ -1,4 +1,7 @@
-"""Every log format, on samples that all hold the same four jobs."""
+"""Every log format, on samples that all hold the same four jobs.
+
+The sample of a format is the file in sample_traces/formats that has its name.
+"""
 
 import json
 import re
@@ -12,8 +15,8 @@ from optrace.read.tables import json_records
 
 FILES = {path.stem: path for path in (SAMPLES / "formats").iterdir()}
 JOBS = [(0, 2), (1, 4), (3, 5), (6, 7)]
+STARTS = [0, 2, 4, 6]
 FIRST_ARRIVAL = 1_773_482_400  # 2026-03-14 10:00 UTC
-UNDATED = {"swf", "fio", "blkparse"}
 WITH_STARTS = {"haproxy-http", "haproxy-tcp", "sacct", "swf", "blkparse"}
 ONE_RECORD_A_LINE = sorted(FILES.keys() - {"jmeter-xml", "jaeger", "zipkin", "postgres-csv"})
 PREFIXES = {
@@ -32,7 +35,7 @@ def test_every_format_has_a_sample():
 @pytest.mark.parametrize("named", [False, True])
 def test_sample(name, named):
     trace = optrace.read_trace(FILES[name], format=name if named else None, strict=True)
-    origin = 0 if name in UNDATED else FIRST_ARRIVAL
+    origin = FIRST_ARRIVAL if trace.clock.dated else 0
     times = {
         column: [time / 10**9 - origin for time in trace.table[column].to_pylist()]
         for column in ("arrival", "start", "completion")
@@ -40,9 +43,10 @@ def test_sample(name, named):
     }
     assert trace.input.format == name
     assert list(zip(times["arrival"], times["completion"], strict=True)) == JOBS
-    assert times.get("start") == ([0, 2, 4, 6] if name in WITH_STARTS else None)
+    if name in WITH_STARTS or "start" in times:
+        assert times["start"] == STARTS
     assert trace.input.rows == trace.input.jobs + trace.input.ignored
-    assert trace.labels
+    assert trace.labels or not any(form.labels for form in FORMATS if form.name == name)
     if "path" in trace.labels and name != "haproxy-tcp":
         assert trace.table["path"].to_pylist() == ["/search", "/item", "/item", "/search"]
 

@@ -53,6 +53,7 @@ class LogFiles:
     def of(cls, source: Any, options: Options, store: Store, stack: ExitStack) -> "LogFiles":
         """Find the files that `source` names. `store` keeps a copy of a pipe; `stack` closes it."""
         options = replace(options, scheduler=None)
+        _refuse_lazy_frames(source)
         if hasattr(source, "read"):
             return cls(
                 [rereadable(LogFile(STDIN, True, "the open file"), store, stack, source)], options
@@ -127,6 +128,20 @@ class LogFiles:
 
 
 Logs: TypeAlias = TableInMemory | LogFiles
+
+
+def _refuse_lazy_frames(source: object) -> None:
+    if hasattr(source, "__dask_graph__"):
+        raise ReadError(
+            "A Dask frame cannot be read as it is. If it fits in memory, give frame.compute(). "
+            "If not, save it with frame.to_parquet(folder) and give the folder, with scheduler= "
+            "to analyze it on your cluster."
+        )
+    if hasattr(source, "sink_parquet"):
+        raise ReadError(
+            "A Polars LazyFrame cannot be read as it is. Give frame.collect(), or save it with "
+            "frame.sink_parquet(path) and give the path."
+        )
 
 
 def _decompressed_size(file: LogFile, enough: int) -> int:

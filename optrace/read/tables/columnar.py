@@ -8,6 +8,7 @@ from itertools import accumulate, chain, pairwise
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from optrace.arrays import Column, Ints
 from optrace.errors import ReadError
@@ -16,7 +17,7 @@ from optrace.read.columns.records import SAMPLE_ROWS, Records, RowChunk
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.rows import EmptyError, Rows
 from optrace.read.sources.ranges import FileRange
-from optrace.runtime.arrow import from_texts
+from optrace.runtime.arrow import as_array, chunks_of, from_numpy, from_texts
 from optrace.store import sizes
 from optrace.wording import printable
 
@@ -48,7 +49,7 @@ class TableRecords(Records):
         return int(self._table.num_rows)
 
     def sample(self, name: str) -> Column:
-        return self._table[name].slice(0, SAMPLE_ROWS)
+        return _decoded(self._table[name].slice(0, SAMPLE_ROWS))
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows | None:
         return None if self._ledger else _rows(self._table.slice(0, SAMPLE_ROWS), wanted)
@@ -196,9 +197,13 @@ def _flattened(table: pa.Table) -> pa.Table:
 
 
 def _decoded(column: Column) -> Column:
-    """Without the encodings that not every Arrow function takes."""
+    """The column without the encodings that not every Arrow function takes."""
+    if pa.types.is_run_end_encoded(column.type):
+        column = pc.run_end_decode(column)
     if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        # Arrow cannot cast a dictionary of string views, which is how Polars exports categories.
+        chunks = [_decoded(chunk.dictionary).take(chunk.indices) for chunk in chunks_of(column)]
+        column = pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
     return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column
 
 
@@ -245,6 +250,13 @@ def memory_records(source: Any) -> TableRecords:
 
 
 def _array(values: Any) -> Column:
+    """A pandas column or a sequence in Arrow; as text where Arrow has no plain type for it."""
+    if hasattr(getattr(values, "dtype", None), "categories") and hasattr(values, "iloc"):
+        categories, codes = values.cat.categories, values.cat.codes.to_numpy()
+        named = _array(categories)
+        if isinstance(named.type, pa.BaseExtensionType):  # such as the intervals of pandas.cut
+            named = from_texts([str(category) for category in categories])
+        return pa.DictionaryArray.from_arrays(from_numpy(codes, codes >= 0), as_array(named))
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # mixed types, such as numbers and "-"
