@@ -17,5 +17,9 @@ class OptionError(InputError):
     """An option has a value that cannot be used, or does not fit this input."""
 
 
+class UnknownOptionError(OptionError, TypeError):
+    """A function got a keyword that it does not have, which in Python is also a TypeError."""
+
+
 class ReadOtherwiseError(Exception):
     """No fault of the user's: this way of reading does not suit the log, so another is tried."""

@@ -1,14 +1,21 @@
-"""Every option of a command that reads logs, declared once for the library and the command line."""
+"""Every option of a command that reads logs, declared once for the library and the command line.
 
+To add one, give it a field in Options, and repeat its name and type in ReadingOptions or
+AnalysisOptions, which are what editors and type checkers see. A test keeps them in step.
+"""
+
+import functools
+import inspect
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import Field, dataclass, field, fields
 from datetime import datetime, timedelta
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn, ParamSpec, TypedDict, TypeVar, get_args
 
-from optrace.errors import OptionError
+from optrace.errors import OptionError, UnknownOptionError
 from optrace.units import UNITS, unit_named
 from optrace.wording import listing
 
@@ -20,8 +27,16 @@ MOST_SERVERS = 1_000_000
 
 _UNITS = ", ".join(UNITS)
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
 
 def _option(group: str, metavar: str, text: str, default: Any = None, **more: Any) -> Any:
+    """A field of Options. `more` may give its `type` on the command line and its `choices`.
+
+    A `reading` option applies as a log is read, and the others as it is analyzed; one marked
+    `anytime` applies to both.
+    """
     reading = group in ("Columns", "Time", "Running")
     metadata = {"group": group, "metavar": metavar, "help": text, "type": str, "reading": reading}
     return field(default=default, metadata=metadata | more)
@@ -159,12 +174,102 @@ class Options:
         return {role: str(name) for role, name in given.items() if name is not None}
 
 
+class ReadingOptions(TypedDict, total=False):
+    """The keywords of `read_trace`."""
+
+    format: str | None
+    arrival: str | int | None
+    start: str | int | None
+    completion: str | int | None
+    response: str | int | None
+    wait: str | int | None
+    service: str | int | None
+    date: str | int | None
+    time: str | int | None
+    event: str | int | None
+    id: str | int | None
+    sheet: str | int | None
+    spans: str | None
+    time_unit: str | None
+    duration_unit: str | None
+    tz: str | None
+    day_first: bool
+    month_first: bool
+    decimal: str | None
+    no_dither: bool
+    initial: int | None
+    strict: bool
+    memory_limit: str | int | None
+    scheduler: Any
+
+
+class AnalysisOptions(ReadingOptions, total=False):
+    """The keywords of `analyze`, `check` and `whatif`."""
+
+    ties: str
+    since: str | float | datetime | None
+    until: str | float | datetime | None
+    where: str | Sequence[str] | None
+    by: str | int | None
+    every: str | float | timedelta | None
+    servers: int | None
+    tolerance: float | str
+    overflow: float | str
+
+
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a function of the library answer a mistyped keyword with the right one.
+
+    If it takes `**options: Unpack[...]`, its signature and its docstring also list those options.
+    """
+    signature = inspect.signature(function)
+    parameters = dict(signature.parameters)
+    known = list(parameters)
+    if keywords := parameters.pop("options", None):
+        [listed] = get_args(keywords.annotation)
+        options = [option for option in fields(Options) if option.name in listed.__annotations__]
+        known = [*parameters, *(option.name for option in fields(Options))]
+        for option in options:
+            parameters[option.name] = inspect.Parameter(
+                option.name, keywords.KEYWORD_ONLY, default=option.default, annotation=option.type
+            )
+        function.__doc__ = f"{inspect.getdoc(function)}\n\n{_described(options)}"
+
+    @functools.wraps(function)
+    def checked(*arguments: Arguments.args, **given: Arguments.kwargs) -> Result:
+        for name in given:
+            if name not in known:
+                _refuse_keyword(function.__name__, name, list(parameters)[1:])
+        return function(*arguments, **given)
+
+    vars(checked)["__signature__"] = signature.replace(parameters=list(parameters.values()))
+    return checked
+
+
+def _described(options: Iterable[Field[Any]]) -> str:
+    lines = ["Other Parameters", "----------------"]
+    for option in options:
+        kind = inspect.formatannotation(option.type).replace("collections.abc.", "")
+        default = "optional" if option.default is None else f"default {option.default!r}"
+        lines.append(f"{option.name} : {kind.removesuffix(' | None')}, {default}")
+        lines += [f"    {line}" for line in textwrap.wrap(option.metadata["help"], 72)]
+    return "\n".join(lines)
+
+
+def _refuse_keyword(function: str, name: str, names: list[str]) -> NoReturn:
+    from difflib import get_close_matches
+
+    close = get_close_matches(name.lower(), names, 1)
+    advice = f"Did you mean {close[0]}?" if close else f"It has {listing(names, most=100)}."
+    raise UnknownOptionError(f"{function}() has no option {name!r}. {advice}")
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def share(value: float | str, name: str, most: float = 1) -> float:
-    """A share written as 0.05 or as 5%, above 0 and below `most`."""
+    """Parse a fraction that is written as 0.05 or as 5%, above 0 and below `most`."""
     text = str(value).strip()
     try:
         number = float(text[:-1]) / 100 if text.endswith("%") else float(text)

@@ -1,4 +1,4 @@
-"""The Trace: one row per job, in int64 nanoseconds, and the account of how it was read."""
+"""The Trace: one row per job, in int64 nanoseconds, and a record of how it was read."""
 
 import math
 from collections.abc import Iterable
@@ -62,7 +62,7 @@ class SkipCause(Enum):
 
 @dataclass(frozen=True)
 class RowCount:
-    """Rows that were left out for one reason, and the first of them."""
+    """How many rows were left out for one reason, and where the first of them is."""
 
     reason: str
     count: int
@@ -85,7 +85,7 @@ class CoarseClock:
     tick: float  # seconds
     jobs_per_tick: float  # over the ticks that hold any
     spread: bool
-    crowded: bool  # so many jobs share a tick that the order of events is lost
+    crowded: bool  # a JSON key; code asks Input.resolution
     remedy: str
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from optrace.analysis import findings
 from optrace.analysis.contention import contention_of
@@ -26,7 +26,7 @@ from optrace.measure.events import Cut, Events
 from optrace.measure.quantities import observed_capacity
 from optrace.measure.walk import walk
 from optrace.models.distribution import Room
-from optrace.options import Options, flag
+from optrace.options import AnalysisOptions, Options, ReadingOptions, flag, public
 from optrace.read.jobs.file_rows import Labels
 from optrace.read.reader import read
 from optrace.read.times.flags import read_edge
@@ -39,13 +39,21 @@ _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in 
 _WORKING_BYTES_PER_JOB = 100
 
 
-def analyze(source: Any, **options: Any) -> Analysis:
+@public
+def analyze(source: Any, **options: Unpack[AnalysisOptions]) -> Analysis:
     """Rebuild the queue behind a log, test its assumptions and score the estimators.
 
-    `source` is a path, a glob, a folder, a list of those, an open file, a DataFrame, a dict of
-    columns, any Arrow table or stream, or a Trace. The options are the command's flags:
-    `--time-unit ms` is `time_unit="ms"`. Bad input raises an InputError.
+    The options are the command's flags: `--time-unit ms` is `time_unit="ms"`. Bad input raises
+    an InputError.
 
+    Parameters
+    ----------
+    source : path, table or Trace
+        A path, a glob, a folder, a list of those, an open file, a DataFrame, a dict of columns,
+        any Arrow table or stream, or a Trace.
+
+    Examples
+    --------
     >>> analyze({"arrival": [0, 1], "completion": [3, 4]}).quantities.n_mean
     1.5
     """
@@ -66,8 +74,15 @@ def analysis_of(source: Any, options: Mapping[str, Any], caller: str) -> Analysi
     return source
 
 
-def read_trace(source: Any, **options: Any) -> Trace:
-    """Read a log once, with all its labels, to analyze it in several ways."""
+@public
+def read_trace(source: Any, **options: Unpack[ReadingOptions]) -> Trace:
+    """Read a log once, with all its labels, to analyze it in several ways.
+
+    Parameters
+    ----------
+    source : path or table
+        Any source that `analyze` takes.
+    """
     settings = Options(**options)
     if late := _given(settings, reading=False):
         raise OptionError(f"{late[0]} is an option of analyze(), not of read_trace().")

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 from optrace.analysis.findings.assumptions import meaning
 from optrace.analysis.result import SCHEMA, Analysis, plain
@@ -14,7 +14,7 @@ from optrace.errors import InputError, OptionError
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.operational.assumptions import ASSUMPTIONS, SIGNIFICANCE, Status
 from optrace.operational.estimators import ESTIMATORS
-from optrace.options import as_list, share
+from optrace.options import AnalysisOptions, as_list, public, share
 from optrace.wording import count, listing, percent, quoted
 
 DEFAULT_MAX_ERROR = 0.1
@@ -74,6 +74,7 @@ def _named(word: str, names: list[str], flag: str) -> str:
     return found
 
 
+@public
 def check(
     source: Any,
     *,
@@ -81,7 +82,7 @@ def check(
     certain: bool = False,
     estimator: str | None = None,
     max_error: float | str | None = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> Check:
     """Pass if no required assumption is violated and the estimator is within `max_error`.
 
@@ -97,8 +98,6 @@ def check(
         The formula that must be close. With `max_error` alone, it is the recommended one.
     max_error : float or str, optional
         How close, such as `0.1` (the default) or `"10%"`.
-    **options
-        The options of `analyze`.
 
     Raises
     ------

@@ -11,7 +11,7 @@ from optrace.errors import OptionError
 from optrace.models.distribution import Tail
 from optrace.models.kendall import KendallQueue, parse_kendall
 from optrace.models.waiting import erlang_c
-from optrace.options import share
+from optrace.options import public, share
 
 _NEGLIGIBLE = 1e-12
 _LONGEST_TAIL = 100_000
@@ -42,6 +42,7 @@ class Model:
         return {"schema": 1, **vars(self), "p": list(self.p)}
 
 
+@public
 def model(
     kendall: str,
     *,

@@ -10,7 +10,7 @@ import pyarrow as pa
 from optrace.arrays import ABSENT, Floats, Ints
 from optrace.errors import OptionError
 from optrace.models.kendall import KendallQueue, parse_kendall
-from optrace.options import require_whole
+from optrace.options import public, require_whole
 from optrace.runtime.arrow import from_numpy
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.simulation.laws import LAWS, Sampler, law_named, sampler, usual_law
@@ -174,6 +174,7 @@ def _law(queue: KendallQueue, side: str, named: str | None) -> tuple[str, float]
     return name, law.least if given is None and law.least == law.most else queue.cv2(side)
 
 
+@public
 def simulate(
     kendall: str,
     *,

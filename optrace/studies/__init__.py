@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optrace.errors import OptionError
-from optrace.options import require_whole
+from optrace.options import public, require_whole
 from optrace.studies import brumfield_denning, hu, myers_vernon
 from optrace.studies.scoring import Experiment, Study
 from optrace.wording import listing, quoted
@@ -19,6 +19,7 @@ EXPERIMENTS: dict[str, Experiment] = {
 }
 
 
+@public
 def study(
     name: str,
     *,

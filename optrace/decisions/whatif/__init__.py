@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Unpack
 
 from optrace.analysis import views
 from optrace.analysis.findings.reasons import word_conflict
@@ -15,6 +15,7 @@ from optrace.decisions.whatif.scenarios import Scenario, Sizing, Work
 from optrace.errors import InputError, OptionError
 from optrace.measure.jobs import Jobs
 from optrace.measure.response import Response
+from optrace.options import AnalysisOptions, public
 from optrace.read.times.flags import read_length
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.trace import Input
@@ -35,6 +36,7 @@ class WhatIf:
         return {"schema": SCHEMA, **plain(self)}
 
 
+@public
 def whatif(
     source: Any,
     *,
@@ -42,7 +44,7 @@ def whatif(
     try_load: Values = None,
     try_speed: Values = None,
     target_p95: object = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> WhatIf:
     """Replay the log with every combination of server counts, load factors and speed factors.
 
@@ -56,8 +58,6 @@ def whatif(
         Factors on the arrival rate, and on the speed of service.
     target_p95 : str, float or timedelta, optional
         Also find the fewest servers that keep the p95 response within this, such as `"200ms"`.
-    **options
-        The options of `analyze`.
 
     Raises
     ------

@@ -12,6 +12,7 @@ from optrace.analysis.result import Analysis
 from optrace.errors import InputError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import ESTIMATORS
+from optrace.options import public
 from optrace.report import tables
 from optrace.report.plots import drawing_of
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
@@ -29,6 +30,7 @@ class _Plot:
     missing: str = ""
 
 
+@public
 def to_html(result: Analysis, command: str | None = None) -> str:
     """The report as a self-contained HTML page.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.operational.assumptions import ASSUMPTIONS
+from optrace.options import public
 from optrace.report.plots import assumptions, formulas, population, timeline
 from optrace.wording import listing, quoted
 
@@ -42,6 +43,7 @@ def drawing_of(result: Analysis, kind: str, estimator: str | None = None) -> Dra
     return formulas.budget(result, estimator) if estimator else KINDS[kind](result)
 
 
+@public
 def plot(
     result: Analysis, kind: str = "queue", ax: "Axes | None" = None, *, estimator: str | None = None
 ) -> "Axes":
