@@ -118,14 +118,15 @@ def test_the_command_writes_what_the_library_gives(name, cli, tmp_path):
     ],
 )
 def test_bad_simulations(arguments, words, cli, tmp_path):
-    assert words in cli("simulate", *RATES, *arguments, "-o", tmp_path / "t.csv", code=2).stderr
+    rates = RATES[2:] if "--arrival-rate" in arguments else RATES
+    assert words in cli("simulate", *rates, *arguments, "-o", tmp_path / "t.csv", code=2).stderr
     assert not list(tmp_path.iterdir())
 
 
 def test_an_unstable_simulation_says_so(cli):
     assert (
         "at least 3 servers"
-        in cli("simulate", "M/M/1", *RATES, "--arrival-rate", 2, "--jobs", 9).stderr
+        in cli("simulate", "M/M/1", *RATES[2:], "--arrival-rate", 2, "--jobs", 9).stderr
     )
 
 

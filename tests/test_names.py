@@ -1,0 +1,16 @@
+"""One name stands for one thing throughout the package."""
+
+import ast
+from collections import defaultdict
+
+from support import ROOT
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in sorted((ROOT / "optrace").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(str(path.relative_to(ROOT)))
+    assert "Analysis" in homes
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
