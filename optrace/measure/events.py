@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Ints, is_sorted
+from optrace.arrays import Ints
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.store import sizes
-from optrace.store.series import Series, Stored, in_memory
+from optrace.store.series import Series, in_memory
 
 
 class Cut(NamedTuple):
@@ -36,13 +36,6 @@ class Events:
     arrivals_first: bool = False  # at equal times
     compiled: bool = False  # whether to walk them with the compiled loop
 
-    @classmethod
-    def of(cls, arrival: Ints, completion: Ints, *, arrivals_first: bool) -> "Events":
-        """The events of jobs in any order; an absent time is no event."""
-        arrivals, completions = _sorted_present(arrival), _sorted_present(completion)
-        compiled = is_long(len(arrival))
-        return cls(arrivals, completions, len(arrival) - len(arrivals), arrivals_first, compiled)
-
     def n_at(self, cut: Cut) -> int:
         return self.initial + cut.arrivals - cut.completions
 
@@ -58,10 +51,6 @@ class Events:
     @property
     def _both(self) -> tuple[Series, Series]:
         return self.arrivals, self.completions
-
-    @property
-    def stored(self) -> bool:
-        return isinstance(self.arrivals, Stored)
 
     def between(self, start: Cut, end: Cut) -> "Events":
         """The events between two cuts, as if there were no others. `Cut.after` converts cuts."""
@@ -137,9 +126,3 @@ def tied_share(times: Series) -> float:
     middle = times[len(times) // 2 - min(len(times) // 2, 10_000) :][:20_000]
     sample = np.sort(in_memory(middle), kind="stable")
     return float((sample[1:] == sample[:-1]).mean()) if len(sample) > 1 else 0
-
-
-def _sorted_present(times: Ints) -> Ints:
-    # A log's times are nearly in order, which the stable sort makes use of.
-    ordered = times if is_sorted(times) else np.sort(times, kind="stable")
-    return np.ascontiguousarray(ordered[ordered.searchsorted(ABSENT, "right") :])

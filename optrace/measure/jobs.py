@@ -8,7 +8,6 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints, is_sorted
 from optrace.measure.events import Cut, Events
-from optrace.store.ordering import in_arrival_order
 from optrace.store.scans import LATEST, concatenate, rows_within, scan, task_ranges
 from optrace.store.series import Series, Stored, in_memory
 
@@ -26,10 +25,6 @@ class Jobs:
     arrival: Series
     completion: Series
     start: Series | None = None
-
-    @classmethod
-    def in_arrival_order(cls, arrival: Ints, completion: Ints, start: Ints | None = None) -> "Jobs":
-        return cls(*in_arrival_order(arrival, completion, *([] if start is None else [start])))
 
     def __len__(self) -> int:
         return len(self.arrival)

@@ -186,18 +186,18 @@ def test_compiled_and_threaded_agree_with_plain_on_a_long_trace(monkeypatch):
 
 
 @given(job_lists(), st.data())
-def test_summaries_of_pieces_merge_into_the_summary_of_the_whole(jobs, data):
+def test_adjacent_summaries_merge_into_the_summary_of_the_whole(jobs, data):
     arrival, completion = np.array([job for job in jobs if job[1] is not None] or [(0, 1)]).T
-    events = Events.of(arrival, completion, arrivals_first=False)
+    events = Events(np.sort(arrival), np.sort(completion))
     numbers = np.array([data.draw(st.integers(1, len(arrival)))])
     batching = Batching(np.append(numbers, len(arrival)), s_pivot=2, q_pivot=1)
     [cut] = events.after_completions(numbers)
-    pieces = summarize_each(events, [(events.first, cut), (cut, events.last)], 2, 1)
+    summaries = summarize_each(events, [(events.first, cut), (cut, events.last)], 2, 1)
     merged, whole = (
-        merge(pieces, batching),
+        merge(summaries, batching),
         summarize_batches(events, events.first, events.last, batching),
     )
-    for name, value in vars(replace(whole, batching=None, pieces=None)).items():
+    for name, value in vars(replace(whole, batching=None, merged_from=None)).items():
         assert value is None or np.array_equal(vars(merged)[name], value), name
 
 
