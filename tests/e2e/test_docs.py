@@ -16,7 +16,7 @@ from optrace.operational.estimators import ESTIMATORS
 from optrace.read.formats import FORMATS
 from optrace.report.plots import KINDS
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 RUNS = [
     run

@@ -197,8 +197,21 @@ def rereadable(file: LogFile, store: Store, stack: ExitStack, source: Any = None
     """Make a log such that it can be opened again. `source` is its file, if already open."""
     if file.on_disk:
         return file.absolute()
-    stream = Stream(_source(file, stack) if source is None else source, file.name)
+    stream = Stream(_Pipe(_source(file, stack)) if source is None else source, file.name)
     return replace(file, recording=Recording(stream, store))
+
+
+class _Pipe:
+    """Reads in short steps, since Python handles no signal while a buffered `read` fills up."""
+
+    def __init__(self, source: Any) -> None:
+        self._read_once = getattr(source, "read1", source.read)
+
+    def read(self, size: int) -> bytes:
+        data = bytearray()
+        while len(data) < size and (more := self._read_once(min(size - len(data), 1 << 16))):
+            data += more
+        return bytes(data)
 
 
 def _source(file: LogFile, stack: ExitStack) -> IO[bytes]:
