@@ -151,15 +151,15 @@ class Analysis(Section):
     def _periods(self) -> Periods | None:
         return self._measured.stretch.periods if self._measured.stretch else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+    def to_dict(self, *, states: bool = True) -> dict[str, Any]:
+        """What `--json` prints. `states=False` leaves out the two tables with a row for each n."""
+        by_n = ("states", "distribution") if states else ()
         return {
             "schema": SCHEMA,
             "input": plain(self.input),
             "tolerance": self.tolerance,
             **section_dict(self),
-            "states": self.states.to_pylist(),
-            "distribution": self.distribution.to_pylist(),
+            **{name: getattr(self, name).to_pylist() for name in by_n},
             **{name: plain(getattr(self, name)) for name in ("room", "contention", "load_shift")},
             **self._subsections_dict(),
             "findings": self.findings,

@@ -25,6 +25,9 @@ def analyze(
     logs: Logs,
     options: Options,
     as_json: JsonFlag = False,
+    no_states: Annotated[
+        bool, Option("--no-states", help="Leave states and distribution out of the JSON.")
+    ] = False,
     full: Annotated[bool, Option("--full", help="Add every table.")] = False,
     html: Annotated[
         str | None,
@@ -50,6 +53,6 @@ def analyze(
         note(f"Wrote {html}.")
     if as_json:
         note_cautions(trace)
-        print(to_json(result.to_dict()))
+        print(to_json(result.to_dict(states=not no_states)))
     else:
         show_report(result, Page(), full=full)

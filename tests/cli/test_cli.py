@@ -164,3 +164,10 @@ def test_an_ascii_locale(write):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     result = process("-m", "optrace", "analyze", write("start,end\n0,1e-6\n"), env=environment)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_tables_by_state_can_be_left_out_of_the_json(write, cli_json):
+    path = write("arrival,completion\n0,3\n1,4\n")
+    whole, short = cli_json("analyze", path), cli_json("analyze", path, "--no-states")
+    assert len(whole.pop("states")) == len(whole.pop("distribution")) == 3
+    assert short == whole == optrace.analyze(path).to_dict(states=False)
