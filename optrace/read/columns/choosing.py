@@ -9,7 +9,7 @@ import numpy as np
 from optrace.arrays import ABSENT, is_sorted
 from optrace.errors import AmbiguousInputError, InputError, OptionError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.columns.event_words import looks_like_events
+from optrace.read.columns.event_columns import event_fields
 from optrace.read.columns.names import meaning_of, normalized
 from optrace.read.columns.recipes import plan, roles_used
 from optrace.read.columns.records import Records
@@ -65,7 +65,9 @@ def _field(records: Records, name: str) -> Field:
 def table_format(records: Records, options: Options) -> Format:
     """Make a Format for a table of no known format, by choosing its columns."""
     chooser = _ColumnChooser(records, options)
-    times = chooser.events() or chooser.jobs()
+    times = event_fields(records, chooser.flagged) or chooser.jobs()
+    if "time" in times and chooser.cells(times["time"].names[0]).kind == CellKind.CLOCK:
+        times["time"] = replace(times["time"], date=chooser._date_column())
     taken = {name for field in times.values() for name in (*field.names, field.date)}
     return Format(
         name=records.kind,
@@ -109,36 +111,6 @@ class _ColumnChooser:
     def _holds_epochs(self, name: str) -> bool:
         quartiles = self.cells(name).numbers("point").quartiles()
         return bool(quartiles and epoch_unit(quartiles[1]) and quartiles[2] < quartiles[0] * 1.01)
-
-    def events(self) -> dict[str, Field] | None:
-        """The columns of a log with one row per event, if this is one."""
-        if "event" not in self.flagged:
-            named = self.flagged.keys() | self.found.keys()
-            kinds = [
-                n for n in self.found.get("event", []) if looks_like_events(self.records.sample(n))
-            ]
-            # A duration on every row makes each a job, and the column its outcome.
-            lengths = [n for role in ("duration", "response") for n in self.found.get(role, [])]
-            timed = "response" in self.flagged or any(
-                not self.cells(n).blank().any() for n in lengths
-            )
-            if not kinds or "time" not in named or plan(named) or timed:
-                return None
-            self.found["event"] = kinds
-        if "time" not in self.flagged and "time" not in self.found:
-            self.found["time"] = self.found.pop("date", [])
-        if not self.found.get("time") and "time" not in self.flagged:
-            raise self._unusable("the time of each event", "--time COLUMN")
-        times = {role: self._choose(role) for role in ("time", "event")}
-        # A column that numbers the rows pairs nothing.
-        self.found["id"] = [name for name in self.found.get("id", []) if self._repeats(name)]
-        return times | (
-            {"id": self._choose("id")} if self.found["id"] or "id" in self.flagged else {}
-        )
-
-    def _repeats(self, name: str) -> bool:
-        sample = as_text(self.records.sample(name))
-        return bool(len(sample.unique()) < len(sample) or "job" in name.lower())
 
     def jobs(self) -> dict[str, Field]:
         """The columns of a log with one row per job."""
