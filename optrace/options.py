@@ -23,6 +23,7 @@ STAMP_ROLES = ("arrival", "start", "completion")
 DURATION_ROLES = ("response", "wait", "service")
 COLUMN_ROLES = (*STAMP_ROLES, *DURATION_ROLES, "date", "time", "event", "id")
 
+KIND_NAMES = ("pool", "priority", "separate", "shared", "contention", "unlimited")
 MOST_SERVERS = 1_000_000
 
 _UNITS = ", ".join(UNITS)
@@ -114,6 +115,21 @@ class Options:
         "Selection", "LENGTH", "Also analyze each slice of this length: 5m, or 2000jobs."
     )
 
+    system: str | None = _option(
+        "System",
+        "KIND",
+        f"The kind of system, where you know it: {listing(KIND_NAMES, 'or')}.",
+        choices=KIND_NAMES,
+    )
+    users: int | None = _option(
+        "System", "N", "A closed loop: so many users, who each wait for a reply.", type=int
+    )
+    abandoned: str | Sequence[str] | None = _option(
+        "System", "FILTER", "The jobs that gave up, written as for --where.", multiple=True
+    )
+    refused: str | Sequence[str] | None = _option(
+        "System", "FILTER", "The jobs that were turned away, likewise.", multiple=True
+    )
     servers: int | None = _option(
         "System", "N", "The number of servers; with --by, of each group.", type=int
     )
@@ -162,6 +178,10 @@ class Options:
             self.__dict__["initial"] = require_whole(self.initial, "--initial", 0, 10_000_000)
         if self.servers is not None:
             self.__dict__["servers"] = require_whole(self.servers, "--servers", 1, MOST_SERVERS)
+        if self.users is not None:
+            self.__dict__["users"] = require_whole(self.users, "--users", 1, MOST_SERVERS)
+        if self.servers is not None and self.system in ("contention", "unlimited"):
+            raise OptionError(f"--system {self.system} has no servers to count. Drop --servers.")
         if self.memory_limit is not None:
             self.__dict__["memory_limit"] = _bytes(self.memory_limit)
         for name in ("tolerance", "overflow"):
@@ -212,6 +232,10 @@ class AnalysisOptions(ReadingOptions, total=False):
     where: str | Sequence[str] | None
     by: str | int | None
     every: str | float | timedelta | None
+    system: str | None
+    users: int | None
+    abandoned: str | Sequence[str] | None
+    refused: str | Sequence[str] | None
     servers: int | None
     tolerance: float | str
     overflow: float | str

@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.analysis.contention import contention_of
-from optrace.analysis.identify import queue_of
-from optrace.analysis.obstacles import Obstacle
-from optrace.analysis.queue import Method, Queue, ServerCount, Setting, sorted_jobs, times_of
+from optrace.analysis.identify import find_system, obstacle_of, queue_of
+from optrace.analysis.queue import Queue, Setting, sorted_jobs, times_of
+from optrace.analysis.sampling import Sampler, sample_of_jobs
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.selection import label_text
 from optrace.analysis.subsections import (
+    MOST_IDENTIFIED,
     MOST_SECTIONS,
     gets_formulas,
     load_on,
     measure_subsection,
+    sample_size,
     split_into_tasks,
 )
 from optrace.arrays import Ints
@@ -33,8 +35,11 @@ from optrace.store.blocks import Arrays
 from optrace.store.scans import call_in_memory, gather_columns, store_columns
 from optrace.store.series import Series, Stored, in_memory
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_of_jobs, merge_blocks
+from optrace.systems.identification import Given, Identified, count_alone
 from optrace.trace import Trace
 from optrace.wording import quoted
+
+_QUICK_SAMPLE = 10_000  # jobs
 
 
 class _MeasuredGroup(NamedTuple):
@@ -51,55 +56,74 @@ class _GroupAnalyzer:
     window: tuple[Cut, Cut]
     at_the_edges: Events  # an arrival at each edge where any group has one
     groups: int
+    given: Given
+    systems: dict[int, Identified]  # of the largest groups, by their numbers
 
-    def measure(self, jobs: Jobs, completions: Series) -> _MeasuredGroup:
+    def measure(self, number: int, jobs: Jobs, completions: Series) -> _MeasuredGroup:
         events, options = self.setting.events(jobs, completions), self.options
         start, end = self.window
         since = start if options.since is None else events.edge(start.time, self.at_the_edges)
         everything = Cut(len(events.arrivals), len(events.completions), end.time)
         until = everything if options.until is None else events.edge(end.time, self.at_the_edges)
-        given = (
-            None
-            if gets_formulas(len(jobs), self.groups)
-            else ServerCount(why_none=Obstacle.ONE_OF_MANY)
-        )
-        given = ServerCount(options.servers, Method.GIVEN) if options.servers else given
-        queue = queue_of(self.setting, jobs, events, (since, until), given)
+        found = self.systems.get(number) or self._count_alone(jobs, events, since, until)
+        queue = queue_of(self.setting, jobs, events, found, self.given)
         measured = measure_subsection(queue, since, until, self.groups)
         return _MeasuredGroup(measured.section, round(_pressure(measured, queue), 3))
 
+    def _count_alone(self, jobs: Jobs, events: Events, start: Cut, end: Cut) -> Identified:
+        """For a group that is not among the largest: its servers, where they are plain to see."""
+        if obstacle_of(self.setting) or not gets_formulas(len(jobs), self.groups):
+            return Identified()
+        sample = sample_of_jobs(jobs, events, start, end, _QUICK_SAMPLE)
+        return count_alone(sample, self.given) if sample else Identified()
+
     def measure_each(self, numbers: Ints, *times: Ints) -> Iterator[_MeasuredGroup]:
         """Measure groups with consecutive numbers. `numbers` gives the group of each job."""
-        numbers = numbers - numbers.min()
-        order = _stable_order(numbers)
-        for first, stop in pairwise([0, *np.cumsum(np.bincount(numbers)).tolist()]):
+        least = int(numbers.min())
+        order = _stable_order(numbers - least)
+        edges = [0, *np.cumsum(np.bincount(numbers - least)).tolist()]
+        for number, (first, stop) in enumerate(pairwise(edges), least):
             arrival, completion, *start = (column[order[first:stop]] for column in times)
-            yield self.measure(*sorted_jobs(arrival, completion, *start))
+            yield self.measure(number, *sorted_jobs(arrival, completion, *start))
 
     def measure_all(self, *columns: Ints) -> list[_MeasuredGroup]:
         return list(self.measure_each(*columns))
 
 
 def groups_of(
-    trace: Trace, everyone: Events, start: Cut, end: Cut, options: Options
+    sampler: Sampler, start: Cut, end: Cut, options: Options, given: Given
 ) -> dict[str, Section]:
     """The section of each group by its label, the bottleneck first."""
+    trace, everyone, setting = sampler.trace, sampler.events, Setting.of(sampler.trace, options)
     by, edges = str(options.by), np.array([start.time, end.time])
     tied = everyone.arrivals.searchsorted(edges) < everyone.arrivals.searchsorted(edges, "right")
-    analyzer = partial(
-        _GroupAnalyzer,
-        setting=Setting.of(trace, options),
-        options=replace(options, scheduler=None),
-        window=(start, end),
-        at_the_edges=Events(edges[tied], edges[:0]),
-    )
+
+    def analyzer(labels: list[str], jobs: Ints) -> _GroupAnalyzer:
+        largest = sorted(range(len(labels)), key=lambda n: (-jobs[n], labels[n]))[
+            : MOST_IDENTIFIED // 2
+        ]
+        sizes = {n: size for n in largest if (size := sample_size(int(jobs[n]), len(largest)))}
+        systems = {}
+        for number, size in counted(sizes.items(), "Systems", len(sizes)):
+            own = replace(sampler, group=(by, labels[number]), share=jobs[number] / jobs.sum())
+            systems[number] = find_system(own, setting, (start, end), given, size=size)
+        return _GroupAnalyzer(
+            setting=setting,
+            options=replace(options, scheduler=None),
+            window=(start, end),
+            at_the_edges=Events(edges[tied], edges[:0]),
+            groups=len(labels),
+            given=given,
+            systems=systems,
+        )
+
     if isinstance(trace, StoredTrace):
         regrouped = _Regrouped(trace, by)
         labels = regrouped.labels
-        groups = regrouped.groups(analyzer(groups=len(labels)))
+        groups = regrouped.groups(analyzer(labels, regrouped.jobs))
     else:
         labels, codes = _encoded(trace, by)
-        groups = analyzer(groups=len(labels)).measure_each(codes, *times_of(trace))
+        groups = analyzer(labels, np.bincount(codes)).measure_each(codes, *times_of(trace))
     measured = sorted(zip(labels, counted(groups, "Groups", len(labels)), strict=True))
     measured.sort(key=lambda pair: (pair[1].pressure, pair[1].section.quantities.W), reverse=True)
     return {label: group.section for label, group in measured}
@@ -170,13 +194,17 @@ class _Regrouped:
 
     def groups(self, analyzer: _GroupAnalyzer) -> Iterator[_MeasuredGroup]:
         for long, tasks in groupby(enumerate(self._tasks), lambda pair: pair[1].long):
-            inputs = (self._columns_of(index) for index, _ in tasks)
             if long:
-                yield from (analyzer.measure(*self._sorted(by_block)) for by_block in inputs)
+                for index, task in tasks:
+                    yield analyzer.measure(task.first, *self._sorted(self._columns_of(index)))
             else:
                 calls = (
-                    partial(call_in_memory, analyzer.measure_all, gather_columns(by_block))
-                    for by_block in inputs
+                    partial(
+                        call_in_memory,
+                        analyzer.measure_all,
+                        gather_columns(self._columns_of(index)),
+                    )
+                    for index, _ in tasks
                 )
                 yield from chain.from_iterable(self.store.run_in_processes(calls))
 

@@ -1,7 +1,7 @@
 """Step 2: what serves the jobs.
 
-`queue_of` finds the number of servers and the starts of service, once for a trace or a group.
-`identify` then describes those servers over one window or slice.
+`find_system` asks `systems/` about a sample, and `queue_of` puts its answer with the jobs.
+`identify` then describes that system over one window or slice.
 """
 
 from dataclasses import dataclass, replace
@@ -9,24 +9,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optrace.analysis.observe import Observation
-from optrace.analysis.obstacles import Obstacle
-from optrace.analysis.queue import CountConflict, Method, Queue, ServerCount, Setting
-from optrace.analysis.sampling import sample_jobs, spaced_samples
-from optrace.arrays import ABSENT
+from optrace.analysis.obstacles import Obstacle, Reason
+from optrace.analysis.queue import Queue, ServerCount, Setting
+from optrace.analysis.sampling import SAMPLE_JOBS, Sampler
+from optrace.analysis.system import NOTABLE_DELAY, System, system_of
 from optrace.measure.events import Cut, Events
-from optrace.measure.jobs import START, Jobs
+from optrace.measure.jobs import Jobs
 from optrace.measure.quantities import ratio
-from optrace.measure.workload import TimeSplit, busy_server_time, served, split_of
-from optrace.store.scans import concatenate, greatest, scan, scan_ranges
-from optrace.systems import overtaking, pool
-from optrace.systems.pool import NoCount
+from optrace.measure.workload import TimeSplit, busy_server_time, served, served_in_turn, split_of
+from optrace.store.scans import concatenate
+from optrace.systems.contract import Kind, Order, Unidentified
+from optrace.systems.fit import Fit
+from optrace.systems.identification import (
+    Conflict,
+    Given,
+    Identified,
+    Method,
+)
+from optrace.systems.identification import identify as identify_sample
+from optrace.systems.kinds import Pool
 from optrace.trace import Resolution
 from optrace.units import TIME_LIMIT
-
-_STARTS_SAMPLE = 100_000  # jobs
-_OVERTAKING_SAMPLES = (40_000, 400_000)  # the larger only if the smaller leaves it open
-_COMPARE_PLACES_FROM = 2000  # jobs
-_TESTED_RANGES, _TESTED_JOBS = 32, 100_000  # in each; enough to test a count against
 
 
 @dataclass(frozen=True)
@@ -48,21 +51,101 @@ class Servers:
 class Identification:
     """The system over one window."""
 
+    system: System
     servers: Servers
     served: Jobs | None  # the finished jobs whose start of service is known
 
 
+def obstacle_of(setting: Setting) -> Obstacle | None:
+    """What keeps the log's jobs from showing their system one by one."""
+    if setting.resolution is Resolution.ORDER_UNKNOWN:
+        return Obstacle.ORDER_UNKNOWN
+    if not setting.paired:
+        return Obstacle.UNPAIRED
+    return None if setting.resolution is Resolution.FINE else Obstacle.COARSE_STAMPS
+
+
+def find_system(
+    sampler: Sampler,
+    setting: Setting,
+    window: tuple[Cut, Cut],
+    given: Given,
+    *,
+    size: int = SAMPLE_JOBS,
+    likely: Kind | None = None,
+) -> Identified:
+    """The system in a window, from a sample of about `size` jobs."""
+    if obstacle_of(setting):
+        return Identified()
+    sample = sampler.draw(*window, size)
+    if sample is None:
+        backlog = sampler.events.n_at(window[0]) > size or window[1].arrivals > size
+        return Identified(
+            why_not=Unidentified.LONG_BACKLOG if backlog else Unidentified.TOO_FEW_JOBS
+        )
+    found = identify_sample(sample, given, likely)
+    fit = found.fit
+    in_part = size == SAMPLE_JOBS < (window[1].arrivals - window[0].arrivals) * sampler.share
+    if fit and in_part and fit.loses_jobs:
+        # The sample leans toward the busiest stretch, so the losses are counted in the log.
+        return replace(found, fit=fit.with_shares(*sampler.shares_lost(*window)))
+    return found
+
+
+def queue_of(
+    setting: Setting, jobs: Jobs, events: Events, found: Identified, given: Given
+) -> Queue:
+    """The queue of these jobs. Those of a plain first-come pool get their starts recovered."""
+    count = count_of(found, given, obstacle_of(setting))
+    supposed = None
+    recoverable = setting.paired and setting.resolution is not Resolution.ORDER_UNKNOWN
+    if count.servers and recoverable and jobs.start is None and _is_plain_pool(found.fit):
+        recovered = _with_recovered_starts(jobs, events, count.servers)
+        if recovered is not None:
+            jobs, supposed = recovered, count.servers
+        elif given.servers and not found.conflict:
+            found = replace(found, conflict=Conflict(Method.OVERTAKING))
+    return Queue(
+        events=events,
+        jobs=jobs if setting.paired else None,
+        count=count,
+        system=found,
+        starts_suppose=supposed,
+        resolution=setting.resolution,
+        tolerance=setting.tolerance,
+    )
+
+
+def count_of(found: Identified, given: Given, obstacle: Reason | None = None) -> ServerCount:
+    if given.servers:
+        return ServerCount(given.servers, Method.GIVEN)
+    if found.fit and found.method and found.fit.kind.servers:
+        return ServerCount(found.fit.kind.servers, found.method)
+    if found.kind:
+        varies = found.kind.staffing is not None
+        return ServerCount(
+            why_none=Unidentified.CHANGES_OVER_TIME if varies else Unidentified.NO_SERVERS
+        )
+    return ServerCount(why_none=found.why_not or obstacle or Obstacle.ONE_OF_MANY)
+
+
 def identify(queue: Queue, observation: Observation) -> Identification:
     """How busy the queue's servers were in the observed window, and how long jobs waited."""
-    count, method, _ = queue.count
+    (count, method, _), fit = queue.count, queue.system.fit if queue.system.kind else None
     q, utilization = observation.quantities, None
-    jobs = served(observation.finished) if observation.finished else None
+    starts_hold = queue.starts_suppose is None or (
+        queue.starts_suppose == count and _is_plain_pool(fit)
+    )
+    jobs = served(observation.finished) if observation.finished and starts_hold else None
     split = split_of(jobs) if jobs else TimeSplit()
     if count:
         busy = busy_server_time(observation.summary, count)
         utilization = ratio(busy, count * q.T)
         if not jobs and not queue.order_unknown:  # the areas under n(t) still split the time
             split = TimeSplit(wait_mean=ratio(q.W - busy, q.C), service_mean=ratio(busy, q.C))
+    if fit and fit.kind.staffing and not _is_plain_pool(fit):
+        utilization = fit.utilization(q.Y0 or 0)
+        split = split if jobs else _split_of(fit, q.R)
     servers = Servers(
         count=count,
         inferred=method is Method.OVERTAKING,
@@ -74,78 +157,29 @@ def identify(queue: Queue, observation: Observation) -> Identification:
         service_CV2=split.service_CV2,
         arrival_CV2=observation.arrival_CV2,
     )
-    return Identification(servers, jobs)
+    return Identification(system_of(queue.system, count), servers, jobs)
 
 
-def queue_of(
-    setting: Setting, jobs: Jobs, events: Events, window: tuple[Cut, Cut], given: ServerCount | None
-) -> Queue:
-    """The queue of these jobs. Unless it is `given`, the count comes from those in the window."""
-    count = given or _count_servers(setting, jobs, window)
-    conflict = None
-    if count.servers and setting.paired and setting.resolution is not Resolution.ORDER_UNKNOWN:
-        if jobs.start is None:
-            recovered = _with_recovered_starts(jobs, events, count.servers)
-            conflict = CountConflict(Method.OVERTAKING) if recovered is None else None
-            jobs = jobs if recovered is None else recovered
-        elif given:
-            shown = _count_from_starts(jobs.present_between(*window))
-            if isinstance(shown, int) and shown != count.servers:
-                conflict = CountConflict(Method.STARTS, shown)
-    return Queue(
-        events=events,
-        jobs=jobs if setting.paired else None,
-        count=count,
-        count_conflict=conflict,
-        resolution=setting.resolution,
-        tolerance=setting.tolerance,
+def _is_plain_pool(fit: Fit | None) -> bool:
+    """Whether every job takes its turn at a fixed number of servers, as is supposed with no fit."""
+    if fit is None:
+        return True
+    delayed = fit.delay_seconds > NOTABLE_DELAY * fit.work_mean
+    return fit.kind == Pool(fit.kind.servers, Order.FCFS) and not (fit.loses_jobs or delayed)
+
+
+def _split_of(fit: Fit, response: float | None) -> TimeSplit:
+    """Time that a job loses to others counts as waiting, also where it only runs slower."""
+    rows = fit.sample.scored
+    waits = fit.sample.response[rows] - fit.work[rows]
+    everyone = rows.sum() == fit.sample.whole.sum()
+    wait = max(response - fit.work_mean - fit.delay_seconds, 0) if everyone and response else None
+    return TimeSplit(
+        wait_mean=float(waits.mean()) if wait is None else wait,
+        waited=float((waits > fit.sample.tick).mean()),
+        service_mean=fit.work_mean,
+        service_CV2=fit.work_cv2,
     )
-
-
-def _count_servers(setting: Setting, jobs: Jobs, window: tuple[Cut, Cut]) -> ServerCount:
-    if setting.resolution is Resolution.ORDER_UNKNOWN:
-        return ServerCount(why_none=Obstacle.ORDER_UNKNOWN)
-    if not setting.paired:
-        return ServerCount(why_none=Obstacle.UNPAIRED)
-    if setting.resolution is not Resolution.FINE:
-        return ServerCount(why_none=Obstacle.COARSE_STAMPS)
-    present = jobs.present_between(*window)
-    if jobs.start is None:
-        found, method = _count_from_overtaking(present.whole()), Method.OVERTAKING
-    else:
-        found, method = _count_from_starts(present), Method.STARTS
-    return ServerCount(found, method) if isinstance(found, int) else ServerCount(why_none=found)
-
-
-def _count_from_starts(jobs: Jobs) -> int | NoCount:
-    jobs = jobs.arrived().where(START, ABSENT + 1)
-    if not len(jobs):
-        return NoCount.FEW_WAITS
-    samples = sample_jobs(jobs, _STARTS_SAMPLE)
-    if any(sample.completion.min() == ABSENT for sample in samples):
-        end = max(map(greatest, jobs.columns))  # an unfinished job holds its server until then
-        samples = [
-            s._replace(completion=np.where(s.completion == ABSENT, end, s.completion))
-            for s in samples
-        ]
-    return pool.count_from_starts(samples)
-
-
-def _count_from_overtaking(jobs: Jobs) -> int | NoCount:
-    if len(jobs) <= overtaking.MIN_WAITERS:
-        return NoCount.FEW_WAITS
-    for size in _OVERTAKING_SAMPLES:
-        samples = sample_jobs(jobs, size, overtaking.MOST_SERVERS)
-        found = overtaking.count_from_overtaking(samples)
-        if len(jobs) <= size or found not in (NoCount.NO_CLEAR_FIT, NoCount.FEW_WAITS):
-            break
-    if isinstance(found, int) and len(jobs) >= _COMPARE_PLACES_FROM:
-        if len(samples) == 1:
-            samples = spaced_samples(jobs, len(jobs), overtaking.MOST_SERVERS)
-        others = (overtaking.count_from_overtaking([sample]) for sample in samples)
-        if any(isinstance(other, int) and abs(other - found) > found / 10 for other in others):
-            return NoCount.CHANGES_OVER_TIME
-    return found
 
 
 def _with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | None:
@@ -157,11 +191,5 @@ def _with_recovered_starts(jobs: Jobs, events: Events, servers: int) -> Jobs | N
     jobs = jobs.completed()
     free_at_first = np.full(min(servers, len(jobs)), -TIME_LIMIT)
     freed = concatenate([free_at_first, events.completions[: len(jobs) - len(free_at_first)]])
-    columns = jobs.arrival, jobs.completion, freed
-    if len(jobs) > _TESTED_JOBS:
-        step = len(jobs) // _TESTED_RANGES + 1
-        ranges = [slice(at, at + min(step, _TESTED_JOBS)) for at in range(0, len(jobs), step)]
-        sums = scan_ranges(pool.lateness, ranges, *columns)
-    else:
-        sums = scan(pool.lateness, *columns)
-    return replace(jobs, start=freed) if pool.served_in_turn(sums) else None
+    jobs = replace(jobs, start=freed)
+    return jobs if served_in_turn(jobs) else None

@@ -5,7 +5,7 @@ from enum import StrEnum, auto
 from typing import TypeAlias
 
 from optrace.measure.stretch import NoStretch
-from optrace.systems.pool import NoCount
+from optrace.systems.contract import Unidentified
 
 
 class Obstacle(StrEnum):
@@ -18,7 +18,7 @@ class Obstacle(StrEnum):
     ONE_OF_MANY = auto()  # a short slice or group among thousands
 
 
-Reason: TypeAlias = Obstacle | NoStretch | NoCount
+Reason: TypeAlias = Obstacle | NoStretch | Unidentified
 
 
 @dataclass(frozen=True)

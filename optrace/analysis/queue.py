@@ -1,7 +1,6 @@
 """One queue: its events, its jobs, its servers, and how it is to be judged."""
 
-from dataclasses import dataclass, replace
-from enum import StrEnum, auto
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +14,8 @@ from optrace.runtime.arrow import to_numpy
 from optrace.store.ordering import in_arrival_order
 from optrace.store.series import Series
 from optrace.store.traces import StoredTrace, merge_blocks
+from optrace.systems.identification import Conflict, Identified, Method
 from optrace.trace import Resolution, Trace
-
-
-class Method(StrEnum):
-    """Where a number of servers comes from. Each equals its name in lower case."""
-
-    GIVEN = auto()
-    STARTS = auto()
-    OVERTAKING = auto()
-
-    __repr__ = str.__repr__
 
 
 class ServerCount(NamedTuple):
@@ -36,27 +26,27 @@ class ServerCount(NamedTuple):
     why_none: Reason | None = None
 
 
-class CountConflict(NamedTuple):
-    """The evidence that speaks against a number of servers."""
-
-    evidence: Method
-    servers: int | None = None  # the number that it shows instead, if any
-
-
 @dataclass(frozen=True)
 class Queue:
-    """The whole trace or one group. Its slices share its number of servers."""
+    """The whole trace, a group or a slice, with the system that serves it."""
 
     events: Events
     jobs: Jobs | None  # None where the log does not pair them. With recovered starts, no unfinished
     count: ServerCount
-    count_conflict: CountConflict | None = None
+    system: Identified = field(default_factory=Identified)
+    starts_suppose: int | None = None  # the servers that its starts were recovered for
     resolution: Resolution = Resolution.FINE
     tolerance: float = 0.05
 
     @property
     def order_unknown(self) -> bool:
         return self.resolution is Resolution.ORDER_UNKNOWN
+
+    @property
+    def count_conflict(self) -> Conflict | None:
+        """The evidence against a kind or a number of servers that was given."""
+        conflict = self.system.conflict
+        return conflict if conflict and conflict.users is None else None
 
     def between(self, start: Cut, end: Cut) -> "Queue":
         """The queue with only the events and jobs between two cuts. `Cut.after` converts cuts."""
@@ -91,9 +81,15 @@ class Setting(NamedTuple):
         return Events(arrivals, completions, initial, self.arrivals_first, self.compiled)
 
 
+def has_starts(trace: Trace) -> bool:
+    if isinstance(trace, StoredTrace):
+        return trace.has_starts
+    return "start" in trace.table.column_names and trace.table["start"].null_count < len(trace)
+
+
 def times_of(trace: Trace) -> list[Ints]:
     """Arrivals, completions, and any starts, in the log's order."""
-    logged = "start" in trace.table.column_names and trace.table["start"].null_count < len(trace)
+    logged = has_starts(trace)
     return [
         to_numpy(trace.table[name]) for name in ("arrival", "completion", "start")[: 2 + logged]
     ]

@@ -12,10 +12,12 @@ from optrace.analysis.findings.happened import on_contention, on_shift, what_hap
 from optrace.analysis.findings.reading import what_was_read
 from optrace.analysis.findings.sections import on_filters, on_groups, on_room, on_slices
 from optrace.analysis.findings.why_not import why_not_the_others
-from optrace.analysis.identify import queue_of
+from optrace.analysis.identify import find_system, queue_of
 from optrace.analysis.observe import walk_window
-from optrace.analysis.queue import Method, ServerCount, Setting, jobs_of
+from optrace.analysis.outcomes import OutcomeRules
+from optrace.analysis.queue import Setting, jobs_of
 from optrace.analysis.result import Analysis
+from optrace.analysis.sampling import Sampler
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
 from optrace.analysis.shifts import load_shift
@@ -33,6 +35,7 @@ from optrace.read.times.flags import read_edge
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.traces import StoredTrace, store_trace
+from optrace.systems.identification import Given
 from optrace.trace import Resolution, Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
@@ -122,21 +125,22 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     setting, (jobs, completions) = Setting.of(trace, options), jobs_of(trace)
     events = setting.events(jobs, completions)
     start, end = window_of(trace, events, options)
-    # With --by, the given number of servers is each group's.
-    known = options.servers and options.by is None
-    given = ServerCount(options.servers, Method.GIVEN) if known else None
+    given = Given(options.system, options.servers, options.users)
+    of_whole = given if options.by is None else Given()  # with --by, what is given is each group's
+    sampler = Sampler(trace, events, OutcomeRules.of(trace, options))
     # The walk is compiled work, and fills the cores while the rest waits for the GIL.
     walking = start_in_thread(partial(walk_window, events, start, end)) if events.compiled else None
-    queue = queue_of(setting, jobs, events, (start, end), given)
+    found = find_system(sampler, setting, (start, end), of_whole)
+    queue = queue_of(setting, jobs, events, found, of_whole)
     shift = load_shift(events, start, end)
     measured = measure_section(queue, start, end, get_walk=walking)
     slices = groups = None
     if options.every is not None:
-        slices = slices_of(queue, start, end, options.every, trace.clock)
+        slices = slices_of(queue, sampler, setting, (start, end), options.every, of_whole)
     if options.by is not None:
         from optrace.analysis.groups import groups_of
 
-        groups = groups_of(trace, events, start, end, options)
+        groups = groups_of(sampler, start, end, options, given)
     section, window = measured.section, measured.summary
     contention = None
     if trace.input.resolution in (Resolution.FINE, Resolution.COARSE):

@@ -1,45 +1,201 @@
-"""Bounded samples of a trace's jobs, as the plain arrays that `systems/` takes."""
+"""Draws the sample that `systems/` works from, which is bounded however long the log is."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from optrace.arrays import Ints
-from optrace.measure.jobs import COMPLETION, Jobs, joined
-from optrace.store.scans import scan
-from optrace.systems.pool import JobSample
+from optrace.analysis.outcomes import OutcomeRules
+from optrace.analysis.selection import label_text
+from optrace.arrays import ABSENT, Column, Ints
+from optrace.measure.events import Cut, Events
+from optrace.measure.jobs import Jobs
+from optrace.runtime.arrow import (
+    as_array,
+    concat_columns,
+    from_numpy,
+    text_scalar,
+    to_numpy,
+)
+from optrace.simulation.kernels import ABANDONED, REFUSED
+from optrace.store.scans import BlockStats
+from optrace.store.traces import StoredTrace
+from optrace.systems.sample import JobExcerpt, Label, Sample
+from optrace.trace import Trace
 
-_PLACES = 4
+SAMPLE_JOBS = 25_000
+"""A window with no more jobs is taken whole."""
 
+_EXCERPTS = 5
+_PROBES = 256  # of n(t), to find where it is busiest
+_MOST_LABELS = 12
 
-def sample_jobs(jobs: Jobs, size: int, most_present: int | None = None) -> list[JobSample]:
-    """All the jobs as one sample if there are at most `size`, and else `spaced_samples`."""
-    return [_loaded(jobs, 0)] if len(jobs) <= size else spaced_samples(jobs, size, most_present)
-
-
-def spaced_samples(jobs: Jobs, size: int, most_present: int | None = None) -> list[JobSample]:
-    """About `size` jobs, from a few evenly spaced places in the trace.
-
-    Where more than `most_present` earlier jobs are still present, those that leave last stand for
-    them all, and the sample has no starts.
-    """
-    length, samples = size // _PLACES, []
-    for first in np.linspace(0, len(jobs) - length, _PLACES).astype(int).tolist():
-        now, own = int(jobs.arrival[first]), jobs.take(slice(first, first + length))
-        present = jobs.take(slice(first)).where(COMPLETION, now + 1, absent=True)
-        if most_present and len(present) > most_present:
-            latest = partial(_latest, most_present)
-            completions = latest(np.concatenate(list(scan(latest, present.completion))))
-            present, own = Jobs(np.full(most_present, now), completions), replace(own, start=None)
-        samples.append(_loaded(joined([present, own]), len(present)))
-    return samples
-
-
-def _loaded(jobs: Jobs, first: int) -> JobSample:
-    arrival, completion, *start = jobs.arrays()
-    return JobSample(first, arrival, completion, start[0] if start else None)
+Range = tuple[int, int]
+Result = TypeVar("Result")
 
 
-def _latest(count: int, times: Ints) -> Ints:
-    return np.sort(times, kind="stable")[-count:].copy()
+@dataclass(frozen=True)
+class Sampler:
+    """Draws from a trace, or from the jobs in it that have one value of a label."""
+
+    trace: Trace
+    events: Events  # of the whole trace
+    rules: OutcomeRules
+    group: tuple[str, str] | None = None  # the label and its value
+    share: float = 1.0  # of the trace's jobs that the group has
+
+    def draw(self, start: Cut, end: Cut, size: int = SAMPLE_JOBS) -> Sample | None:
+        """None if every stretch of the window lies behind a backlog that is longer than itself."""
+        parts = self._parts(start, end, size)
+        if not parts:
+            return None
+        rules = self.rules.fitted_to(list(parts.values()))
+        excerpts = [_excerpt(jobs, *edges, rules) for edges, jobs in parts.items()]
+        return Sample.of(excerpts, _labels(list(parts.values()), rules))
+
+    def shares_lost(self, start: Cut, end: Cut) -> tuple[float, float]:
+        """The shares of all the window's jobs that gave up, and that were turned away."""
+        rules = self.rules.fitted_to(list(self._parts(start, end, SAMPLE_JOBS).values()))
+        take = partial(_count_outcomes, (start.time, end.time), self.group, rules)
+        counts = np.sum(self._on_blocks(take, [(start.time, end.time)]), axis=0)
+        return float(counts[ABANDONED] / counts.sum()), float(counts[REFUSED] / counts.sum())
+
+    def _parts(self, start: Cut, end: Cut, size: int) -> dict[Range, Trace]:
+        """The jobs of each excerpt that has any."""
+        trace, ranges = self.trace, ranges_of(self.events, start, end, round(size / self.share))
+        take = partial(_rows_present, ranges, self.group, self.events.last.time)
+        found = self._on_blocks(take, ranges) if ranges else []
+        tables = (_in_order([own[index] for own in found]) for index in range(len(ranges)))
+        return {
+            edges: Trace._of(table, trace.input, trace.clock, trace.paired)
+            for edges, table in zip(ranges, tables, strict=True)
+            if table.num_rows
+        }
+
+    def _on_blocks(self, take: Callable[[Trace], Result], ranges: Sequence[Range]) -> list[Result]:
+        """`take` of each block that may hold a job of these ranges."""
+        trace = self.trace
+        if not isinstance(trace, StoredTrace):
+            return [take(trace)]
+        blocks = zip(trace.blocks, trace.block_loaders(), strict=True)
+        loaders = (load for block, load in blocks if _may_reach(block.contents.stats, ranges))
+        return list(trace.store.run(partial(_of_block, take, load) for load in loaders))
+
+
+def ranges_of(events: Events, start: Cut, end: Cut, size: int) -> list[Range]:
+    """The whole window, or stretches that are evenly spaced over it and one where it is busiest."""
+    first, arrivals = start.arrivals, end.arrivals - start.arrivals
+    if arrivals <= size:
+        return [(start.time, end.time)] if events.n_at(start) <= 2 * size else []
+    length = size * 4 // 5 // _EXCERPTS
+    probes = first + np.linspace(0, arrivals - length - 1, _PROBES).astype(np.int64)
+    since, until = events.arrivals[probes], events.arrivals[probes + length]
+    middles = probes + length // 2
+    backlog = events.initial + probes - events.completions.searchsorted(since)
+    crowd = events.initial + middles - events.completions.searchsorted(events.arrivals[middles])
+    usable = np.flatnonzero((backlog <= length) & (until > since))
+    if not len(usable):
+        return []
+    spaced = usable[np.linspace(0, len(usable) - 1, _EXCERPTS - 1).astype(int)]
+    ranges: list[Range] = []
+    for index in sorted({*spaced.tolist(), int(usable[crowd[usable].argmax()])}):
+        if ranges and since[index] <= ranges[-1][1]:
+            ranges[-1] = ranges[-1][0], int(until[index])
+        else:
+            ranges.append((int(since[index]), int(until[index])))
+    return ranges
+
+
+def sample_of_jobs(jobs: Jobs, events: Events, start: Cut, end: Cut, size: int) -> Sample | None:
+    """A sample with no labels, from jobs that are at hand."""
+    excerpts = []
+    for since, until in ranges_of(events, start, end, size):
+        present = jobs.present_between(Cut(0, 1, since), Cut(0, 0, until))
+        present = present.completed() if present.start is None else present
+        arrival, completion, *starts = present.arrays()
+        if len(arrival):
+            excerpts.append(JobExcerpt(since, until, arrival, completion, *starts))
+    return Sample.of(excerpts) if excerpts else None
+
+
+def _may_reach(stats: BlockStats, ranges: Sequence[Range]) -> bool:
+    (_, earliest, _), (_, least, latest) = stats["arrival"], stats["completions"]
+    return any(earliest <= b and (latest >= a or least == ABSENT) for a, b in ranges)
+
+
+def _of_block(take: Callable[[Trace], Result], load: Callable[[], Trace]) -> Result:
+    return take(load())
+
+
+def _rows_present(
+    ranges: Sequence[Range], group: tuple[str, str] | None, end: int, trace: Trace
+) -> list[pa.Table]:
+    table = trace.table
+    arrival, completion = to_numpy(table["arrival"]), to_numpy(table["completion"])
+    # With no start to show that it was served, a job with no completion may only have been lost.
+    if "start" in table.column_names:
+        completion = np.where(
+            (completion == ABSENT) & (to_numpy(table["start"]) != ABSENT), end, completion
+        )
+    tables = []
+    for since, until in ranges:
+        own = table.filter(from_numpy((arrival <= until) & (completion >= since)))
+        if group and own.num_rows:
+            values = label_text(Trace._of(own, trace.input, trace.clock, True), group[0], "--by")
+            own = own.filter(pc.equal(values, text_scalar(group[1])))
+        tables.append(own)
+    return tables
+
+
+def _count_outcomes(
+    window: Range, group: tuple[str, str] | None, rules: OutcomeRules, trace: Trace
+) -> Ints:
+    [table] = _rows_present([window], group, window[1], trace)
+    jobs = Trace._of(table, trace.input, trace.clock, trace.paired)
+    return np.bincount(rules.outcomes(jobs) if len(jobs) else np.zeros(0, int), minlength=3)
+
+
+def _in_order(tables: Sequence[pa.Table]) -> pa.Table:
+    """The rows in an order that does not depend on how they are stored."""
+    if not (tables := [table for table in tables if table.num_rows]):
+        return pa.table({})
+    names = tables[0].column_names
+    table = pa.table({name: concat_columns([part[name] for part in tables]) for name in names})
+    order = np.lexsort([to_numpy(table[name]) for name in ("completion", "arrival")])
+    return table.take(from_numpy(order))
+
+
+def _excerpt(jobs: Trace, since: int, until: int, rules: OutcomeRules) -> JobExcerpt:
+    table = jobs.table
+    logged = "start" in table.column_names and rules.has_starts
+    return JobExcerpt(
+        since=since,
+        until=until,
+        arrival=to_numpy(table["arrival"]),
+        completion=to_numpy(table["completion"]),
+        start=to_numpy(table["start"]) if logged else None,
+        outcome=rules.outcomes(jobs),
+    )
+
+
+def _labels(parts: Sequence[Trace], rules: OutcomeRules) -> dict[str, Label]:
+    """Those whose values many jobs share. An outcome says nothing of a job beforehand."""
+    labels = {}
+    for name in parts[0].labels:
+        if name not in rules.labels:
+            label = _encoded(concat_columns([label_text(part, name, "") for part in parts]))
+            if 1 < len(label.values) <= len(label.codes) / 3:
+                labels[name] = label
+    return dict(list(labels.items())[:_MOST_LABELS])
+
+
+def _encoded(values: Column) -> Label:
+    encoded = as_array(values).dictionary_encode()
+    codes: Ints = to_numpy(encoded.indices)
+    order = np.argsort(-np.bincount(codes), kind="stable")
+    texts = encoded.dictionary.take(from_numpy(order)).to_pylist()
+    return Label(np.argsort(order)[codes], tuple(texts))

@@ -11,6 +11,7 @@ from optrace.analysis.observe import Aligned, Observation, Walk, Window, observe
 from optrace.analysis.obstacles import Obstacle, Obstacles
 from optrace.analysis.queue import Queue
 from optrace.analysis.recommend import Recommendation, recommend
+from optrace.analysis.system import System
 from optrace.measure.events import Cut
 from optrace.measure.moments import Service
 from optrace.measure.quantities import Quantities
@@ -56,6 +57,7 @@ class Section:
     overloaded: bool = False  # the backlog grew for as long as jobs arrived
     response: Response | None = None
     servers: Servers
+    system: System = field(default_factory=System)
     unavailable: dict[str, str] = field(default_factory=dict)  # by field, the reason in words
     obstacles: Obstacles = field(default=Obstacles(), repr=False)  # the same for code; not in JSON
 
@@ -115,6 +117,7 @@ def measure_section(
         overloaded=observation.overloaded,
         response=observation.response,
         servers=system.servers,
+        system=system.system,
         unavailable=word_obstacles(obstacles),
         obstacles=obstacles,
     )

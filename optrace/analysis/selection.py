@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -34,16 +34,20 @@ class Filter(NamedTuple):
 
 
 def filters_of(options: Options) -> list[Filter]:
-    return [_parsed(str(text)) for text in as_list(options.where)]
+    return parse_filters(options.where, "--where")
 
 
-def _parsed(text: str) -> Filter:
+def parse_filters(given: str | Sequence[str] | None, flag: str) -> list[Filter]:
+    return [_parsed(str(text), flag) for text in as_list(given)]
+
+
+def _parsed(text: str, flag: str) -> Filter:
     found = re.fullmatch(r"\s*([^=~!<>]+?)\s*(==?|!=|!~|~|[<>]=?)\s*(.*?)\s*", text, re.DOTALL)
     if not found or (found[2] in _COMPARISONS and not re.fullmatch(_NUMBER, found[3])):
         raise OptionError(
-            f"--where {quoted(text)} is not a filter. Write LABEL=VALUE, LABEL!=VALUE, "
+            f"{flag} {quoted(text)} is not a filter. Write LABEL=VALUE, LABEL!=VALUE, "
             "LABEL~PATTERN, LABEL!~PATTERN, or LABEL>=NUMBER (also >, <, <=), as in "
-            "--where status=200 or --where 'path~^/api'."
+            f"{flag} status=200 or {flag} 'path~^/api'."
         )
     return Filter(found[1], found[2].replace("==", "="), found[3])
 
@@ -51,7 +55,12 @@ def _parsed(text: str) -> Filter:
 def labels_wanted(options: Options) -> dict[str, str]:
     """The labels that the options use, each with the flag that does."""
     by = {} if options.by is None else {str(options.by): "--by"}
-    return {one.label: "--where" for one in filters_of(options)} | by
+    given = {
+        "--where": options.where,
+        "--abandoned": options.abandoned,
+        "--refused": options.refused,
+    }
+    return {one.label: flag for flag in given for one in parse_filters(given[flag], flag)} | by
 
 
 def label_text(trace: Trace, wanted: str, flag: str) -> Column:
@@ -94,8 +103,8 @@ def _selected_block(load: Callable[[], Trace], filters: list[Filter]) -> tuple[A
 
 
 def _selected(trace: Trace, filters: list[Filter]) -> Trace:
-    passes = [_passes(label_text(trace, one.label, "--where"), one) for one in filters]
-    table = trace.table.filter(from_numpy(np.logical_and.reduce(passes)))
+    passing = [passes(trace, one, "--where") for one in filters]
+    table = trace.table.filter(from_numpy(np.logical_and.reduce(passing)))
     return Trace._of(table, trace.input, trace.clock, trace.paired)
 
 
@@ -117,7 +126,9 @@ def _no_match(trace: Trace, filters: list[Filter]) -> OptionError:
     )
 
 
-def _passes(values: Column, one: Filter) -> Mask:
+def passes(trace: Trace, one: Filter, flag: str) -> Mask:
+    """Whether each job of a trace in memory passes the filter."""
+    values = label_text(trace, one.label, flag)
     if one.relation in _COMPARISONS:
         numbers = to_numpy(extract(values, f"^(?P<v>{_NUMBER})$").cast(pa.float64()), np.nan)
         passing: Mask = _COMPARISONS[one.relation](numbers, float(one.value))
@@ -130,7 +141,7 @@ def _passes(values: Column, one: Filter) -> Mask:
         )
     except pa.ArrowInvalid as fault:
         raise OptionError(
-            f"--where {quoted(''.join(one))}: the pattern is not a regular expression "
+            f"{flag} {quoted(''.join(one))}: the pattern is not a regular expression "
             f"({printable(str(fault))}). For an exact value, use = in place of ~."
         ) from None
     return ~hit if one.relation.startswith("!") else hit

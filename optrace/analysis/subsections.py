@@ -6,16 +6,22 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from optrace.analysis.queue import Queue
+from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.analysis.section import Measured, Section, measure_section
 from optrace.measure.events import Cut
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.store import sizes
+from optrace.systems.identification import FEWEST_JOBS
 
 MOST_SECTIONS = 200_000
 MANY_SECTIONS = 2_000
 """With more slices or groups than this, those too short for a verdict get no formulas either."""
 
+MOST_IDENTIFIED = 60
+"""The most slices or groups that have their own system found."""
+
 _MOST_PER_TASK = 200
+_SAMPLED_IN_ALL, _SMALLEST_SAMPLE = 60_000, 2500  # jobs
 
 
 class TaskRange(NamedTuple):
@@ -34,6 +40,13 @@ def split_into_tasks(jobs: Sequence[int]) -> Iterator[TaskRange]:
         if total + following > sizes.BLOCK_ROWS or stop - first >= _MOST_PER_TASK:
             yield TaskRange(first, stop, long=total > sizes.BLOCK_ROWS)
             first, total = stop, 0
+
+
+def sample_size(jobs: int, sections: int) -> int:
+    """The jobs to find the system of one slice or group from. 0 if it does not get its own."""
+    if jobs < FEWEST_JOBS or sections > MOST_IDENTIFIED:
+        return 0
+    return min(max(_SAMPLED_IN_ALL // sections, _SMALLEST_SAMPLE), SAMPLE_JOBS)
 
 
 def gets_formulas(jobs: int, sections: int) -> bool:

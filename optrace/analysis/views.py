@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from optrace.analysis.queue import CountConflict
 from optrace.analysis.result import Analysis
 from optrace.arrays import Ints
 from optrace.measure.envelope import Envelope, envelope
 from optrace.measure.jobs import Jobs
 from optrace.measure.periods import Periods
+from optrace.systems.identification import Conflict, Identified
 from optrace.trace import Clock
 
 if TYPE_CHECKING:
@@ -80,7 +80,12 @@ def served_jobs(result: Analysis) -> Jobs | None:
     return result._measured.identification.served
 
 
-def count_conflict(result: Analysis) -> CountConflict | None:
+def identified(result: Analysis) -> Identified:
+    """The fitted system with its sample, its alternatives and its checks."""
+    return result._queue.system
+
+
+def count_conflict(result: Analysis) -> Conflict | None:
     return result._queue.count_conflict
 
 

@@ -29,10 +29,10 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         rest = super().parse_args(ctx, list(args))
-        self._refuse_repeated_flags(ctx, args)
+        self._report_repeated_flags(ctx, args)
         return rest
 
-    def _refuse_repeated_flags(self, ctx: Any, args: list[str]) -> None:
+    def _report_repeated_flags(self, ctx: Any, args: list[str]) -> None:
         """The parser keeps only a flag's last value, so parse again as if all could be repeated."""
         repeatable = copy(self)
         repeatable.params = [copy(parameter) for parameter in self.params]
@@ -42,10 +42,11 @@ class Command(TyperCommand):
         given = repeatable.make_parser(ctx).parse_args(list(args))[0]
         for option in single:
             if len(values := dict.fromkeys(given.get(option.name or "", ()))) > 1:
-                _fail(
-                    f"{option.opts[0]} takes one value, but got {listing(map(quoted, values))}. "
-                    "Give it once."
-                )
+                fault = f"{option.opts[0]} takes one value, but got {listing(map(quoted, values))}."
+                # Scripts override a flag by repeating it, but nobody means that by a second --by.
+                if option.name == "by":
+                    _fail(f"{fault} Give it once.")
+                note(f"{fault} The last one counts.")
 
     def invoke(self, ctx: Any) -> None:
         try:

@@ -9,9 +9,12 @@ from optrace.arrays import ABSENT, Ints
 from optrace.measure.jobs import START, Jobs
 from optrace.measure.summary import Summary
 from optrace.runtime.compiled import Loop
-from optrace.store.scans import scan
+from optrace.store.scans import scan, scan_ranges
 from optrace.store.series import Series
 from optrace.units import SECOND
+
+_MOST_NOISE = 0.05  # of all service time
+_TESTED_RANGES, _TESTED_JOBS = 32, 30_000  # in each; enough to test a count against
 
 
 @dataclass(frozen=True)
@@ -97,3 +100,24 @@ def _gaps(pivot: int, arrivals: Ints) -> tuple[int, int, float, float]:
 def _mean_and_cv2(pivot: int, shift: float, square: float) -> tuple[float, float | None]:
     mean, variance = pivot + shift, max(square - shift * shift, 0)
     return mean / SECOND, variance / mean**2 if mean > 0 else None
+
+
+def served_in_turn(jobs: Jobs) -> bool:
+    """Whether jobs complete before their recovered starts by no more than the clock's noise."""
+    if len(jobs) > _TESTED_JOBS:
+        step = len(jobs) // _TESTED_RANGES + 1
+        ranges = [slice(at, at + min(step, _TESTED_JOBS)) for at in range(0, len(jobs), step)]
+        sums = scan_ranges(_lateness, ranges, *jobs.columns)
+    else:
+        sums = scan(_lateness, *jobs.columns)
+    excess, service = np.array([(0, 0), *sums]).sum(axis=0)
+    return not (excess and excess > _MOST_NOISE * service)
+
+
+def _lateness(arrival: Ints, completion: Ints, freed: Ints) -> tuple[float, float]:
+    """The total time by which jobs complete before their turn, and their total service time."""
+    turn = np.maximum(arrival, freed)
+    service = completion - turn
+    return -float(service[service < 0].sum(dtype=float)), float(
+        service[arrival != ABSENT].sum(dtype=float)
+    )

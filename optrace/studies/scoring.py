@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from optrace.analysis.queue import Method, Queue, ServerCount
+from optrace.analysis.queue import Queue, ServerCount
 from optrace.analysis.result import SCHEMA, plain
 from optrace.analysis.section import Measured, measure_section
 from optrace.arrays import Floats
 from optrace.measure.events import Events
 from optrace.measure.jobs import Jobs
 from optrace.runtime.arrow import to_numpy
+from optrace.systems.identification import Method
 from optrace.trace import Trace
 
 Errors = dict[str, float]

@@ -42,17 +42,15 @@ def test_standard_input_may_be_exported_over_another_file(write):
     assert len(other.read_text().splitlines()) == 3
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        (["analyze", FIGURE, "--by", "a", "--by=b"], '--by takes one value, but got "a" and "b"'),
-        (["export", FIGURE, "-o", "-", "--output", "b.csv"], "--output takes one value"),
-        (["whatif", FIGURE, "--try-load", 1, "--try-load", 2], "--try-load takes one value"),
-        (["study", "mg1", "--seed", 1, "--seed", 2], "--seed takes one value"),
-    ],
-)
-def test_a_flag_with_two_values_is_refused(arguments, words, cli):
-    assert words in cli(*arguments, code=2).stderr
+def test_a_second_by_is_refused(cli):
+    refusal = cli("analyze", FIGURE, "--by", "a", "--by=b", code=2).stderr
+    assert '--by takes one value, but got "a" and "b"' in refusal
+
+
+def test_of_another_flag_the_last_value_counts_and_is_noted(cli):
+    done = cli("analyze", FIGURE, "--servers", 1, "--servers", 2, "--json")
+    assert '"count": 2' in done.stdout
+    assert "--servers takes one value" in done.stderr
 
 
 def test_flags_that_may_be_repeated(write, cli_json):

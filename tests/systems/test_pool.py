@@ -74,11 +74,13 @@ def test_unlimited_servers_have_no_count_and_no_contention(present, gap_cv, serv
 
 @pytest.mark.parametrize("service_cv", [0, 1, 2])
 @pytest.mark.parametrize("cores", [1, 8])
-def test_a_shared_processor_has_no_count_but_a_capacity(cores, service_cv):
+def test_a_shared_processor_has_a_capacity(cores, service_cv):
     rng = np.random.default_rng(3)
     gaps, work = draw(rng, 30_000, 0.05 / 0.85 / cores, 1), draw(rng, 30_000, 0.05, service_cv)
     result = optrace.analyze(optrace.Trace(*shared_processor(gaps, work, cores)))
-    assert (result.servers.count, result.contention.slows_down) == (None, True)
+    assert (result.system.kind, result.servers.count) == ("shared", cores)
+    assert result.system.max_throughput == approx(cores / 0.05, rel=0.05)
+    assert result.contention.slows_down
     assert result.contention.capacity == approx(cores / 0.05, rel=0.1)
 
 
@@ -200,10 +202,9 @@ def test_a_count_that_changes_is_found_only_in_a_window():
 
 
 def test_a_given_count_that_the_trace_refutes_is_doubted():
-    rng = np.random.default_rng(3)
-    trace = optrace.Trace(*shared_processor(draw(rng, 5000, 1.25, 1), draw(rng, 5000, 1, 1)))
+    trace = simulated(3, 5000, 0.8, servers=3)
     result = optrace.analyze(trace, servers=1)
-    assert result.servers.service_mean == approx(1, rel=0.05)
+    assert not result.system.trusted
     assert "in doubt" in " ".join(result.findings)
     with pytest.raises(optrace.InputError, match="Check --servers"):
         optrace.whatif(trace, servers=1)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from optrace.analysis.contention import Contention
 from optrace.analysis.findings.reasons import word_conflict
-from optrace.analysis.queue import Method, Queue
+from optrace.analysis.queue import Queue
 from optrace.analysis.section import Section
 from optrace.analysis.shifts import LoadShift, Shifting
+from optrace.systems.identification import Method
 from optrace.trace import Clock
 from optrace.units import SECOND
 from optrace.wording import count, duration, number, percent, rate

@@ -1,10 +1,10 @@
 """The words for why a figure is missing or in doubt. Each is a clause, to follow a colon."""
 
 from optrace.analysis.obstacles import Obstacle, Obstacles, Reason
-from optrace.analysis.queue import CountConflict, Method
 from optrace.measure.stretch import NoStretch
 from optrace.operational.scoring import Caveat
-from optrace.systems.pool import NoCount
+from optrace.systems.contract import Unidentified
+from optrace.systems.identification import Conflict, Method
 
 REASONS: dict[Reason, str] = {
     Obstacle.ORDER_UNKNOWN: "the stamps are too coarse to give the order of events",
@@ -19,13 +19,15 @@ REASONS: dict[Reason, str] = {
     NoStretch.NEVER_BUSY: (
         "no job spends any time in the system during the balanced part of the window"
     ),
-    NoCount.NO_WAITS: "no job ever waited",
-    NoCount.FEW_WAITS: "too few jobs ever waited to show it",
-    NoCount.IN_SERVICE_VARIES: "the number in service while jobs wait keeps changing",
-    NoCount.NOT_IN_TURN: "the jobs do not behave as if a fixed number served them in turn",
-    NoCount.NO_CLEAR_FIT: "no number fits clearly better than the others",
-    NoCount.TOO_MANY_TIES: "so many times tie that they hide who overtakes whom",
-    NoCount.CHANGES_OVER_TIME: "it changes over time, so choose a part with --since and --until",
+    Unidentified.TOO_FEW_JOBS: "there are too few jobs to tell",
+    Unidentified.TOO_MANY_TIES: "so many times tie that they hide who overtakes whom",
+    Unidentified.NO_WAITS: "no job ever waited",
+    Unidentified.IN_SERVICE_VARIES: "the number in service while jobs wait keeps changing",
+    Unidentified.LONG_BACKLOG: "the backlog is too long to follow; try an earlier window",
+    Unidentified.NOT_AS_GIVEN: "nothing in the log sorts the jobs as that kind of system would",
+    Unidentified.ONE_OF_MANY: "only the largest groups have their system found",
+    Unidentified.NO_SERVERS: "this kind of system has no servers to count",
+    Unidentified.CHANGES_OVER_TIME: "it changes over time",
 }
 _CAVEATS = {
     Caveat.ZERO_DENOMINATOR: "its denominator is zero",
@@ -46,13 +48,16 @@ def word_obstacles(obstacles: Obstacles) -> dict[str, str]:
     return {name: REASONS[reason] for name, reason in vars(obstacles).items() if reason}
 
 
-def word_conflict(conflict: CountConflict) -> str:
-    if conflict.evidence is Method.STARTS:
-        return f"the logged starts show {conflict.servers}"
+def word_conflict(conflict: Conflict) -> str:
+    if conflict.kind and conflict.evidence is Method.STARTS:
+        return f"the logged starts show {conflict.kind.servers or 'a number that changes'}"
+    if conflict.kind:
+        size = f" with {conflict.kind.servers}" if conflict.kind.servers else ""
+        return f"the log fits {conflict.kind.name}{size} better"
     return "the jobs overtake each other too much for so few to serve them in turn"
 
 
-def word_caveat(caveat: Caveat, conflict: CountConflict | None) -> str:
+def word_caveat(caveat: Caveat, conflict: Conflict | None) -> str:
     if caveat is Caveat.COUNT_CONFLICT and conflict:
         return word_conflict(conflict)
     return _CAVEATS[caveat]

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column
 from optrace.options import Options
+from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcomes
 from optrace.read.columns.records import Records
 from optrace.read.patterns import blank_as_null, extract
 from optrace.read.rows import Rows
@@ -100,6 +101,7 @@ class Format:
     times: dict[str, Field]  # by role: arrival, start, completion, response, wait or service
     labels: dict[str, Field] = field(default_factory=dict)  # for --by and --where
     not_jobs: tuple[NotJobs, ...] = ()
+    outcomes: Outcomes = USUAL_OUTCOMES  # which labels mean gave up and turned away
 
     signature: str | None = None  # a pattern that its lines match
     records: Callable[[Text], Records] | None = None  # splits them, as a LinePattern does

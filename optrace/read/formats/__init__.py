@@ -4,6 +4,7 @@ from functools import lru_cache
 from importlib import import_module
 
 from optrace.errors import OptionError
+from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcomes
 from optrace.read.columns.spec import Format
 from optrace.read.formats import custom
 from optrace.wording import quoted
@@ -27,6 +28,11 @@ FORMATS: tuple[Format, ...] = tuple(
 
 TABLE_KINDS = ("table", "csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "ods")
 """As --format, each of these means: an ordinary table, whatever else it looks like."""
+
+
+def outcomes_of(name: str) -> Outcomes:
+    """The outcomes of the format with this name, or the usual ones."""
+    return next((fmt.outcomes for fmt in FORMATS if fmt.name == name), USUAL_OUTCOMES)
 
 
 @lru_cache(maxsize=16)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from optrace.options import Options
+from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcome
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Combine, Format, NotJobs, col
 from optrace.read.formats import web
@@ -56,6 +57,8 @@ _HAPROXY_HTTP = Format(
     },
     labels={name: col(name) for name in ("frontend", "backend", "server", "termination")}
     | web.REQUEST_LABELS,
+    # In the queue, the client hung up (CQ) or the wait timed out (sQ).
+    outcomes=USUAL_OUTCOMES._replace(abandoned=(Outcome("termination", "^[Cs]Q"),)),
     refine=_note_logasap,
     uses=("timers",),
 )

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import pyarrow.compute as pc
+
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.columns.choosing import find_column
@@ -21,9 +23,13 @@ from optrace.runtime.arrow import as_text
 from optrace.wording import listing, quoted
 
 Labels = dict[str, str] | None
-"""Each wanted label, with the flag that wants it. None takes them all."""
+"""Each wanted label, with the flag that wants it. None takes them all.
+
+The labels that may show what kind of system it is are read in any case.
+"""
 
 _COMPARED_ROWS = 1000
+_MOST_LABELS = 16
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,17 @@ def _labels(records: Records, fmt: Format, wanted: Labels) -> dict[str, Field]:
         [*own, *(name for name in choices if name not in own)] if not fmt.generic else list(choices)
     )
     file = records.origin.name
-    return {label: choices[find_column(label, names, flag, file)] for label, flag in wanted.items()}
+    chosen = {
+        label: choices[find_column(label, names, flag, file)] for label, flag in wanted.items()
+    }
+    telling = [n for n, field in own.items() if not fmt.generic or _repeats(records, field)]
+    return chosen | {n: own[n] for n in telling[:_MOST_LABELS] if own[n] not in chosen.values()}
+
+
+def _repeats(records: Records, field: Field) -> bool:
+    """Whether jobs share its values, as they do a class or a user and not an id or a remark."""
+    cells = as_text(records.sample(field.names[0]))
+    return bool(pc.count_distinct(cells).as_py() <= 0.75 * len(cells))
 
 
 def _without_cut_line(rows: Rows, fmt: Format, number: int, line: str) -> Rows:

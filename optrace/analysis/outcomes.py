@@ -1,0 +1,99 @@
+"""Which jobs gave up and which were turned away: by the flags, else by the format's outcomes."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optrace.analysis.queue import has_starts
+from optrace.analysis.selection import Filter, parse_filters, passes
+from optrace.arrays import ABSENT, Ints, Mask
+from optrace.options import Options
+from optrace.read.columns.outcomes import Outcome
+from optrace.read.formats import outcomes_of
+from optrace.runtime.arrow import to_numpy
+from optrace.simulation.kernels import ABANDONED, REFUSED, SERVED
+from optrace.trace import Trace
+
+_INSTANT = 0.15  # of the usual response; a refusal takes next to no time
+_TICK = 1_000_000  # a millisecond, which servers round to
+
+
+@dataclass(frozen=True)
+class OutcomeRules:
+    """A job has an outcome if it passes any of its filters."""
+
+    abandoned: tuple[Filter, ...]
+    refused: tuple[Filter, ...]
+    abandoned_is_given: bool
+    refused_is_given: bool
+    has_starts: bool
+    longest_refusal: float = math.inf  # nanoseconds
+    unstarted_gave_up: bool = False  # whether a job that left with no start gave up
+
+    @classmethod
+    def of(cls, trace: Trace, options: Options) -> "OutcomeRules":
+        own = outcomes_of(trace.input.format)
+
+        def filters(given: list[Filter], usual: Sequence[Outcome]) -> tuple[Filter, ...]:
+            return tuple(given) or tuple(
+                Filter(label, "~", outcome.value)
+                for outcome in usual
+                for label in trace.labels
+                if re.fullmatch(outcome.label, label, re.IGNORECASE)
+            )
+
+        return cls(
+            abandoned=filters(parse_filters(options.abandoned, "--abandoned"), own.abandoned),
+            refused=filters(parse_filters(options.refused, "--refused"), own.refused),
+            abandoned_is_given=bool(options.abandoned),
+            refused_is_given=bool(options.refused),
+            has_starts=has_starts(trace),
+        )
+
+    @property
+    def labels(self) -> set[str]:
+        return {one.label for one in (*self.abandoned, *self.refused)}
+
+    def fitted_to(self, parts: Sequence[Trace]) -> "OutcomeRules":
+        """With what only the jobs can say, so that every block of a log is then judged alike."""
+        arrival, completion = (_times(parts, name) for name in ("arrival", "completion"))
+        left, rules = (completion != ABSENT) & (arrival != ABSENT), self
+        failed = np.concatenate([_any(part, self.refused, "--refused") for part in parts])
+        if not self.refused_is_given and self.refused and (left & ~failed).any():
+            usual = float(np.median((completion - arrival)[left & ~failed]))
+            rules = replace(rules, longest_refusal=max(_INSTANT * usual, min(2 * _TICK, usual / 2)))
+        if self.has_starts and not self.abandoned_is_given:
+            unstarted = (_times(parts, "start") == ABSENT)[left]
+            # Long runs of them come from a file or a time that logs no starts.
+            in_runs = (unstarted[1:] & unstarted[:-1]).sum() > 0.9 * unstarted.sum()
+            rules = replace(rules, unstarted_gave_up=not in_runs)
+        return rules
+
+    def outcomes(self, jobs: Trace) -> Ints:
+        """SERVED, ABANDONED or REFUSED for each job of a trace in memory."""
+        arrival, completion = (_times([jobs], name) for name in ("arrival", "completion"))
+        left = (completion != ABSENT) & (arrival != ABSENT)
+        gave_up = _any(jobs, self.abandoned, "--abandoned")
+        turned_away = _any(jobs, self.refused, "--refused")
+        turned_away &= completion - arrival <= self.longest_refusal
+        if self.has_starts and not self.abandoned_is_given:
+            start = _times([jobs], "start")
+            # One that was cancelled while it ran held a server like any other.
+            gave_up &= (start == ABSENT) | (completion - start <= _TICK)
+            gave_up |= (start == ABSENT) & ~turned_away & self.unstarted_gave_up
+        outcome = np.select([gave_up & left, turned_away & left], [ABANDONED, REFUSED], SERVED)
+        return outcome.astype(np.int64)
+
+
+def _times(parts: Sequence[Trace], name: str) -> Ints:
+    return np.concatenate([to_numpy(part.table[name]) for part in parts])
+
+
+def _any(jobs: Trace, filters: Sequence[Filter], flag: str) -> Mask:
+    found = np.zeros(len(jobs), bool)
+    for one in filters:
+        found |= passes(jobs, one, flag)
+    return found

@@ -1,0 +1,138 @@
+"""`separate`: servers with a queue each, which a label names or which jobs join in turn."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+
+from optrace.arrays import Floats, Ints
+from optrace.simulation.stream import JobStream, Replay, through_own_queues
+from optrace.systems.contract import Kind, Order, Work
+from optrace.systems.likelihood import Likelihood
+from optrace.systems.sample import Sample
+
+_MOST_QUEUES = 256
+_PROBED_JOBS = 3000
+_SWAP_PASSES = 6
+
+
+@dataclass(frozen=True)
+class Separate(Kind):
+    """Without a `label`, the jobs go round robin."""
+
+    name = "separate"
+    is_sized_by_search = False
+    servers: int
+    label: str | None = None
+
+    @classmethod
+    def candidates(cls, likelihood: Likelihood, servers: int | None) -> Iterator[Self]:
+        sample = likelihood.sample
+        for name, label in sample.labels.items():
+            queues = np.count_nonzero(np.bincount(label.codes[sample.scored]))
+            if 2 <= queues <= _MOST_QUEUES and servers in (None, queues):
+                candidate = cls(int(queues), name)
+                if likelihood.gain(candidate) > 0 and not candidate._is_one_pool(sample):
+                    yield candidate
+        if count := servers or _round_robin_count(sample):
+            yield cls(count)
+
+    def _is_one_pool(self, sample: Sample) -> bool:
+        """Whether the label only says which server of a pool took the job.
+
+        In a pool no job waits while a server is free, or else the jobs start in order.
+        """
+        rows = np.flatnonzero(sample.scored)
+        arrival, completion = sample.arrival[rows], sample.completion[rows]
+        start = completion - self.recover(sample).time[rows].clip(0)
+        waited = np.flatnonzero(start > arrival + 2 * sample.tick)
+        midway = (arrival[waited] + start[waited]) / 2
+        busy = np.sort(start).searchsorted(midway) - np.sort(completion).searchsorted(midway)
+        overtaken = np.minimum.accumulate(start[::-1])[::-1] < start - 2 * sample.tick
+        return bool(min((busy < self.servers).sum(), overtaken.sum()) <= 0.05 * len(waited))
+
+    def suits(self, sample: Sample) -> bool:
+        return self.label is None or self.label in sample.labels
+
+    def keys(self, sample: Sample) -> Ints:
+        if self.label is not None:
+            return sample.labels[self.label].codes
+        queue = np.empty(len(sample), np.int64)
+        queue[self._dispatched(sample)] = np.arange(len(sample)) % self.servers
+        return queue
+
+    def _dispatched(self, sample: Sample) -> Ints:
+        """The jobs in the order in which they were dealt out.
+
+        Two that arrive within a tick may be the other way round. They are swapped where that
+        removes a misfit or lessens the work.
+        """
+        c, order = self.servers, np.arange(len(sample))
+        arrival, completion = sample.arrival.copy(), sample.completion.copy()
+        close = np.flatnonzero(np.diff(arrival) < 2 * sample.jitter)
+        close = close[(close >= c) & (close < len(sample) - c - 1)]
+        misfit_cost = 10 * float(sample.response.mean())
+
+        def cost(before: Ints, job: Ints) -> Floats:
+            work = completion[job] - np.maximum(arrival[job], completion[before])
+            return np.where(sample.fits(work), work, misfit_cost)
+
+        for step in range(_SWAP_PASSES if c > 1 else 0):
+            k = close[close % 2 == step % 2]
+            kept = cost(k - c, k) + cost(k, k + c) + cost(k + 1 - c, k + 1) + cost(k + 1, k + 1 + c)
+            swapped = cost(k - c, k + 1) + cost(k + 1, k + c) + cost(k + 1 - c, k)
+            k = k[swapped + cost(k, k + 1 + c) < kept - sample.tick]
+            k = k[~np.isin(k - c, k)]  # its neighbor in the queue has just made room
+            for column in (order, arrival, completion):
+                column[k], column[k + 1] = column[k + 1], column[k]
+        return order
+
+    def recover(self, sample: Sample) -> Work:
+        queue = self.keys(sample)
+        order = np.argsort(queue.astype(np.uint16), kind="stable")
+        completion = sample.completion[order]
+        # Each queue is lifted above the last, so that one running maximum serves for all.
+        lift = queue[order] * (2.0 * sample.edges[-1, 1])
+        held = np.where(sample.served[order], completion, 0) + lift
+        previous = np.append(0, np.maximum.accumulate(held)[:-1]) - lift
+        behind = np.append(False, sample.served[order][:-1] & (np.diff(lift) == 0))
+        previous[behind] = completion[:-1][behind[1:]]
+        work = np.empty(len(sample))
+        work[order] = completion - np.maximum(sample.arrival[order], previous)
+        return Work(work)
+
+    def replay(self, jobs: JobStream, random: Generator, *, compiled: bool | None = None) -> Replay:
+        queue, in_turn = jobs.key, np.arange(len(jobs)) % self.servers
+        if queue is None or (self.label is None and queue.max() + 1 != self.servers):
+            queue = in_turn
+        elif (queues := np.count_nonzero(np.bincount(queue))) != self.servers:
+            cyclic = (queue[queues:] == queue[:-queues]).mean() > 0.5 + 0.5 / queues
+            queue = in_turn if cyclic else random.integers(self.servers, size=len(jobs))
+        return through_own_queues(jobs, queue, compiled=compiled)
+
+    def work_rate(self, n: Ints) -> Floats:
+        return np.minimum(n, self.servers).astype(float)
+
+    @property
+    def order(self) -> Order:
+        return Order.FCFS
+
+    def with_servers(self, servers: int) -> Self:
+        return replace(self, servers=servers)
+
+
+def _round_robin_count(sample: Sample) -> int | None:
+    """The least c for which a job hardly ever overtakes the one that came c before it."""
+    busiest = int(np.argmax(sample.found))
+    completion = sample.completion[max(busiest - _PROBED_JOBS // 2, 0) :][:_PROBED_JOBS]
+    lags = np.arange(1, min(_MOST_QUEUES + 2, len(completion) // 4, 4 * sample.found.max() + 4))
+    ahead = np.array([np.count_nonzero(completion[k:] < completion[:-k]) for k in lags.tolist()])
+    if len(lags) < 3:
+        return None
+    neighbors = np.minimum(ahead[:-2], ahead[2:])
+    dip = (neighbors - ahead[1:-1]) / np.sqrt(neighbors + ahead[1:-1] + 1)
+    if dip.max() < 3:
+        return None
+    return int(lags[1:-1][np.argmax(dip > 0.7 * dip.max())])

@@ -1,0 +1,1 @@
+"""The traits that a system of any kind may have."""

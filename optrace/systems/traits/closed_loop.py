@@ -1,0 +1,140 @@
+"""A closed loop: a fixed number of users, each of whom thinks between a reply and a request."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+
+from optrace.arrays import Floats, Ints
+from optrace.inference.search import best_whole_number, geometric_grid
+from optrace.simulation.stream import JobStream
+from optrace.systems.contract import Trait
+from optrace.systems.sample import Label, Sample
+
+_SIGMAS = 4
+_MOST_USERS_PER_JOB_PRESENT = 100
+_BEYOND = 0.02  # users' worth of arrivals with all present, as rounding can make it seem
+
+
+@dataclass(frozen=True)
+class ClosedLoop(Trait):
+    users: int
+    think_mean: float
+    interval: tuple[int, int] | None = None  # 90%, where the users were only inferred
+    label: str | None = None
+    thinks: Floats | None = field(default=None, compare=False, repr=False)  # after each job
+
+    @classmethod
+    def find(cls, sample: Sample, users: int | None = None) -> Self | None:
+        """From a label whose jobs never overlap, else from a rate that falls as jobs pile up."""
+        for name, label in sample.labels.items():
+            found = cls._from_label(sample, name, label)
+            if found and users in (None, found.users):
+                return found
+        rates = ArrivalRates(sample)
+        if users is not None:
+            return cls(users, rates.think_mean(users))
+        if not _arrivals_react(sample):
+            return None
+        users = rates.likeliest_users()
+        best = rates.closed_fit(users)
+        if best < rates.open_fit() + _SIGMAS**2 / 2 or best < rates.walled_fit() - _SIGMAS:
+            return None
+        near = np.arange(max(users // 3, 1), 3 * users + 1, 1 + users // 200).tolist()
+        likely = [users, *(count for count in near if rates.closed_fit(count) > best - 1.35)]
+        return cls(users, rates.think_mean(users), (min(likely), max(likely)))
+
+    @staticmethod
+    def could_have(sample: Sample, users: int) -> bool:
+        """Whether so many users explain the arrivals about as well as any other number."""
+        rates = ArrivalRates(sample)
+        best = max(rates.closed_fit(rates.likeliest_users()), rates.open_fit())
+        return rates.closed_fit(users) > best - _SIGMAS**2 / 2 - 0.002 * len(sample)
+
+    @classmethod
+    def _from_label(cls, sample: Sample, name: str, label: Label) -> Self | None:
+        counts = np.bincount(label.codes)
+        regular = counts >= max(0.1 * np.median(counts[label.codes]), 3)
+        if len(counts) < 2 or counts[regular].sum() < 0.95 * len(sample):
+            return None
+        order = np.argsort(label.codes, kind="stable")
+        job, following = order[:-1], order[1:]
+        excerpt = sample.edges[:, 0].searchsorted(sample.arrival, "right")
+        same = (label.codes[job] == label.codes[following]) & (excerpt[job] == excerpt[following])
+        job, following = job[same], following[same]
+        pauses = sample.arrival[following] - sample.completion[job]
+        # So many would overlap if the label fell on the jobs at random.
+        by_chance = -np.expm1(-sample.found / regular.sum()).sum()
+        if by_chance < 30 or (pauses < -2 * sample.jitter).sum() > 0.03 * by_chance:
+            return None
+        # Visitors who come and go are an open system, however well they wait for their replies.
+        engaged = float(pauses.sum() + sample.response.sum()) / sample.span
+        if engaged < 0.5 * regular.sum():
+            return None
+        thinks = np.full(len(sample), np.nan)
+        thinks[job] = pauses.clip(0)
+        return cls(int(regular.sum()), float(np.nanmean(thinks)), None, name, thinks)
+
+    def applied_to(self, jobs: JobStream, random: Generator) -> JobStream:
+        if self.thinks is None:
+            think = random.exponential(1, len(jobs))
+            think *= self.think_mean / think.mean()
+        else:
+            known = self.thinks[~np.isnan(self.thinks)]
+            think = random.choice(known, len(jobs))
+            if len(jobs) == len(self.thinks):
+                think = np.where(np.isnan(self.thinks), think, self.thinks)
+        first = np.sort(random.choice(think, self.users) * random.random(self.users))
+        return replace(jobs, arrival=first, think=think)
+
+
+class ArrivalRates:
+    """The arrivals and the time at each n, and how well each shape of Y(n) fits them."""
+
+    def __init__(self, sample: Sample) -> None:
+        n, lasts = sample.timeline.n, sample.timeline.lasts
+        self.T: Floats = np.bincount(n, lasts).astype(float)
+        fresh = ~np.isin(sample.arrival, sample.edges[:, 0])  # not there as an excerpt opens
+        self.A: Ints = np.bincount(sample.found[fresh], minlength=len(self.T))
+        self.n = np.arange(len(self.T))
+
+    def think_mean(self, users: int) -> float:
+        return float(np.maximum(users - self.n, 0) @ self.T) / max(int(self.A.sum()), 1)
+
+    def likeliest_users(self) -> int:
+        peak = max(int(np.cumsum(self.A).searchsorted(0.98 * self.A.sum())), 1)
+        grid = [peak - 1 + extra for extra in geometric_grid(_MOST_USERS_PER_JOB_PRESENT * peak)]
+        return best_whole_number(self.closed_fit, grid)
+
+    def closed_fit(self, users: int) -> float:
+        return self._fit(np.maximum(users - self.n, _BEYOND))
+
+    def open_fit(self) -> float:
+        return self._fit(np.ones(len(self.n)))
+
+    def walled_fit(self) -> float:
+        """Steady arrivals, of which those that find the peak are missing from the log."""
+        return self._fit(np.where(self.n < self.n[-1], 1.0, 1e-9))
+
+    def _fit(self, shape: Floats) -> float:
+        """The log-likelihood of Poisson arrivals at a rate in proportion to `shape`."""
+        return float(self.A @ np.log(shape)) - int(self.A.sum()) * math.log(shape @ self.T)
+
+
+def _arrivals_react(sample: Sample) -> bool:
+    """Whether the next arrival takes longer when more jobs are present.
+
+    Paced arrivals have a falling Y(n) too, but each of their gaps is blind to the queue.
+    """
+    inside = sample.whole[:-1] & sample.whole[1:]
+    gaps, found = np.diff(sample.arrival)[inside], sample.found[:-1][inside]
+    if len(gaps) < 100 or not gaps.std():
+        return False
+    if found.std() < 0.3:  # a loop with no think time holds n still, and follows each completion
+        completions = np.sort(sample.completion)
+        nearest = completions[completions.searchsorted(sample.arrival + sample.tick).clip(1) - 1]
+        lag = np.abs(sample.arrival - nearest)
+        return bool(np.median(lag) < 0.2 * gaps.mean() and gaps.std() > 0.1 * gaps.mean())
+    return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 1)
