@@ -29,6 +29,7 @@ class Fit:
     refusal: Refusal | None
     delay: Delay | None
     has_logged_work: bool
+    simulated: bool = False  # the stamps were too coarse, so the sample is a run of the system
 
     @classmethod
     def of(

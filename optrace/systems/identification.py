@@ -60,7 +60,7 @@ class Identified:
     fit: Fit | None = None
     why_not: Unidentified | None = None
     method: Method | None = None  # None where the fit's count is not to be reported
-    alternatives: tuple[Candidate, ...] = ()
+    alternatives: tuple[Fit, ...] = ()  # those that the log cannot tell from it
     conflict: Conflict | None = None
     work_check: WorkCheck | None = None
     replay_check: ReplayCheck | None = None
@@ -188,7 +188,9 @@ def _inferred(sample: Sample, given: Given, choice: Choice) -> Identified:
     return Identified(
         fit=Fit.of(choice.best.kind, sample, choice.best.delay, loop),
         method=Method.GIVEN if given.servers else Method.OVERTAKING,
-        alternatives=choice.alternatives,
+        alternatives=tuple(
+            Fit.of(kind, sample, delay, loop) for kind, delay in choice.alternatives
+        ),
         conflict=conflict,
     )
 
