@@ -78,7 +78,7 @@ def test_everything_is_named():
     commands = typer.main.get_command(app).commands
     flags = {o for c in commands.values() for p in c.params for o in p.opts if o.startswith("--")}
     for page, names in (
-        ("inputs.md", [form.name for form in FORMATS]),
+        ("formats.md", [form.name for form in FORMATS]),
         ("quantities.md", ESTIMATORS),
         ("reference.md", [*flags, *TABLES, *KINDS, *optrace.__all__]),
         ("reference.md", [f"optrace {command}" for command in commands]),
