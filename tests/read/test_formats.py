@@ -17,8 +17,10 @@ FILES = {path.stem: path for path in (SAMPLES / "formats").iterdir()}
 JOBS = [(0, 2), (1, 4), (3, 5), (6, 7)]
 STARTS = [0, 2, 4, 6]
 FIRST_ARRIVAL = 1_773_482_400  # 2026-03-14 10:00 UTC
-WITH_STARTS = {"haproxy-http", "haproxy-tcp", "sacct", "swf", "blkparse"}
-ONE_RECORD_A_LINE = sorted(FILES.keys() - {"jmeter-xml", "jaeger", "zipkin", "postgres-csv"})
+WITH_STARTS = {name for name in FILES if name.startswith("haproxy")}
+WITH_STARTS |= {"sacct", "swf", "blkparse", "har", "pbs", "nextflow", "airflow", "lifecycle"}
+DOCUMENTS = {"jmeter-xml", "jaeger", "zipkin", "har", "vllm"}
+ONE_RECORD_A_LINE = sorted(FILES.keys() - DOCUMENTS - {"postgres-csv"})
 PREFIXES = {
     "syslog": "Mar 14 10:00:09 host app[12]: ",
     "rfc5424": "<14>1 2026-03-14T10:00:09Z host app 12 - - ",

@@ -13,49 +13,15 @@ FOLDER = ROOT / "tests" / "misreads"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
 # Delete a line when its case holds.
-PENDING_FORMATS = """
-parallel-arrays.json
-unit-suffix.log
-pbs-records.log
-leading-stamp.log
-gatling.log
-har.har
-lifecycle-events.csv
-app-server-line.log
-nginx-coarse-upstream.log
-xff-bare-comma.log
-nginx-upstream-header.log
-nginx-proxy-add-xff.log
-haproxy-clf.log
-istio-sidecar.log
-envoy-contour.log
-envoy-gateway.log
-caddy-ms-zeros.log
-caddy-slow.log
-traefik3-notices.log
-elb-tcp.log
-jmeter-think-time.jtl
-jmeter-url-subsamples.jtl
-otlp-wrapped.json
-sacct-array-range.txt
-pg-bare-parse-bind.log
-pg-epoch-prefix.log
-mysql-use-schema.log
-traefik-raw-quote.log
-pg-localized.log
-"""
 PENDING_TABLES = """
 unit-in-sibling.csv
 hhmm-clock.csv
 dotted-clock.csv
-summary-as-jobs.json
 midnight-placeholder.csv
 abandoned-stays.csv
 zero-end.csv
 row-as-header.csv
-name-beats-content.tsv
 started-then-answered.csv
-arrival-overlooked.csv
 mixed-epoch-units.csv
 noon-without-pm.csv
 compact-date.tsv
@@ -86,10 +52,9 @@ half-swapped.xlsx
 contradiction.csv
 late-rename.jsonl.gz
 late-key.jsonl.gz
-leaves-early.csv
 leading-nul.log
 """
-CASES = [case for case in CASES if case["file"] not in (PENDING_FORMATS + PENDING_TABLES).split()]
+CASES = [case for case in CASES if case["file"] not in PENDING_TABLES.split()]
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["file"] for case in CASES])

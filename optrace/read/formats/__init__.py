@@ -5,21 +5,34 @@ from importlib import import_module
 
 from optrace.errors import OptionError
 from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcomes
+from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
-from optrace.read.formats import custom
+from optrace.read.formats import custom, har, spans, vllm
+from optrace.read.formats.documents import gathered
+from optrace.read.tables.json_records import JsonDocument, JsonLines
 from optrace.wording import quoted
 
 # Each is a module in this folder with a tuple FORMATS. Add a line here for a new one.
 _MODULES = (
+    "haproxy",
     "proxies",
+    "aws",
+    "uwsgi",
     "access",
-    "iis",
+    "nginx_keyed",
+    "w3c",
     "jmeter",
+    "gatling",
     "load_tests",
+    "har",
+    "vllm",
     "schedulers",
+    "pbs",
+    "workflows",
     "storage",
     "databases",
     "spans",
+    "lifecycle",
 )
 
 FORMATS: tuple[Format, ...] = tuple(
@@ -33,6 +46,13 @@ TABLE_KINDS = ("table", "csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx
 def outcomes_of(name: str) -> Outcomes:
     """The outcomes of the format with this name, or the usual ones."""
     return next((fmt.outcomes for fmt in FORMATS if fmt.name == name), USUAL_OUTCOMES)
+
+
+def nested_records(records: Records) -> Records | None:
+    """The jobs of a JSON file that keeps them deeper than one to a record; None for any other."""
+    assert isinstance(records, JsonDocument | JsonLines)
+    layouts = (*spans.LAYOUTS, *har.LAYOUTS, *vllm.LAYOUTS)
+    return next(filter(None, (gathered(records, layout) for layout in layouts)), None)
 
 
 @lru_cache(maxsize=16)

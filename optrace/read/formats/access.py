@@ -1,98 +1,62 @@
-"""nginx and Apache httpd. What follows the stock fields of a line tells the two apart."""
+"""nginx, Apache httpd and gunicorn. What follows the stock fields of a line tells them apart."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import ABSENT, Column, Ints
+from optrace.arrays import ABSENT, Ints
 from optrace.errors import AmbiguousInputError
 from optrace.options import Options
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Combine, Field, Format, col
+from optrace.read.columns.spec import Field, Format, col
 from optrace.read.formats import web
-from optrace.read.patterns import PREFIX, QUOTED, QUOTED_TEXT, extract, matches, pair_pattern
+from optrace.read.formats.extras import (
+    EPOCH,
+    MSEC,
+    NAMED_SECONDS,
+    SECOND_SECONDS,
+    SECONDS,
+    SIX_DECIMALS,
+    TIMER_PATTERNS,
+    WITH_UNIT,
+    WORD,
+    apache_duration,
+    cells_of,
+    extra,
+    first_word,
+    is_common,
+    is_often_exceeded,
+    largest_number,
+    numbers,
+)
+from optrace.read.formats.stock_lines import GUNICORN_NOTICE, STOCK, StockRecords
+from optrace.read.patterns import matches, pair_pattern
 from optrace.read.rows import NoJobsError, Rows
-from optrace.read.tables.lines import LinePattern
-from optrace.read.times.cells import Cells
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import read_stamps
-from optrace.runtime.arrow import as_text, take_rows
+from optrace.runtime.arrow import take_rows
 from optrace.units import SECOND
-from optrace.wording import quoted
 
-_STOCK = (
-    rf'\[(?P<time>{web.CLF_TIME}|\d{{4}}-\d\d-\d\dT[\d:.+Z-]+|\d{{10}}\.\d{{3}})\] (?:[^\s"]+ )?'
-    rf'"(?P<request>{QUOTED_TEXT})" (?P<status>\d{{3}}|-) (?P<bytes>\d+|-)(?: {QUOTED} {QUOTED})?'
-)
-_LINES = LinePattern(
-    rf"{_STOCK}(?P<extras>(?:\s.*)?)$",
-    notice=rf"^{PREFIX}|^\d{{4}}/\d\d/\d\d \S+ \[\w+\] |^\[\w{{3}} \w{{3}} "
-    r"|^/docker-entrypoint|^AH\d+",
-    damaged=r" \[\d\d/[A-Za-z]{3}/",
-    usual=rf'^[^\[]*\[(?P<time>\d\d/[^\]]+)\] "(?P<request>{QUOTED_TEXT})" (?P<status>\d{{3}}) '
-    rf"(?P<bytes>\d+|-) {QUOTED} {QUOTED}(?P<extras>(?: .*)?)$",
-)
-
-_WORD = rf'(?:[^\s"]|{QUOTED})+'
-_SECONDS = r'"?\d{1,6}\.\d{3}"?'
-_FIRST_SECONDS = rf"^(?:\s+{_WORD})*?\s+(?P<v>{_SECONDS})(?:,?\s|$)"
-_LAST_SECONDS = rf"^(?:\s+{_WORD})*\s+(?P<v>{_SECONDS})(?:\s|$)"
-_SECOND_SECONDS = _FIRST_SECONDS.replace("(?P<v>", rf"(?:{_SECONDS}),?(?:\s+{_WORD})*?\s+(?P<v>")
-_TIMER_PATTERNS = (_FIRST_SECONDS, _LAST_SECONDS, _SECOND_SECONDS)
-_NAMED_SECONDS = pair_pattern("rt|request_time|req_time|reqtime|request-time", _SECONDS, "=:")
-_MSEC = rf'^(?:\s+{_WORD})*?\s+(?:\w+=)?"?(?P<v>\d{{10}}\.\d{{3}})"?(?:\s|$)'
-
-_NOT_A_COUNT = rf'(?:\d*(?:[^\s\d"]|{QUOTED})(?:{_WORD})?|\d{{13,}})'
-_ONLY_COUNT = rf"^(?:\s+{_NOT_A_COUNT})*\s+(?:\d+/)?(?P<v>\d{{1,12}})(?:\s+{_NOT_A_COUNT})*\s*$"
-_AFTER_SECONDS = r"\s\d+\s(?P<v>\d{1,12})\s*$"  # %T %D
-_NAMED_COUNT = pair_pattern("D|us|usec|time_us|duration_us|response_us|microseconds", r"\d+")
-_EPOCH = rf"^(?:\s+{_WORD})*?\s+(?:\w+=)?(?P<v>\d{{13}}|\d{{16}})(?:\s|$)"
+_STAMP = col("time", title="%t")
 
 
-def _extra(pattern: str, title: str, unit: str | None = None) -> Field:
-    return Field(("extras",), unit, pattern, title=title)
+def _stamps(field: Field, records: Records) -> Ints:
+    return read_stamps(cells_of(field, records), None, Conventions(), str).values
 
 
-def _sampled(field: Field, records: Records) -> Cells:
-    return Cells("", field.cells({name: records.sample(name) for name in field.names})[0])
+def _labels_found(records: Records, **patterns: str) -> dict[str, Field]:
+    fields = {name: extra(pattern, name) for name, pattern in patterns.items()}
+    return {name: field for name, field in fields.items() if is_common(field, records)}
 
 
-def _numbers(field: Field, records: Records) -> Ints:
-    """The field's first values in billionths, or as they are if they are epoch stamps."""
-    return _sampled(field, records).numbers("point").nanoseconds(SECOND if field.unit else 1)
-
-
-def _is_common(field: Field, records: Records) -> bool:
-    """Whether at least a quarter of the first rows have the field."""
-    cells = _sampled(field, records)
-    return bool(len(cells) and (~cells.blank()).mean() >= 0.25)
-
-
-def _shortfalls(extras: Column) -> dict[str, int]:
-    """For each pattern in _TIMER_PATTERNS, in how many lines another number is clearly larger."""
-    values = {
-        p: Cells("", extract(extras, p)).numbers("point").nanoseconds(1000) for p in _TIMER_PATTERNS
-    }
-    largest = np.maximum.reduce(list(values.values()))  # in milliseconds
-    # An upstream's time can exceed the request's by a rounding error.
-    return {
-        p: int(((largest != ABSENT) & (found < largest - 1)).sum()) for p, found in values.items()
-    }
-
-
-def _largest_number(extras: Column) -> str:
-    """The pattern that finds the largest of nginx's timers, which is the request time."""
-    shortfalls = _shortfalls(extras)
-    return min(_TIMER_PATTERNS, key=shortfalls.__getitem__)
-
-
-def _adapt_nginx(fmt: Format, records: Records, _: Options) -> Format:
-    response = _extra(_NAMED_SECONDS, "$request_time", "s")
+def _adapt_nginx(fmt: Format, records: Records, options: Options) -> Format:
+    response = extra(NAMED_SECONDS, "$request_time", "s")
     notes: tuple[str, ...] = ()
-    if not _is_common(response, records):
-        response = replace(response, pattern=_largest_number(records.sample("extras")))
-        several = matches(records.sample("extras"), _SECOND_SECONDS).any()
+    if not is_common(response, records):
+        if is_common(extra(first_word(r"\d+\.\d{3} (?:ms|µs|μs)"), ""), records):
+            return _adapt_combined(_COMBINED, records, options)
+        response = replace(response, pattern=largest_number(records.sample("extras")))
+        several = matches(records.sample("extras"), SECOND_SECONDS).any()
         which = (
             "the largest of the three-decimal numbers" if several else "the three-decimal number"
         )
@@ -100,22 +64,27 @@ def _adapt_nginx(fmt: Format, records: Records, _: Options) -> Format:
             f"Taken as nginx, with {which} after the stock fields as $request_time. "
             "If that is wrong, give your log_format to --format.",
         )
-    msec = _extra(_MSEC, "$msec", "s")
-    stamp = msec if _is_common(msec, records) else col("time", title="$time_local")
+    msec = extra(MSEC, "$msec", "s")
+    stamp = msec if is_common(msec, records) else col("time", title="$time_local")
     times = {"completion": stamp, "response": response}
-    wait = _extra(pair_pattern("uqt|upstream_queue_time", _SECONDS), "$upstream_queue_time", "s")
-    upstream = _extra(pair_pattern("ua|upstream|upstream_addr", _WORD), "upstream")
+    wait = extra(pair_pattern("uqt|upstream_queue_time", SECONDS), "$upstream_queue_time", "s")
+    upstream = _labels_found(records, upstream=pair_pattern("ua|upstream|upstream_addr", WORD))
+    address = first_word(r'(?:\d+\.\d+\.\d+\.\d+|\[[\da-f:]+\]):\d+|unix:[^\s",]+')
     return replace(
         fmt,
-        times=times | ({"wait": wait} if _is_common(wait, records) else {}),
-        labels=fmt.labels | ({"upstream": upstream} if _is_common(upstream, records) else {}),
+        times=times | ({"wait": wait} if is_common(wait, records) else {}),
+        labels=fmt.labels | (upstream or _labels_found(records, upstream=address)),
         notes=notes,
     )
 
 
 def _adapt_apache(fmt: Format, records: Records, options: Options) -> Format:
-    response = _apache_duration(records, options)
-    lengths = _numbers(replace(response, unit=None), records)
+    if is_common(extra(first_word(r"\d+ (?:ms|us|µs|μs)"), ""), records):
+        return _adapt_combined(_COMBINED, records, options)
+    if records.text and matches(records.text.head, GUNICORN_NOTICE).any() and not options.format:
+        return _adapt_gunicorn(_GUNICORN, records, options)
+    response = apache_duration(records, options)
+    lengths = numbers(replace(response, unit=None), records)
     known = lengths[lengths != ABSENT]
     if options.duration_unit is None and np.sort(known)[len(known) // 2] < 100:
         raise AmbiguousInputError(
@@ -123,13 +92,10 @@ def _adapt_apache(fmt: Format, records: Records, options: Options) -> Format:
             "small to be Apache's %D, in microseconds.\nAdd --duration-unit s if it is %T, "
             "--duration-unit ms if it is %{ms}T, or --duration-unit us if it is %D after all."
         )
-    times = {"arrival": col("time", title="%t"), "response": response}
-    epoch = _extra(_EPOCH, "%{usec}t")
-    if _is_common(epoch, records):
-        coarse, fine = (
-            read_stamps(_sampled(f, records), None, Conventions(), str).values
-            for f in (times.pop("arrival"), epoch)
-        )
+    times = {"arrival": _STAMP, "response": response}
+    epoch = extra(EPOCH, "%{usec}t")
+    if is_common(epoch, records):
+        coarse, fine = _stamps(times.pop("arrival"), records), _stamps(epoch, records)
         # %t is the start, so a stamp that is ever in a later second marks the end.
         at_end = ((fine - coarse >= SECOND) & (fine != ABSENT) & (coarse != ABSENT)).any()
         times = {"completion" if at_end else "arrival": epoch, **times}
@@ -137,43 +103,75 @@ def _adapt_apache(fmt: Format, records: Records, options: Options) -> Format:
         "Taken as Apache, with the whole number after the stock fields as the duration. "
         "If that is wrong, give your LogFormat to --format."
     )
+    if times.get("arrival") == _STAMP and _ends_go_back(records, response):
+        note += " The order of the lines suggests that they are stamped at the end, as gunicorn's"
+        note += " are: if so, add --format gunicorn."
     return replace(fmt, times=times, notes=(note,))
 
 
-def _apache_duration(records: Records, options: Options) -> Field:
-    for pattern in (_NAMED_COUNT, _ONLY_COUNT):
-        field = _extra(pattern, "%D" if options.duration_unit in (None, "us") else "%T", "us")
-        if _is_common(field, records) and not _follows_the_size(field, records):
-            return field
-    tails = records.sample("extras").to_pylist()
-    pairs = [
-        tail.split()[-2:] for tail in tails if re.search(r"\s\d+\s\d{1,12}\s*$", tail, re.ASCII)
-    ]
-    if pairs and all(int(seconds[:20]) == int(micro) // 10**6 for seconds, micro in pairs):
-        return _extra(_AFTER_SECONDS, "%D", "us")
-    raise AmbiguousInputError(
-        f"{records.origin.name}: the lines end in numbers ({quoted(tails[0].strip())}) that could "
-        "be sizes in bytes as well as a duration.\nGive the server's LogFormat to --format, as in\n"
-        '--format \'%h %l %u %t "%r" %>s %b "%{Referer}i" "%{User-Agent}i" %I %O %D\''
+def _goes_back(times: Ints, margin: int) -> int:
+    """How many times lie more than `margin` before an earlier line's."""
+    times = times[times != ABSENT]
+    return int((times < np.maximum.accumulate(times) - margin).sum())
+
+
+def _ends_go_back(records: Records, response: Field) -> bool:
+    """Lines are written as requests end. Whether only the stamps, as ends, are in that order."""
+    stamps, lengths = _stamps(_STAMP, records), numbers(replace(response, unit=None), records)
+    ends = np.where((stamps == ABSENT) | (lengths == ABSENT), ABSENT, stamps + lengths * 1000)
+    return not _goes_back(stamps, 0) and _goes_back(ends, SECOND) >= 3
+
+
+def _adapt_gunicorn(fmt: Format, records: Records, options: Options) -> Format:
+    response = extra(first_word(SIX_DECIMALS), "%(L)s", "s")
+    if not is_common(response, records):
+        response = replace(apache_duration(records, options), title="%(D)s")
+        lengths = numbers(replace(response, unit=None), records)
+        known = lengths[lengths != ABSENT]
+        if options.duration_unit is None and np.median(known) < 1000:
+            raise AmbiguousInputError(
+                f"{records.origin.name}: the number that ends each line (such as {known[0]}) could "
+                "be in several units.\nAdd --duration-unit ms if it is gunicorn's %(M)s, "
+                "--duration-unit us if it is %(D)s, or --duration-unit s if it is %(T)s."
+            )
+    epoch = extra(first_word(r"\d{10}\.\d{3,6}"), "%(created)f", "s")
+    stamp = epoch if is_common(epoch, records) else replace(_STAMP, title="%(t)s")
+    note = (
+        f"Taken as gunicorn, with {response.title} after the stock fields as the duration. "
+        "If that is wrong, give your server's log format to --format."
+    )
+    return replace(
+        fmt,
+        times={"completion": stamp, "response": response},
+        labels=fmt.labels | _labels_found(records, worker=r"\s<(?P<v>\d+)>(?:\s|$)"),
+        notes=(note,),
     )
 
 
-def _follows_the_size(field: Field, records: Records) -> bool:
-    """Whether a number is the body's size plus headers, as %O is."""
-    sizes, values = _numbers(col("bytes"), records), _numbers(replace(field, unit=None), records)
-    known = (sizes != ABSENT) & (values != ABSENT)
-    headers = values[known] - sizes[known]
-    return bool(
-        known.any() and np.ptp(sizes[known]) > 2000 and 0 < headers.min() <= headers.max() < 1000
+def _adapt_combined(fmt: Format, records: Records, options: Options) -> Format:
+    """Some other server's log, whose duration names its unit."""
+    at_start = _goes_back(_stamps(_STAMP, records), 0) > len(records.sample("time")) / 200
+    role, end, flag, evidence = (
+        ("arrival", "start", "--completion", "sometimes go")
+        if at_start
+        else ("completion", "end", "--arrival", "hardly ever go")
     )
+    note = (
+        f"The stamps {evidence} back, so they were taken as the {end} of each request. "
+        f"If not, add {flag} time."
+    )
+    times = {role: col("time"), "response": extra(first_word(WITH_UNIT), "the duration")}
+    return replace(fmt, times=times, notes=() if options.columns else (note,))
 
 
 def _check_lines(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     extras = rows.columns["extras"]
     sample = take_rows(extras, np.arange(0, len(rows), 1 + len(rows) // 2000))
     timer = fmt.times["response"].pattern if "response" in fmt.times else None
-    if timer in _TIMER_PATTERNS and rows.decide_for_column(
-        "timers", lambda: _shortfalls(sample)[timer] > len(sample) / 5
+    if (
+        timer is not None
+        and timer in TIMER_PATTERNS
+        and rows.decide_for_column("timers", lambda: is_often_exceeded(sample, timer))
     ):
         raise AmbiguousInputError(
             f"{rows.origins[0].name}: the lines hold several timers, and no one place always holds "
@@ -188,44 +186,24 @@ def _check_lines(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
 
 def _no_durations(fmt: Format, records: Records, _: Options) -> Format:
     raise NoJobsError(
-        f"{records.origin.name}: this is an nginx or Apache access log, but its first lines have "
-        "no duration in a known form, so it does not say how long requests stayed.\n"
-        f"For nginx, add this, and `access_log logs/timed.log timed;`:\n{web.NGINX_LINE}\n"
-        f"For Apache, add this, and `CustomLog logs/timed.log timed`:\n{web.APACHE_LINE}\n"
-        "If the lines do hold a duration, describe them with --format. If only the later ones do, "
-        "pipe those in: tail -n 10000 LOG | optrace analyze -"
+        f"{records.origin.name}: this is an nginx, Apache or gunicorn access log, but its first "
+        "lines have no duration in a known form, so it does not say how long requests stayed.\n"
+        f"For nginx, add this to the http block:\n{web.NGINX_SETUP}\n"
+        f"For Apache, add this (Red Hat's folder is /var/log/httpd):\n{web.APACHE_LINE}\n"
+        f"For gunicorn, add this to gunicorn.conf.py:\n{web.GUNICORN_SETUP}\n"
+        "If the lines do hold a duration, give their log_format or LogFormat to --format. "
+        "If only the later ones do, pipe those in: tail -n 10000 LOG | optrace analyze -"
     )
-
-
-_REQUEST_TIME = ("request_time", "rt", "reqtime", "req_time", "requestTime", "request-time")
-_OTHER_TIME = ("response_time", "apptime", "duration", "request_duration")
-_NGINX_KEYS = re.compile(
-    r"msec|time_(local|iso8601)|remote_addr|body_bytes.*|upstream_.*|http_.*|apptime"
-)
-
-
-def _is_nginx(records: Records) -> bool:
-    """Whether key-value records are nginx's, by their keys and their way of writing seconds."""
-    nginx_keys = any(map(_NGINX_KEYS.fullmatch, records.names))
-    for name in (name for name in (*_REQUEST_TIME, *_OTHER_TIME) if name in records.names):
-        sample, own = as_text(records.sample(name)), name in _REQUEST_TIME
-        written = matches(
-            sample, r"^\d{1,4}\.\d{1,3}$" if own and nginx_keys else r"^\d{1,2}\.\d{3}$"
-        )
-        web_log = nginx_keys or (own and not {"status", "request", "uri"}.isdisjoint(records.names))
-        if web_log and written.sum() > matches(sample, r"\d").sum() / 2:
-            return True
-    return False
 
 
 _NGINX = Format(
     name="nginx",
     title="an nginx log",
     stamp="end",
-    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:[\w-]+[=:])?{_SECONDS}(?:[\s,;]|$)",
-    records=_LINES,
+    signature=rf"{STOCK}(?:\s+{WORD})*?\s+(?:[\w-]+[=:])?{SECONDS}(?:[\s,;]|$)",
+    records=StockRecords,
     times={},
-    labels=web.REQUEST_LABELS,
+    labels=web.REQUEST_LABELS | {"path": col("path")},
     adapt=_adapt_nginx,
     refine=_check_lines,
     finer_stamps=web.NGINX_FINER,
@@ -235,51 +213,34 @@ _APACHE = replace(
     name="apache",
     title="an Apache log",
     stamp="start",
-    signature=rf"{_STOCK}(?:\s+{_WORD})*?\s+(?:(?:D|\w*us|usec)=|\d+/)?\d{{1,12}}(?:\s|$)",
+    signature=rf"{STOCK}(?:\s+{WORD})*?\s+(?:(?:D|\w*us|usec)=|\d+/)?\d{{1,12}}(?:\s|$)",
     adapt=_adapt_apache,
     finer_stamps=web.APACHE_FINER,
 )
-_NGINX_JSON = Format(
-    name="nginx-json",
-    title="an nginx JSON log",
-    stamp="end",
-    kinds=("jsonl", "json"),
-    confirm=_is_nginx,
-    times={
-        "completion": col(
-            "msec",
-            "time_msec",
-            "time_epoch",
-            "time_iso8601",
-            "time_local",
-            "time",
-            "timestamp",
-            "@timestamp",
-            "ts",
-        ),
-        "response": col(*_REQUEST_TIME, *_OTHER_TIME, unit="s", combine=Combine.FALLBACK),
-        "wait": col("upstream_queue_time", unit="s"),
-    },
-    labels={
-        "status": col("status"),
-        "method": web.method("method", "request_method", "request", "req"),
-        "path": web.path("uri", "request_uri", "path", "request", "req"),
-        "host": col("server_name", "vhost", "http_host", "host"),
-        "upstream": col("upstream_addr", "upstream"),
-    },
-    finer_stamps='For finer stamps, add this to the log_format:\n"msec":$msec',
+_GUNICORN = replace(
+    _NGINX,
+    name="gunicorn",
+    title="a gunicorn log",
+    signature=STOCK + first_word(SIX_DECIMALS).removeprefix("^"),
+    adapt=_adapt_gunicorn,
+    finer_stamps=web.GUNICORN_FINER,
+)
+_COMBINED = replace(
+    _NGINX,
+    name="combined",
+    title="an access log",
+    stamp="start or end",
+    signature=STOCK + first_word(WITH_UNIT).removeprefix("^"),
+    adapt=_adapt_combined,
+    finer_stamps="Log the times to the millisecond or finer.",
 )
 
 FORMATS = (
     _NGINX,
+    _GUNICORN,
     _APACHE,
-    *(replace(fmt, signature=_STOCK, adapt=_no_durations) for fmt in (_NGINX, _APACHE)),
-    _NGINX_JSON,
-    replace(
-        _NGINX_JSON,
-        name="nginx-kv",
-        title="an nginx key-value log",
-        kinds=("pairs",),
-        finer_stamps="For finer stamps, add this to the log_format:\nmsec=$msec",
-    ),
+    _COMBINED,
+    # Reached only by --format gunicorn, as the lines are Apache's too.
+    replace(_GUNICORN, signature=_APACHE.signature),
+    *(replace(fmt, signature=STOCK, adapt=_no_durations) for fmt in (_NGINX, _APACHE, _GUNICORN)),
 )

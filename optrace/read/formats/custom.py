@@ -1,4 +1,4 @@
-"""Formats that the user describes: an nginx log_format, an Apache LogFormat, or a pattern."""
+"""Formats that the user describes: by a web server's own format string, or by a pattern."""
 
 import re
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ _APACHE_DIRECTIVE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^..|[a-zA-Z%])
 _APACHE_TIME = re.compile(r"%(?:\{(?:(?:begin|end):?)?([^}]*)\})?t")
 _MORE_OF_A_STAMP = re.compile(r"(?:[ .,:_T-]?%\{(?:\w+:)?(?:[^}]*%[^}]*|[mu]sec_frac)\}t)+")
 _NUMBER = r"-|\d+(?:\.\d+)?"
-_LIST = r'[^\s",]*(?:(?:, | : )[^\s",]+)*'  # one value for each upstream tried
+_LIST = r'[^\s",]*(?:(?:, ?| : )[^\s",]+)*'  # one value for each upstream tried, or each proxy
 _NGINX_PATTERNS = {
     "time_local": web.CLF_TIME,
     "time_iso8601": r"\d{4}-\d\d-\d\dT[\d:.+Z-]+",
@@ -32,6 +32,7 @@ _NGINX_PATTERNS = {
     "status": r"\d{3}",
     "request": r"[A-Z]+ .*? HTTP/[\d.]+|\S*",
     "http_x_forwarded_for": _LIST,
+    "proxy_add_x_forwarded_for": _LIST,
 }
 _APACHE_NAMES = {
     "r": "request",
@@ -42,6 +43,20 @@ _APACHE_NAMES = {
     "h": "client",
 }
 _APACHE_UNITS = {"sec": "s", "msec": "ms", "usec": "us"}
+_TITLES = {"nginx": "an nginx", "apache": "an Apache", "gunicorn": "a gunicorn", "uwsgi": "a uWSGI"}
+
+_PLACEHOLDER = re.compile(r"%\(([^()\s]+)\)")
+# gunicorn's and uWSGI's names do not overlap. The finest comes first.
+_APP_STAMPS = {
+    "t": rf"\[{web.CLF_TIME}\]",
+    "tmicros": r"\d{16}",
+    "tmsecs": r"\d{13}",
+    "time": r"\d{10}",
+    "ltime": web.CLF_TIME,
+    "ctime": r"\w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}",
+}
+_APP_UNITS = {"D": "us", "L": "s", "M": "ms", "T": "s", "micros": "us", "msecs": "ms"}
+_APP_NAMES = _APACHE_NAMES | {"p": "worker", "pid": "worker", "addr": "client"}
 
 Element = tuple[str, str | None]  # a column and its pattern, if known; or "" and literal text
 
@@ -50,6 +65,8 @@ def described_by(text: str) -> Format | None:
     """The format that a value of --format spells out, or None if it spells out none."""
     if re.search(r"\(\?P?<\w+>", text):
         return _regex(text)
+    if _PLACEHOLDER.search(text):
+        return _app_server(text)
     if _NGINX_VARIABLE.search(text):
         return _nginx(text)
     return _apache(text) if _APACHE_DIRECTIVE.search(text) else None
@@ -89,7 +106,8 @@ def _line_pattern(elements: list[Element]) -> str:
             ((text or " ")[0] for n, text in elements[index + 1 :] if not n and text), " "
         )
         if in_quotes and following == '"':
-            pattern = pattern if pattern and name != "request" else QUOTED_TEXT
+            free_text = pattern in (None, _LIST) or name == "request"
+            pattern = QUOTED_TEXT if free_text else pattern
         free = r"\S*" if following == " " else f"[^{literal(following)}]*"
         tokens.append(
             f"(?:{pattern or free})" if name in seen else f"(?P<{name}>{pattern or free})"
@@ -105,7 +123,7 @@ def _format_of(name: str, elements: list[Element], times: dict[str, Field], fine
     labels = {column: col(column) for column in columns if column not in timed}
     return Format(
         name=name,
-        title=f"an {'Apache' if name == 'apache' else name} log in the given format",
+        title=f"{_TITLES[name]} log in the given format",
         signature=pattern,
         records=LinePattern(pattern),
         times=times,
@@ -130,7 +148,8 @@ def _nginx(text: str) -> Format:
     tokens = _NGINX_VARIABLE.split(text.replace(r"\t", "\t").replace(r"\"", '"'))
     for before, braced, bare in zip(tokens[::3], tokens[1::3], tokens[2::3], strict=False):
         name = braced or bare
-        pattern = _NGINX_PATTERNS.get(name, _LIST if name.startswith("upstream_") else None)
+        listed = re.match("upstream_(?!http_|cookie_|trailer_)", name)
+        pattern = _NGINX_PATTERNS.get(name, _LIST if listed else None)
         elements += [("", before), (name, pattern)]
     elements.append(("", tokens[-1]))
     names = {name for name, _ in elements}
@@ -150,7 +169,9 @@ def _nginx(text: str) -> Format:
 
 
 def _apache(text: str) -> Format:
-    if directive := re.fullmatch(r'\s*LogFormat\s+"(.*)"(?:\s+\S+)?\s*', text):
+    if directive := re.fullmatch(
+        r'\s*(?:LogFormat|(?:Custom|Global)Log\s+\S+)\s+"(.*)"(?:\s+\S+)?\s*', text
+    ):
         text = directive[1]
     text = text.replace(r"\"", '"').replace(r"\t", "\t")
     elements: list[Element] = []
@@ -206,6 +227,34 @@ def _apache(text: str) -> Format:
         day_first=day_first,
         labels={n: f for n, f in fmt.labels.items() if not re.match(r"time\d|duration_", n)},
     )
+
+
+def _app_server(text: str) -> Format:
+    """gunicorn's access_log_format, which stamps the end, or uWSGI's log-format: the start."""
+    gunicorn = len(re.findall(r"%\([^()\s]+\)[sd]", text)) == len(_PLACEHOLDER.findall(text))
+    text = re.sub(r"^\s*(?:access_log_format|log-?format)\s*=\s*(?:'(.*)'\s*$)?", r"\1", text)
+    tokens = re.split(_PLACEHOLDER.pattern + ("[sd]" if gunicorn else ""), text)
+    elements: list[Element] = []
+    for before, key in zip(tokens[::2], tokens[1::2], strict=False):
+        name = _APP_NAMES.get(key) or re.sub(r"\W+", "_", key, flags=re.ASCII).strip("_") or "field"
+        listed = _LIST if "forwarded" in key.lower() else None
+        pattern = _NUMBER if key in _APP_UNITS else _NGINX_PATTERNS.get(name, listed)
+        elements += [("", before), (name, _APP_STAMPS.get(key, pattern))]
+    elements.append(("", tokens[-1]))
+    stamps = [key for key in _APP_STAMPS if key in tokens[1::2]]
+    lengths = [key for key in _APP_UNITS if key in tokens[1::2]]
+    _require(stamps, "stamp", "%(t)s" if gunicorn else "%(tmicros)")
+    _require(lengths, "duration", "%(L)s" if gunicorn else "%(micros)")
+    stamp, response = col(stamps[0]), col(lengths[0], unit=_APP_UNITS[lengths[0]])
+    if gunicorn:
+        times = {"completion": stamp, "response": response}
+        fmt = _format_of("gunicorn", elements, times, web.GUNICORN_FINER)
+    else:
+        fmt = _format_of(
+            "uwsgi", elements, {"arrival": stamp, "response": response}, web.UWSGI_FINER
+        )
+    labels = {n: f for n, f in fmt.labels.items() if n not in (*stamps, *lengths)}
+    return replace(fmt, labels=labels)
 
 
 def _strftime(directive: re.Match[str]) -> str:

@@ -6,21 +6,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.arrays import Column
+from optrace.arrays import Column, Ints
 from optrace.options import Options
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, NotJobs, col
+from optrace.read.formats.hooks import holds, taken
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, extract, matches
-from optrace.read.rows import concat_rows
+from optrace.read.rows import NoJobsError, Rows, concat_rows
 from optrace.read.sources.text import Text
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.lines import LinePattern
-from optrace.runtime.arrow import as_array, from_numpy, to_mask
+from optrace.runtime.arrow import as_array, from_numpy, from_texts, to_mask
 
 _POSTGRES_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}\b| [+-]\d\d(?:\d\d)?\b)?"
+_STAMP = rf"(?:{_POSTGRES_TIME}|\b\d{{10}}\.\d{{3}}\b)"  # %m or %t; %n
+_TRANSLATED = r'[^\s":]+ ?[:：] ?\d+[.,]\d{3} ?(?:ms|мс|ミリ秒|毫秒|მწმ)'
 _MESSAGE = col("message", "record.message")
+_TAGS = ("command_tag", "ps", "record.command_tag", "prefix")
 _POSTGRES_COLUMNS = (
     "log_time user_name database_name process_id connection_from session_id session_line_num "
     "command_tag session_start_time virtual_transaction_id transaction_id error_severity "
@@ -29,9 +33,27 @@ _POSTGRES_COLUMNS = (
 )
 
 
-def _adapt_to_prefix(fmt: Format, records: Records, _: Options) -> Format:
+def _adapt_postgres(fmt: Format, records: Records, _: Options) -> Format:
+    head = records.text.head if records.text else from_texts([])
+    if matches(head, f'(?::  |"){_TRANSLATED}').any() and not matches(head, "duration: ").any():
+        raise NoJobsError(
+            f"{records.origin.name}: the messages of this PostgreSQL log are translated, so its "
+            "statements cannot be told from their parse and bind steps.\n"
+            "Set this in postgresql.conf, and reload:\nlc_messages = 'C'"
+        )
+    return _adapt_to_prefix(fmt, records) if "prefix" in records.names else fmt
+
+
+def _ignore_protocol_steps(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+    """log_duration writes the same bare line for Parse, Bind and Execute. The tag differs."""
+    bare = np.logical_or.reduce([holds(rows, n, r"^duration: \S+ ms\s*$") for n in _MESSAGE.names])
+    steps = np.logical_or.reduce([holds(rows, name, r"\b(?:PARSE|BIND)\b") for name in _TAGS])
+    return fmt, rows.ignoring(bare & steps, "parse, bind and plan lines")
+
+
+def _adapt_to_prefix(fmt: Format, records: Records) -> Format:
     """A prefix can hold the session's start as well; the line's own stamp is the later one."""
-    if "prefix" not in records.names:
+    if matches(records.sample("log_time"), r"^\d{10}").any():
         return fmt
     second = col("prefix", pattern=f"(?P<v>{_POSTGRES_TIME})", title="the prefix's second stamp")
     stamps = second.cells({"prefix": records.sample("prefix")})[0]
@@ -44,14 +66,16 @@ _POSTGRES = Format(
     name="postgres",
     title="a PostgreSQL log",
     stamp="end",
-    signature=rf"{_POSTGRES_TIME}.*\b(?:LOG|ERROR|FATAL|STATEMENT|DETAIL):  ",
+    signature=rf"{_STAMP}.*(?:\b(?:LOG|ERROR|FATAL|STATEMENT|DETAIL):  |:  {_TRANSLATED})",
     records=LinePattern(
-        rf"^(?:\S.*?)??(?P<log_time>{_POSTGRES_TIME})(?P<prefix>.*?)LOG:  (?:\w{{5}}: )?"
+        rf"^(?:\S.*?)??(?P<log_time>{_STAMP})(?P<prefix>.*?)LOG:  (?:\w{{5}}: )?"
         r"(?P<message>duration: \S+ ms *\w*)",
         notice="",  # other messages, and the further lines of a statement
         damaged=r"^\S.*LOG:  duration:",
     ),
-    adapt=_adapt_to_prefix,
+    adapt=_adapt_postgres,
+    refine=_ignore_protocol_steps,
+    uses=_TAGS,
     times={
         "completion": col("log_time", "record.log_time", "timestamp"),
         "response": replace(
@@ -66,6 +90,7 @@ _POSTGRES = Format(
         "user": col("prefix", pattern=r"(?:user=|\] )(?P<v>[\w.-]+)[@, ]"),
         "database": col("prefix", pattern=r"(?:db=|\w@)(?P<v>[\w.-]+)"),
         "application": col("prefix", pattern=r"app=(?P<v>[^,]*)"),
+        "session": col("prefix", pattern=r"\[(?P<v>\d+)[\]-]"),
     },
     notes=(
         "PostgreSQL logs only statements over a threshold, so this is all of the load only with "
@@ -78,6 +103,7 @@ _POSTGRES_LABELS = {
     "database": col("database_name", "dbname", "record.database_name"),
     "application": col("application_name", "record.application_name"),
     "command": col("command_tag", "ps", "record.command_tag"),
+    "session": col("process_id", "pid", "record.process_id"),
 }
 
 _ENTRY = "# Query_time: "
@@ -91,11 +117,13 @@ def _mysql_records(text: Text) -> Records:
     lines = as_array(pc.replace_substring_regex(rows.columns["line"], f"^{PREFIX}", ""))
     entries = matches(lines, f"^{_ENTRY}")
 
-    def latest(pattern: str) -> Column:
-        """What the last line that matches says, as of each entry."""
+    firsts = np.flatnonzero(entries)
+
+    def latest(pattern: str, ends: Ints = firsts) -> Column:
+        """What the last line that matches says, as of each entry's line in `ends`."""
         found = as_array(extract(lines, pattern))
         row = np.maximum.accumulate(np.where(to_mask(found.is_valid()), np.arange(len(lines)), -1))
-        return found.take(from_numpy(row[entries], row[entries] >= 0))
+        return taken(found, row[ends])
 
     own = lines.filter(from_numpy(entries))
     # Older servers write "071218  9:48:27", and only when the second changes.
@@ -105,7 +133,12 @@ def _mysql_records(text: Text) -> Records:
         "Query_time": extract(own, rf"^{_ENTRY}(?P<v>\S+) "),
         "user": latest(r"^# User@Host: (?P<v>[^\[\s]*)"),
         "host": latest(r"^# User@Host: .*? @ +\[?(?P<v>[^\s\]]*)"),
-        "schema": latest(r"^# .*Schema: (?P<v>\S*)"),
+        # Stock MySQL names the schema after the entry's header, and only when it changes.
+        "schema": pc.coalesce(
+            latest(r"^# .*Schema: (?P<v>\S*)"),
+            latest(r"^use `?(?P<v>[^`;]+)`?;", np.append(firsts, len(lines))[1:] - 1),
+        ),
+        "thread": latest(r"^# (?:User@Host: .* Id|Thread_id): +(?P<v>\d+)"),
     }
     ledger, places = Ledger(int(entries.sum())), rows.places[entries]
     table = pa.table(columns)
@@ -117,7 +150,7 @@ FORMATS = (
     replace(
         _POSTGRES,
         name="postgres-csv",
-        signature=rf"^{_POSTGRES_TIME},.*,(?:LOG|ERROR|FATAL|WARNING),[0-9A-Z]{{5}},",
+        signature=rf"^{_POSTGRES_TIME},.*,(?:LOG|ERROR|FATAL|WARNING|[^\x00-\x7f]+),[0-9A-Z]{{5}},",
         records=headerless(_POSTGRES_COLUMNS.split()),
         labels=_POSTGRES_LABELS,
     ),
@@ -125,9 +158,10 @@ FORMATS = (
         _POSTGRES,
         name="postgres-json",
         signature=None,
-        adapt=None,
         kinds=("jsonl", "json"),
-        confirm=lambda r: not {"error_severity", "record.error_severity"}.isdisjoint(r.names),
+        confirm=lambda r: any(
+            {f"{key}error_severity", f"{key}message"} <= set(r.names) for key in ("", "record.")
+        ),
         labels=_POSTGRES_LABELS,
     ),
     Format(
@@ -137,7 +171,7 @@ FORMATS = (
         signature=f"^{PREFIX}?{_ENTRY}",
         records=_mysql_records,
         times={"completion": col("Time"), "response": col("Query_time", unit="s")},
-        labels={name: col(name) for name in ("user", "host", "schema")},
+        labels={name: col(name) for name in ("user", "host", "schema", "thread")},
         notes=(
             "MySQL logs only statements over a threshold, so this is all of the load only with "
             "long_query_time = 0.",

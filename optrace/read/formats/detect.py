@@ -14,9 +14,8 @@ from optrace.read.columns.choosing import argument, find_column, flagged_fields,
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
-from optrace.read.formats import TABLE_KINDS, formats_for
+from optrace.read.formats import TABLE_KINDS, formats_for, nested_records
 from optrace.read.formats.schedulers import with_slurm_spelling
-from optrace.read.formats.spans import span_records
 from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
 from optrace.read.rows import EmptyError, NoJobsError
@@ -137,7 +136,7 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     any_table = options.format in (None, *TABLE_KINDS)
     may_have_columns = any_table or any(fmt.kinds for fmt in candidates)
     if may_have_columns and (records := json_records(text)):
-        records = span_records(records) or records
+        records = nested_records(records) or records
         return records, format_of(records, options)
     dialect = sniff(text.head, flagged)
     clear = dialect is not None and dialect.clear

@@ -6,7 +6,6 @@ from xml.parsers import expat
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import ReadError
@@ -15,6 +14,7 @@ from optrace.read import limits
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, col
 from optrace.read.columns.values import read_roles
+from optrace.read.formats.hooks import codes, holds
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import extract, matches
 from optrace.read.rows import Rows
@@ -22,7 +22,8 @@ from optrace.read.sources.text import Text
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.json_values import too_deep
-from optrace.runtime.arrow import as_array, as_text, from_texts, text_scalar, to_numpy
+from optrace.read.times.cells import Cells
+from optrace.runtime.arrow import as_array, as_text, from_texts
 from optrace.units import UNITS
 
 _ATTRIBUTES = {
@@ -33,6 +34,7 @@ _ATTRIBUTES = {
     "tn": "threadName",
     "s": "success",
     "lt": "Latency",
+    "it": "IdleTime",
 }
 _DEFAULT_COLUMNS = (
     "timeStamp elapsed label responseCode responseMessage threadName dataType success"
@@ -111,19 +113,20 @@ def _find_jobs(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]
     stamps, lengths = stamps * timed, lengths * timed
     threads = np.zeros(len(rows), np.int64)
     if "threadName" in rows.columns:
-        threads = _codes(rows.columns["threadName"]) * (int(rows.files.max()) + 1) + rows.files
+        threads = codes(rows.columns["threadName"]) * (int(rows.files.max()) + 1) + rows.files
     summaries = nested = np.zeros(len(rows), bool)
     if "responseMessage" in rows.columns:
         marked = matches(
             as_text(rows.columns["responseMessage"]), "^Number of samples in transaction"
         )
-        summaries = marked & _span_a_sample(threads, stamps, lengths, timed & ~marked)
+        spans = lengths + _idle_times(rows)
+        summaries = marked & _span_a_sample(threads, stamps, spans, timed & ~marked)
     if "label" in rows.columns and fmt.name != "jmeter-xml":
-        nested = (
-            _sub_samples(as_text(rows.columns["label"]), stamps, lengths * ~summaries)
-            & timed
-            & ~summaries
-        )
+        labels, own = as_text(rows.columns["label"]), lengths * ~summaries
+        nested = _sub_samples(labels, stamps, own)
+        if "threadName" in rows.columns:
+            nested |= _sub_samples_by_url(holds(rows, "label", "^https?://"), threads, stamps, own)
+        nested &= timed & ~summaries
     timed &= ~(summaries | nested)
     rows = rows.ignoring(summaries, "transaction summaries").ignoring(
         nested[~summaries], "sub-samples"
@@ -150,9 +153,12 @@ def _find_jobs(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]
     return replace(fmt, times=times), rows
 
 
-def _codes(column: Column) -> Ints:
-    encoded = as_array(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
-    return to_numpy(encoded.indices).astype(np.int64)
+def _idle_times(rows: Rows) -> Ints:
+    """The think time that a transaction which excludes timers leaves out of `elapsed`."""
+    if "IdleTime" not in rows.columns:
+        return np.zeros(len(rows), np.int64)
+    idle = Cells("IdleTime", rows.columns["IdleTime"]).numbers("point").nanoseconds(UNITS["ms"])
+    return np.maximum(idle, 0)
 
 
 def _span_a_sample(threads: Ints, stamps: Ints, lengths: Ints, samples: Mask) -> Mask:
@@ -169,13 +175,32 @@ def _sub_samples(labels: Column, stamps: Ints, lengths: Ints) -> Mask:
     parents = extract(labels, r"^(?P<v>.*)-\d+$")
     if parents.null_count == size:
         return np.zeros(size, bool)
-    codes = _codes(pa.chunked_array([as_array(labels), as_array(parents)]))
-    keys = np.sort(codes[:size] * size + np.arange(size))
-    found = keys[np.maximum(keys.searchsorted(codes[size:] * size + np.arange(size)) - 1, 0)]
+    names = codes(pa.chunked_array([as_array(labels), as_array(parents)]))
+    keys = np.sort(names[:size] * size + np.arange(size))
+    found = keys[np.maximum(keys.searchsorted(names[size:] * size + np.arange(size)) - 1, 0)]
     parent = found % size
-    named = (found // size == codes[size:]) & (parent < np.arange(size)) & matches(parents, ".")
+    named = (found // size == names[size:]) & (parent < np.arange(size)) & matches(parents, ".")
     lead, spare = stamps - stamps[parent], lengths[parent] - lengths
     nested: Mask = named & (np.abs(lead) <= spare + _ROUNDING) & (lengths[parent] > 0)
+    return nested
+
+
+def _sub_samples_by_url(is_url: Mask, threads: Ints, stamps: Ints, lengths: Ints) -> Mask:
+    """Rows labelled by a URL that lie within a parent of their thread.
+
+    A parent is followed by a shorter sample that starts with it: the page, or the first redirect.
+    """
+    nested = np.zeros(len(is_url), bool)
+    if not is_url.any():
+        return nested
+    order = np.argsort(threads, kind="stable")
+    is_url, lengths = is_url[order], lengths[order] // _ROUNDING
+    stamps = (threads[order] << 43) + stamps[order] // _ROUNDING
+    for starts in (stamps, stamps - lengths):  # either end may be stamped
+        ends = starts + lengths
+        parents = (np.diff(starts) == 0) & (np.diff(lengths) <= 0) & (lengths[1:] > 0) & is_url[1:]
+        reach = np.maximum.accumulate(np.where(parents, ends[:-1], -1))
+        nested[order[1:]] |= is_url[1:] & (starts[1:] < reach) & (ends[1:] <= reach + 1)
     return nested
 
 
@@ -200,7 +225,7 @@ _JMETER = Format(
         "thread": col("threadName"),
     },
     refine=_find_jobs,
-    uses=("timeStamp", "elapsed", "label", "threadName", "responseMessage"),
+    uses=("timeStamp", "elapsed", "label", "threadName", "responseMessage", "IdleTime"),
     finer_stamps="For finer stamps, set:\njmeter.save.saveservice.timestamp_format=ms",
 )
 

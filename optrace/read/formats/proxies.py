@@ -1,116 +1,74 @@
-"""Proxies and load balancers: HAProxy, Envoy, AWS, Caddy and Traefik."""
+"""Envoy, Caddy, Traefik and Heroku's router."""
 
 from dataclasses import replace
 
+import numpy as np
+
 from optrace.options import Options
-from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcome
+from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcome, Outcomes
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Combine, Format, NotJobs, col
+from optrace.read.columns.spec import Combine, Field, Format, NotJobs, col
 from optrace.read.formats import web
-from optrace.read.ledger import Tally
+from optrace.read.formats.hooks import JSON_KINDS, holds, without_blank_labels, zero_if_blank
 from optrace.read.patterns import ISO, PREFIX, QUOTED, QUOTED_TEXT, matches
 from optrace.read.rows import Rows
 from optrace.read.tables.lines import LinePattern
 from optrace.runtime.arrow import as_text
 
-_JSON = ("jsonl", "json")
-_REQUEST = f'"(?P<request>{QUOTED_TEXT})"'
-
-_HAPROXY_START = (
-    r" \[(?P<date>\d\d/\w{3}/\d{4}:\d\d:\d\d:\d\d\.\d{3})\] (?P<frontend>\S+?)~? "
-    r"(?P<backend>[^\s/]+)/(?P<server>\S+) "
-)
-
-
-def _note_logasap(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
-    note = (
-        "{count} logged early (option logasap): the durations are lower bounds, and so is the "
-        "queue. Remove that option to see all of it."
-    )
-    rows.ledger.tally(Tally("request", note), rows.places[matches(rows.columns["timers"], r"\+")])
-    return fmt, rows
-
-
-_HAPROXY_HTTP = Format(
-    name="haproxy-http",
-    title="an HAProxy log",
-    stamp="start",
-    signature=_HAPROXY_START + r"(?:-?\d+/){4}\+?\d+ ",
-    records=LinePattern(
-        # One file can hold HTTP and TCP frontends: five timers and a status, or three timers.
-        _HAPROXY_START + r"(?P<timers>(?:-?\d+/-?\d+/){1,2}\+?\d+) (?:(?P<status>-?\d+) )?\+?\d+ "
-        r'(?:\S+ \S+ )?(?P<termination>\S\S(?:\S\S)?) \d+/[^"]*(?:"(?P<request>[^"]*))?',
-        notice=rf"^{PREFIX}|^\[[A-Z]+\] |^(?:Proxy|Server|Health|Stopping|Connect|backend) "
-        r"|\] \S+: ",
-        damaged=r":\d+ \[[^\]]*$|\d\] \S*$|\d\] \S+ [^\s/]+(?:/|$)[^:]*(?: |$)",
-    ),
-    times={
-        "arrival": col("date", title="the [date]"),
-        "response": col("timers", unit="ms", pattern=r"/\+?(?P<v>\d+)$", title="the last timer"),
-        "wait": col(
-            "timers",
-            unit="ms",
-            pattern=r"^(?:-?\d+/)??(?P<v>-?\d+)/-?\d+/(?:-?\d+/)?\+?\d+$",
-            unknown="-1",
-            title="the Tw timer",
-        ),
-    },
-    labels={name: col(name) for name in ("frontend", "backend", "server", "termination")}
-    | web.REQUEST_LABELS,
-    # In the queue, the client hung up (CQ) or the wait timed out (sQ).
-    outcomes=USUAL_OUTCOMES._replace(abandoned=(Outcome("termination", "^[Cs]Q"),)),
-    refine=_note_logasap,
-    uses=("timers",),
-)
-
-_ENVOY_START = rf"\[(?P<start_time>{ISO})\] {_REQUEST} (?P<status>\d+) (?P<flags>\S+) "
 _ENVOY_PATTERN = (
+    rf'\[(?P<start_time>{ISO})\] "(?P<request>{QUOTED_TEXT})" (?P<status>\d+) (?P<flags>\S+) '
     # Istio puts details after the flags, and ends them with a quoted one.
-    rf"{_ENVOY_START}(?:(?:\S+ ){{0,2}}(?:{QUOTED} ){{1,2}})?\d+ \d+ (?P<duration>\d+) (?:\d+|-) "
-    rf'{QUOTED} {QUOTED} {QUOTED} "(?P<authority>[^"]*)" "(?P<upstream>[^"]*)"'
+    rf"(?:(?:\S+ ){{0,2}}(?:{QUOTED} ){{1,2}})?\d+ \d+ (?P<duration>\d+) (?:\d+|-) "
+    rf'"(?P<forwarded_for>{QUOTED_TEXT})" {QUOTED} {QUOTED} "(?P<authority>[^"]*)" '
+    r'"(?P<upstream>[^"]*)"(?: (?P<upstream_cluster>\S+)(?: \S+ \S+ (?P<downstream>\S+))?)?'
 )
-_ENVOY_TIMES = {"arrival": col("start_time"), "response": col("duration", unit="ms")}
 
-_ELB_PATTERN = (
-    rf"(?P<time>{ISO}) \S+ \S+ (?P<target>\S+) (?P<request_processing_time>-?[\d.]+) "
-    r"(?P<target_processing_time>-?[\d.]+) (?P<response_processing_time>-?[\d.]+) "
-    rf"(?P<status>\d+|-) (?:\d+|-) \d+ \d+ {_REQUEST}"
-)
-_ALB_PATTERN = rf"^{PREFIX}?(?:https?|h2|grpcs|wss?) {_ELB_PATTERN}"
-_ALB_FULL_PATTERN = (
-    rf"{_ALB_PATTERN} {QUOTED} \S+ \S+ (?P<target_group>\S+) {QUOTED} {QUOTED} {QUOTED} \S+ "
-    rf"(?P<request_creation_time>{ISO}) "
-)
-_ELB_TIMERS = col(
-    *(f"{phase}_processing_time" for phase in ("request", "target", "response")),
-    unit="s",
-    combine=Combine.SUM,
-    unknown="-1",
-    title="the sum of the three timers",
-)
-_ELB = Format(
-    name="elb",
-    title="a classic AWS ELB log",
+
+def _keep_inbound(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+    """An Istio sidecar also logs the calls that its pod makes while it serves a request."""
+    inbound = holds(rows, "upstream_cluster", "(?i)^inbound")
+    rows.add_to_sample(np.flatnonzero(inbound)[:1])
+    sidecar = rows.decide_for_column("inbound", lambda: bool(inbound.any()))
+    asked_for = {"cluster", "upstream_cluster"} & {
+        text.partition("=")[0].rstrip("!~ ")
+        for text in ([options.where] if isinstance(options.where, str) else options.where or ())
+    }
+    if not sidecar or asked_for:
+        return fmt, rows
+    outbound = holds(rows, "upstream_cluster", r"^(?:outbound\||PassthroughCluster|BlackHole)")
+    return fmt, rows.ignoring(outbound, "outbound calls of the pod")
+
+
+_ENVOY = Format(
+    name="envoy",
+    title="an Envoy log",
     stamp="start",
-    signature=f"^{PREFIX}?{_ELB_PATTERN}",
-    records=LinePattern(f"^{PREFIX}?{_ELB_PATTERN}", damaged=r" -?\d+\.\d+ |Z \S+ \S+:\d"),
-    times={"arrival": col("time"), "response": _ELB_TIMERS},
-    labels=web.REQUEST_LABELS | {"target": col("target"), "target_group": col("target_group")},
-)
-_ALB = replace(
-    _ELB,
-    name="alb",
-    title="an AWS ALB log",
-    stamp="end",
-    signature=_ALB_PATTERN,
-    records=LinePattern(_ALB_PATTERN),
-    times={"completion": col("time"), "response": _ELB_TIMERS},
+    signature=_ENVOY_PATTERN,
+    records=LinePattern(_ENVOY_PATTERN, rf"^{PREFIX}|^\[[\d :.-]+\]\[|^{ISO}\t", rf'\[{ISO}\] "'),
+    times={
+        "arrival": col("start_time", "@timestamp", "ts", "timestamp"),
+        "response": col("duration", unit="ms"),
+    },
+    labels=web.REQUEST_LABELS
+    | {name: col(name) for name in ("authority", "upstream", "flags")}
+    | {"cluster": col("upstream_cluster"), "client": web.client("downstream", "forwarded_for")},
+    # DC: the client closed. UO, OM and DO: a queue or the proxy was full. RL: a rate limit.
+    outcomes=Outcomes(
+        abandoned=(Outcome("flags", r"\bDC\b"),),
+        refused=(Outcome("flags", r"\b(UO|OM|DO|RL)\b"), *USUAL_OUTCOMES.refused),
+    ),
+    adapt=lambda fmt, records, _: without_blank_labels(fmt, records, ("cluster", "client")),
+    refine=_keep_inbound,
+    uses=("upstream_cluster",),
 )
 
 _TRAEFIK_PATTERN = (
-    rf"\[(?P<time>{web.CLF_TIME})\] {_REQUEST} (?P<status>\S+) \S+ (?:{QUOTED}|-) (?:{QUOTED}|-) "
-    r'\d+ "?(?P<router>[^"]*)"? "?(?P<server>[^"\s]*)"? (?P<duration>\d+ms)\s*$'
+    # Quotes inside the request, the referer and the agent are not escaped.
+    rf"(?:(?P<client>\S+) \S+ \S+ )?\[(?P<time>{web.CLF_TIME})\] "
+    r'"(?P<request>.*?)" (?P<status>\d+|-) \S+ (?:"[^"]*" "[^"]*"|["-].*["-]) \d+ '
+    r'"?(?P<router>[^"]*)"? "?(?P<server>[^"\s]*)"? (?P<duration>\d+ms)\s*$'
 )
+_TRAEFIK_TIMES = col("StartUTC", "StartLocal", "Duration", combine=Combine.FALLBACK)
 
 
 def _is_caddy(records: Records) -> bool:
@@ -118,62 +76,78 @@ def _is_caddy(records: Records) -> bool:
 
 
 def _adapt_caddy(fmt: Format, records: Records, options: Options) -> Format:
-    """duration_format can change the unit; if most values are whole or large, ask for it."""
+    """duration_format can change the unit. Only seconds are written with fractions."""
     sample = as_text(records.sample("duration"))
-    if matches(sample, r"^(?:[1-9]\d*|(?:[5-9]|\d\d+)\.\d+)$").sum() > len(sample) / 2:
+    if matches(sample, r"^\d+(?:\.\d|e-)").sum() < matches(sample, r"^[1-9]\d*$").sum():
         return replace(fmt, times=fmt.times | {"response": col("duration")})
     return fmt
 
 
+# As `heroku logs` prints it, as a drain gets it, and as Papertrail shows or archives it.
+_HEROKU_PATTERN = (
+    rf"^(?:.*\s|<\d+>)?(?P<time>{ISO}|[A-Z][a-z][a-z] +\d+ \d\d:\d\d:\d\d)\s(?:\S+\s){{0,5}}"
+    r"(?:heroku\[router\]:|app\[heroku-router\]:|heroku router -|heroku/router:?)"
+    r"(?P<pairs>(?:\s.*?)?\sservice=\S*\s+status=.*)"
+)
+
+
+def _heroku_pair(key: str, value: str = r'[^\s",]*') -> Field:
+    return col("pairs", pattern=rf'\s{key}="?(?P<v>{value})')
+
+
+def _read_heroku_timers(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+    """The timers of a request that no dyno took are empty."""
+    timers = {key: _heroku_pair(key).cells(rows.columns)[0] for key in ("connect", "service")}
+    return fmt, rows.adding(**{key: zero_if_blank(cells) for key, cells in timers.items()})
+
+
 FORMATS = (
-    _HAPROXY_HTTP,
-    replace(
-        _HAPROXY_HTTP,
-        name="haproxy-tcp",
-        title="an HAProxy TCP log",
-        signature=_HAPROXY_START + r"(?:-?\d+/){2}\+?\d+ ",
-    ),
     Format(
-        name="envoy",
-        title="an Envoy log",
-        stamp="start",
-        signature=_ENVOY_PATTERN,
-        records=LinePattern(
-            _ENVOY_PATTERN, rf"^{PREFIX}|^\[[\d :.-]+\]\[|^{ISO}\t", rf'\[{ISO}\] "'
+        name="heroku",
+        title="a Heroku router log",
+        stamp="end",
+        signature=_HEROKU_PATTERN,
+        records=LinePattern(_HEROKU_PATTERN, notice="", damaged=r"router(?:\]:| -|:)?\sat="),
+        times={
+            "completion": col("time"),
+            "response": col("connect", "service", unit="ms", combine=Combine.SUM),
+        },
+        labels={key: _heroku_pair(key) for key in ("status", "method", "host", "dyno", "code")}
+        | {"path": _heroku_pair("path", r'[^\s"?]*'), "client": _heroku_pair("fwd")},
+        # H12: the router timed out. H27 and H28: the client left. The 503s include H11, a full
+        # backlog.
+        outcomes=USUAL_OUTCOMES._replace(
+            abandoned=(Outcome("code", "^H(12|27|28)$"), *USUAL_OUTCOMES.abandoned)
         ),
-        times=_ENVOY_TIMES,
-        labels=web.REQUEST_LABELS
-        | {name: col(name) for name in ("authority", "upstream", "flags")},
+        refine=_read_heroku_timers,
+        uses=("pairs",),
+        finer_stamps="For finer stamps, save the log with:\nheroku logs --tail --dyno router",
     ),
-    Format(
+    _ENVOY,
+    replace(
+        _ENVOY,
         name="envoy-json",
         title="an Envoy JSON log",
-        stamp="start",
-        kinds=_JSON,
+        signature=None,
+        adapt=None,
+        kinds=JSON_KINDS,
         confirm=lambda records: not {"response_flags", "upstream_host"}.isdisjoint(records.names),
-        times=_ENVOY_TIMES,
         labels={
             "status": col("response_code"),
             "method": col("method"),
-            "path": web.path("path"),
-            "authority": col("authority"),
+            "path": web.path("path", "x-envoy-origin-path"),
+            "authority": col("authority", ":authority"),
             "upstream": col("upstream_host"),
             "flags": col("response_flags"),
+            "cluster": col("upstream_cluster"),
+            "client": web.client("downstream_remote_address", "x_forwarded_for", "x-forwarded-for"),
         },
     ),
-    replace(
-        _ALB,
-        signature=_ALB_FULL_PATTERN,
-        records=LinePattern(_ALB_FULL_PATTERN),
-        times={"arrival": col("request_creation_time"), "completion": col("time")},
-    ),
-    _ALB,
-    _ELB,
     Format(
         name="caddy",
         title="a Caddy log",
         stamp="end",
-        kinds=_JSON,
+        kinds=JSON_KINDS,
         columns=("logger", "ts", "duration"),
         confirm=_is_caddy,
         adapt=_adapt_caddy,
@@ -184,6 +158,7 @@ FORMATS = (
             "method": col("request.method"),
             "path": web.path("request.uri"),
             "host": col("request.host"),
+            "client": web.client("request.client_ip", "request.remote_ip", "request.remote_addr"),
         },
     ),
     Format(
@@ -191,7 +166,11 @@ FORMATS = (
         title="a Traefik log",
         stamp="start",
         signature=_TRAEFIK_PATTERN,
-        records=LinePattern(_TRAEFIK_PATTERN, rf'^{PREFIX}|^time="', r" \[\d\d/[A-Za-z]{3}/"),
+        records=LinePattern(
+            _TRAEFIK_PATTERN,
+            rf'^{PREFIX}|^time="|^(?:\x1b\[\d+m)?{ISO}',
+            r" \[\d\d/[A-Za-z]{3}/",
+        ),
         times={"arrival": col("time"), "response": col("duration")},
         labels=web.REQUEST_LABELS | {"router": col("router"), "server": col("server")},
         finer_stamps="For finer stamps, log JSON:\n--accesslog.format=json",
@@ -200,15 +179,17 @@ FORMATS = (
         name="traefik-json",
         title="a Traefik JSON log",
         stamp="start",
-        kinds=_JSON,
+        kinds=JSON_KINDS,
         times={"arrival": col("StartUTC", "StartLocal"), "response": col("Duration", unit="ns")},
-        not_jobs=(NotJobs("other messages", col("msg"), r"\S"),),
+        not_jobs=(NotJobs("other messages", _TRAEFIK_TIMES, r"\S", unless=True),),
         labels={
             "status": col("DownstreamStatus"),
             "method": col("RequestMethod"),
             "path": web.path("RequestPath"),
             "router": col("RouterName"),
             "service": col("ServiceName"),
+            "server": col("ServiceAddr"),
+            "client": col("ClientHost"),
         },
     ),
 )

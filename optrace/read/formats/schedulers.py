@@ -3,17 +3,29 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+import pyarrow.compute as pc
+
+from optrace.errors import ReadError
 from optrace.options import Options
+from optrace.read.columns.outcomes import Outcome, Outcomes
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Format, NotJobs, col
+from optrace.read.columns.spec import Combine, Format, NotJobs, col
+from optrace.read.formats.hooks import blanked, holds, taken, zero_if_blank
+from optrace.read.ledger import Tally
 from optrace.read.patterns import matches
-from optrace.read.rows import NoJobsError
+from optrace.read.rows import NoJobsError, Rows
 from optrace.read.sources.text import Text
 from optrace.read.tables.dialect import Dialect
 from optrace.read.tables.lines import LinePattern
-from optrace.runtime.arrow import as_text
+from optrace.runtime.arrow import as_text, from_numpy, to_mask
 
-_SACCT_COMMAND = "sacct -a -X -P -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
+# Without -S, sacct starts at midnight today.
+_SACCT_COMMAND = (
+    "sacct -a -X -P --array -S now-7days -o JobID,Submit,Start,End,Partition,QOS,Account,User,State"
+)
+_TASK_RANGE = re.compile(r"(\d{1,9})(?:-(\d{1,9})(?::([1-9]\d{0,8}))?)?")
+_MOST_ARRAY_TASKS = 5_000_000
 
 
 def with_slurm_spelling(dialect: Dialect) -> Dialect:
@@ -47,9 +59,54 @@ def _adapt_sacct(fmt: Format, records: Records, options: Options) -> Format:
     if fault:
         raise NoJobsError(
             f"{records.origin.name}: this sacct output {fault}. If it is some other table, add "
-            f"--format csv; else run sacct again as:\n{_SACCT_COMMAND}"
+            f"--format csv; else run sacct again as follows, without --array before Slurm 23.02:\n"
+            f"{_SACCT_COMMAND}"
         )
     return fmt
+
+
+def _task_count(job_id: str) -> int:
+    """How many tasks an id such as 77_[1-9:2,20%4] stands for; 0 if it is cut short."""
+    listed = re.fullmatch(r"\s*\d+_\[([^%\]]*)(?:%\d+)?\]\s*", job_id)
+    ranges = [_TASK_RANGE.fullmatch(text) for text in listed[1].split(",")] if listed else [None]
+    if not all(ranges):
+        return 0
+    return sum(len(range(int(r[1]), int(r[2] or r[1]) + 1, int(r[3] or 1))) for r in ranges if r)
+
+
+def _unfold_arrays(rows: Rows) -> Rows:
+    """A row for each task of an array. sacct folds those that have not started into one row."""
+    folded = holds(rows, "JobID", r"_\[")
+    if not folded.any():
+        return rows
+    rows.require_whole_log("some of its rows stand for several tasks of an array")
+    ids, counts = as_text(rows.columns["JobID"]), np.ones(len(rows), np.int64)
+    counts[folded] = [_task_count(text) for text in ids.filter(from_numpy(folded)).to_pylist()]
+    if counts[folded].sum() > _MOST_ARRAY_TASKS:
+        raise ReadError(
+            f"{rows.where(int(counts.argmax()))}: the job arrays stand for more than the limit of "
+            f"{_MOST_ARRAY_TASKS:,} waiting tasks. Take those rows out, or run sacct with --array."
+        )
+    rows = rows.skipping(counts == 0, "an array whose list of tasks is cut short", ids)
+    counts = counts[counts > 0]
+    note = "{count} stood for several tasks of an array, and each task was counted as a row."
+    rows.ledger.tally(Tally("line", note), rows.places[counts > 1])
+    rows.ledger.rows += int(counts.sum()) - len(counts)
+    source = np.repeat(np.arange(len(rows)), counts)
+    columns = {name: taken(column, source) for name, column in rows.columns.items()}
+    return replace(rows, columns=columns, numbers=rows.places[source])
+
+
+def _refine_sacct(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
+    """Older versions give a job that was cancelled in the queue its end as its start."""
+    if {"arrival", "start"} <= fmt.times.keys() and {
+        "Submit",
+        "Start",
+        "End",
+    } <= rows.columns.keys():
+        same = to_mask(pc.equal(as_text(rows.columns["Start"]), as_text(rows.columns["End"])))
+        rows = blanked(rows, "Start", same & holds(rows, "State", r"^\s*(?:CANCELLED|DEADLINE)"))
+    return fmt, _unfold_arrays(rows)
 
 
 _SWF_FIELDS = (
@@ -68,6 +125,18 @@ def _swf_records(text: Text) -> Records:
     return LinePattern(rf"{_SWF_PATTERN}(?:\s+\S+){{{extra}}}\s*$", notice=r"^\s*;")(text)
 
 
+def _refine_swf(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+    """A job that was cancelled before it ran has left at the end of its wait."""
+    unserved = holds(rows, "status", "^5$") & holds(rows, "run", r"^(?:-1|0)(?:\.0*)?$")
+    if options.columns or not unserved.any():
+        return fmt, rows
+    rows = rows.adding(queued=rows.columns["wait"])
+    rows = blanked(blanked(rows, "wait", unserved), "run", unserved)
+    stay = col("queued", "run", unit="s", combine=Combine.SUM, unknown="-1", title="wait + run")
+    times = {"arrival": fmt.times["arrival"], "wait": fmt.times["wait"], "response": stay}
+    return replace(fmt, times=times), rows.adding(run=zero_if_blank(rows.columns["run"]))
+
+
 FORMATS = (
     Format(
         name="sacct",
@@ -76,12 +145,17 @@ FORMATS = (
         kinds=("csv", "tsv", "xlsx", "ods", "dataframe", "parquet"),
         confirm=_is_sacct,
         adapt=_adapt_sacct,
+        refine=_refine_sacct,
+        uses=("State",),
         times={"arrival": col("Submit"), "start": col("Start"), "completion": col("End")},
         not_jobs=(NotJobs("job steps", col("JobID", "JobIDRaw"), r"\."),),
         labels={
             **{name.lower(): col(name) for name in ("Partition", "QOS", "Account", "User")},
             "state": col("State", pattern=r"^\s*(?P<v>[A-Z_]*)"),  # not "CANCELLED by 1234"
+            "name": col("JobName"),
+            "node": col("NodeList"),
         },
+        outcomes=Outcomes(abandoned=(Outcome("state", "^(CANCELLED|DEADLINE)"),)),
         quoted=False,
     ),
     Format(
@@ -97,5 +171,8 @@ FORMATS = (
         },
         not_jobs=(NotJobs("parts of a job that was run in pieces", col("status"), "^[234]$"),),
         labels={name: col(name) for name in ("status", "user", "group", "queue", "partition")},
+        outcomes=Outcomes(abandoned=(Outcome("status", "^5$"),)),
+        refine=_refine_swf,
+        uses=("wait", "run", "status"),
     ),
 )

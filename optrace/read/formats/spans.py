@@ -5,17 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from optrace.options import Options
-from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, col
-from optrace.read.ledger import Ledger, Origin
+from optrace.read.formats.documents import DocumentLayout, at, objects
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
-from optrace.read.tables.columnar import TableRecords
-from optrace.read.tables.json_records import JsonDocument, JsonLines
-from optrace.read.tables.json_values import as_column
 from optrace.wording import count, listing
 
 Span = tuple[Any, Any, Any, Any, Any, Any]  # start, end or duration, kind, parent, service, name
@@ -23,33 +18,17 @@ Span = tuple[Any, Any, Any, Any, Any, Any]  # start, end or duration, kind, pare
 _OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
 
 
-def _objects(value: Any, *keys: str) -> list[dict[str, Any]]:
-    """The objects in the lists under these keys. Anything of another shape is passed over."""
-    lists = (value.get(key) for key in keys) if isinstance(value, dict) else ()
-    return [
-        item
-        for items in lists
-        if isinstance(items, list)
-        for item in items
-        if isinstance(item, dict)
-    ]
-
-
-def _at(value: Any, *keys: Any) -> Any:
-    for key in keys:
-        value = value.get(key) if isinstance(value, dict) and isinstance(key, str) else None
-    return value
-
-
 def _tag(owner: Any, where: str, key: str) -> Any:
-    return next((tag.get("value") for tag in _objects(owner, where) if tag.get("key") == key), None)
+    return next((tag.get("value") for tag in objects(owner, where) if tag.get("key") == key), None)
 
 
 def _otlp(document: Any) -> Iterator[Span]:
-    for resource in _objects(document, "resourceSpans", "batches"):
-        service = _at(_tag(resource.get("resource"), "attributes", "service.name"), "stringValue")
-        for scope in _objects(resource, "scopeSpans", "instrumentationLibrarySpans"):
-            for span in _objects(scope, "spans"):
+    # Jaeger's v3 API and Tempo's v2 API each put a key around it.
+    document = at(document, "result") or at(document, "trace") or document
+    for resource in objects(document, "resourceSpans", "batches"):
+        service = at(_tag(resource.get("resource"), "attributes", "service.name"), "stringValue")
+        for scope in objects(resource, "scopeSpans", "instrumentationLibrarySpans"):
+            for span in objects(scope, "spans"):
                 kind = str(span.get("kind", ""))
                 kind = _OTLP_KINDS.get(kind, kind.removeprefix("SPAN_KIND_"))
                 times = span.get("startTimeUnixNano"), span.get("endTimeUnixNano")
@@ -57,11 +36,11 @@ def _otlp(document: Any) -> Iterator[Span]:
 
 
 def _jaeger(document: Any) -> Iterator[Span]:
-    for trace in _objects(document, "data") or [document]:
-        for span in _objects(trace, "spans"):
-            process = span.get("process") or _at(trace, "processes", span.get("processID"))
-            parent = next((ref.get("spanID") for ref in _objects(span, "references")), None)
-            kind, service = _tag(span, "tags", "span.kind"), _at(process, "serviceName")
+    for trace in objects(document, "data") or [document]:
+        for span in objects(trace, "spans"):
+            process = span.get("process") or at(trace, "processes", span.get("processID"))
+            parent = next((ref.get("spanID") for ref in objects(span, "references")), None)
+            kind, service = _tag(span, "tags", "span.kind"), at(process, "serviceName")
             times = span.get("startTime"), span.get("duration")
             yield *times, kind, parent, service, span.get("operationName")
 
@@ -72,48 +51,18 @@ def _zipkin(document: Any) -> Iterator[Span]:
             yield from _zipkin(item)
     elif isinstance(document, dict) and {"traceId", "id"} <= document.keys():
         times = document.get("timestamp"), document.get("duration")
-        service = _at(document, "localEndpoint", "serviceName")
+        service = at(document, "localEndpoint", "serviceName")
         yield *times, document.get("kind"), document.get("parentId"), service, document.get("name")
 
 
-_READERS = {
-    "otlp": (_otlp, "startTimeUnixNano", "endTimeUnixNano"),
-    "jaeger": (_jaeger, "startTime", "duration"),
-    "zipkin": (_zipkin, "timestamp", "duration"),
-}
-
-
-def span_records(records: Records) -> Records | None:
-    """The spans of a JSON file as a table; None if it holds none."""
-    assert isinstance(records, JsonDocument | JsonLines)
-    for kind, (spans_of, start, end) in _READERS.items():
-        if any(span[0] for document in records.first_values for span in spans_of(document)):
-            return _span_table(records, kind, spans_of, (start, end))
-    return None
-
-
-def _span_table(
-    records: JsonDocument | JsonLines, kind: str, spans_of: Any, time_names: tuple[str, str]
-) -> Records:
-    ledger, spans, places = Ledger(), list[Span](), list[int]()
-    if isinstance(records, JsonDocument):
-        origin = Origin(records.origin.name, "span")
-        spans = [span for document in records.first_values for span in spans_of(document)]
-        ledger.rows, places = len(spans), list(range(1, len(spans) + 1))
-    else:
-        origin = records.origin
-        for chunk in records.text.chunks():
-            rows, documents = records.objects(chunk)
-            for line, document in zip(rows.places.tolist(), documents, strict=True):
-                found = list(spans_of(document))
-                spans += found
-                places += [line] * len(found)
-                rows.ledger.rows += max(len(found) - 1, 0)
-                rows.ledger.ignore("lines without spans", np.array([] if found else [line], int))
-            ledger.merge(rows.ledger)
-    names = (*time_names, "kind", "parent", "service", "name")
-    table = pa.table(dict(zip(names, map(as_column, zip(*spans, strict=True)), strict=True)))
-    return TableRecords(origin, kind, "spans", table, places=np.array(places), ledger=ledger)
+LAYOUTS = tuple(
+    DocumentLayout(kind, "span", (start, end, "kind", "parent", "service", "name"), spans_of)
+    for kind, spans_of, start, end in (
+        ("otlp", _otlp, "startTimeUnixNano", "endTimeUnixNano"),
+        ("jaeger", _jaeger, "startTime", "duration"),
+        ("zipkin", _zipkin, "timestamp", "duration"),
+    )
+)
 
 
 def _choose_spans(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:

@@ -33,6 +33,12 @@ codecs.register_error("optrace-cp1252", _as_cp1252)
 def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
     """The name of a stream's encoding, and its text as chunks of UTF-8."""
     first = stream.read(max(sizes.CHUNK_BYTES, _SAMPLE_BYTES))
+    if re.match(rb"\0{4}[\x05-\x20]3\.\d\d\.\d", first):  # its first record names the version
+        raise NoJobsError(
+            f"{stream.name}: this is the binary simulation.log of Gatling 3.12 or later, which "
+            "optrace cannot read.\nConvert it to CSV with gatling-log-parser-cli "
+            "(github.com/teleivo/gatling), or run the test with Gatling 3.11, which writes text."
+        )
     mark, encoding = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", ""))
     encoding = encoding or _guess_encoding(first[:_SAMPLE_BYTES])
     rest = iter(lambda: stream.read(sizes.CHUNK_BYTES), b"")
