@@ -1,5 +1,7 @@
 """Logs with one row per event."""
 
+import random
+
 import pytest
 from support import SAMPLES, spans
 
@@ -55,3 +57,64 @@ def test_unknown_events_are_counted(write):
 def test_two_words_for_one_jobs_arrival(write):
     path = log(write, "time,event,job", "0,created,a 1,queued,a 2,started,a 5,done,a 6,exit,a")
     assert spans(path, strict=True) == [(0, 6)]
+
+
+def test_a_job_that_gave_up_or_failed_has_left(write):
+    rows = "0,queued,a, 1,queued,b, 2,started,a,s1 3,cancelled,b, 4,failed,a, 5,rejected,c,"
+    path = log(write, "time,event,job,server", rows)
+    trace = optrace.read_trace(path)
+    assert (spans(path), trace.input.skipped) == ([(0, 4), (1, 3)], 1)
+    assert trace.table["start"].to_pylist() == [2 * 10**9, None]
+    assert trace.table["outcome"].to_pylist() == ["failed", "cancelled"]
+    assert trace.table["server"].to_pylist() == ["s1", None]
+
+
+def test_the_activities_of_a_case_pair_apart(write):
+    rows = "1,xray,START,ana,0 1,lab,START,ben,1 1,lab,COMPLETE,ben,2 1,xray,COMPLETE,ana,5"
+    path = log(write, "Case ID,Activity,Type,Resource,Timestamp", rows)
+    table = optrace.read_trace(path, strict=True).table
+    assert spans(path) == [(0, 5), (1, 2)]
+    assert table["activity"].to_pylist() == ["xray", "lab"]
+    assert table["resource"].to_pylist() == ["ana", "ben"]
+    assert optrace.analyze(path, where="activity=lab").quantities.W == 1
+
+
+def test_the_transitions_of_xes(write):
+    rows = (
+        "1,a,schedule,0 1,a,start,1 1,a,suspend,2 1,a,resume,3 1,a,complete,4 1,a,start,4 "
+        "1,a,ate_abort,6 2,a,schedule,2 2,a,withdraw,7 3,a,complete,8 3,b,complete,9 4,a,start,9"
+    )
+    path = log(write, "case:concept:name,concept:name,lifecycle:transition,time:timestamp", rows)
+    trace = optrace.read_trace(path)
+    assert spans(path) == [(0, 4), (4, 6), (2, 7), (9, None)]
+    assert trace.table["start"].to_pylist() == [10**9, 4 * 10**9, None, 9 * 10**9]
+    assert (trace.input.skipped, trace.input.ignored) == (1, 7)
+
+
+def test_a_log_of_completions_alone_says_so(write):
+    header = "case:concept:name,concept:name,lifecycle:transition,time:timestamp"
+    with pytest.raises(optrace.ReadError, match="No event is a start"):
+        optrace.analyze(log(write, header, "1,a,complete,0 1,b,complete,4"))
+
+
+@pytest.mark.parametrize("starts_first", [False, True])
+def test_the_contents_show_which_columns_pair_the_events(starts_first, write):
+    rng = random.Random(3)
+    jobs = [(case, step, rng.randrange(9999)) for case in range(400) for step in ("a", "b", "c")]
+    jobs = [(case, step, start, start + rng.randrange(1, 9999)) for case, step, start in jobs]
+    events = [(c, s, "start", t) for c, s, t, _ in jobs] + [
+        (c, s, "complete", t) for c, s, _, t in jobs
+    ]
+    if not starts_first:
+        rng.shuffle(events)
+    rows = " ".join(f"{i},{','.join(map(str, event))}" for i, event in enumerate(events))
+    first = min(job[2] for job in jobs)
+    expected = sorted((start - first, end - first) for _, _, start, end in jobs)
+    assert sorted(spans(log(write, "zeile,vorgang,schritt,art,time", rows))) == expected
+
+
+def test_events_that_nothing_pairs_get_a_flag_that_works(write):
+    path = log(write, "time,phase", "0,start 1,start 2,complete 4,complete")
+    with pytest.raises(optrace.AmbiguousInputError, match="--event phase"):
+        optrace.analyze(path)
+    assert optrace.analyze(path, event="phase").quantities.W == 5

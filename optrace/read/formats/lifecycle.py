@@ -82,9 +82,8 @@ def _is_lifecycle(records: Records) -> bool:
     roles = {name: meaning_of(name).role for name in records.names}
     # With both ends or a duration on every row, a row is a job and the column is its outcome.
     lengths = [name for name, role in roles.items() if role in ("duration", "response")]
-    if plan({role for role in roles.values() if role}) or any(
-        not Cells(name, records.sample(name)).blank().any() for name in lengths
-    ):
+    timed = {"response" if role == "duration" else role for role in roles.values() if role}
+    if plan(timed) or any(not Cells(name, records.sample(name)).blank().any() for name in lengths):
         return False
     plain = roles[transition] == "event" and not _named(records, "case")
     return not plain or bool(_named(records, "activity"))

@@ -1,5 +1,6 @@
 """Envoy, Caddy, Traefik and Heroku's router."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -29,10 +30,8 @@ def _keep_inbound(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Ro
     inbound = holds(rows, "upstream_cluster", "(?i)^inbound")
     rows.add_to_sample(np.flatnonzero(inbound)[:1])
     sidecar = rows.decide_for_column("inbound", lambda: bool(inbound.any()))
-    asked_for = {"cluster", "upstream_cluster"} & {
-        text.partition("=")[0].rstrip("!~ ")
-        for text in ([options.where] if isinstance(options.where, str) else options.where or ())
-    }
+    filters = [options.where] if isinstance(options.where, str) else options.where or ()
+    asked_for = any(re.match(r"\s*(?:upstream_)?cluster\b", str(text)) for text in filters)
     if not sidecar or asked_for:
         return fmt, rows
     outbound = holds(rows, "upstream_cluster", r"^(?:outbound\||PassthroughCluster|BlackHole)")
@@ -121,7 +120,7 @@ FORMATS = (
         ),
         refine=_read_heroku_timers,
         uses=("pairs",),
-        finer_stamps="For finer stamps, save the log with:\nheroku logs --tail --dyno router",
+        finer_stamps="For finer stamps, save the log with:\nheroku logs --tail",
     ),
     _ENVOY,
     replace(

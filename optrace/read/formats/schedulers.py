@@ -148,7 +148,7 @@ FORMATS = (
         refine=_refine_sacct,
         uses=("State",),
         times={"arrival": col("Submit"), "start": col("Start"), "completion": col("End")},
-        not_jobs=(NotJobs("job steps", col("JobID", "JobIDRaw"), r"\."),),
+        not_jobs=(NotJobs("job steps", col("JobID", "JobIDRaw"), r"^[^\[]*\."),),
         labels={
             **{name.lower(): col(name) for name in ("Partition", "QOS", "Account", "User")},
             "state": col("State", pattern=r"^\s*(?P<v>[A-Z_]*)"),  # not "CANCELLED by 1234"

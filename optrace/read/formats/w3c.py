@@ -148,9 +148,9 @@ def _either_way(name: str) -> Field:
 
 
 def _is_cloudfront(records: Records) -> bool:
-    return any(
-        re.match(r"x[-_]edge[-_]|timestamp(?:\(ms\)|_ms)$", name) for name in records.names
-    ) and (records.kind == "w3c" or bool(_either_way("time-taken").among(records.names)))
+    if any(re.match("x[-_]edge[-_]", name) for name in records.names):
+        return records.kind == "w3c" or bool(_either_way("time-taken").among(records.names))
+    return {"timestamp(ms)", "time-taken"} <= set(records.names)
 
 
 def _adapt_cloudfront(fmt: Format, records: Records, _: Options) -> Format:

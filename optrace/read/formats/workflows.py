@@ -1,6 +1,8 @@
 """Workflow engines: Nextflow's trace file and Airflow's table of task instances."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -12,14 +14,16 @@ from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Combine, Format, NotJobs, col
 from optrace.read.formats.hooks import JSON_KINDS, TABLE_KINDS, blanked, holds
+from optrace.read.patterns import matches
 from optrace.read.rows import NoJobsError, Rows
-
-_NEXTFLOW_ONLY = {"hash", "native_id", "realtime", "%cpu", "peak_rss"}
+from optrace.runtime.arrow import as_text
 
 
 def _is_nextflow(records: Records) -> bool:
     names = set(records.names)
-    return len(names & _NEXTFLOW_ONLY) + bool(names & {"task_id", "process"}) >= 2
+    if "hash" in names and matches(as_text(records.sample("hash")), r"^[\da-f]{2}/[\da-f]+$").any():
+        return True
+    return "realtime" in names and bool(names & {"submit", "native_id", "%cpu", "peak_rss"})
 
 
 def _adapt_nextflow(fmt: Format, records: Records, options: Options) -> Format:
@@ -42,7 +46,7 @@ def _adapt_nextflow(fmt: Format, records: Records, options: Options) -> Format:
 def _timed(fmt: Format, rows: Rows, *roles: str) -> Mask:
     """Which rows have a value for one of these roles."""
     names = [name for role in roles if role in fmt.times for name in fmt.times[role].names]
-    return np.logical_or.reduce([holds(rows, name, r"\d") for name in ("", *names)])  # type: ignore[no-any-return]
+    return reduce(or_, (holds(rows, name, r"\d") for name in names), np.zeros(len(rows), bool))
 
 
 def _drop_aborted(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
