@@ -13,6 +13,7 @@ from optrace.analysis import tables
 from optrace.analysis.contention import Contention
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.queue import Queue
+from optrace.analysis.sampling import Sampler
 from optrace.analysis.section import Measured, Section
 from optrace.analysis.shifts import LoadShift
 from optrace.analysis.slices import Standing, worst_first
@@ -20,6 +21,7 @@ from optrace.errors import InputError, OptionError
 from optrace.measure.periods import Periods
 from optrace.measure.quantities import states_table
 from optrace.models.distribution import Room
+from optrace.systems.identification import Given
 from optrace.trace import Input, RowCount, Trace
 from optrace.wording import listing
 
@@ -61,6 +63,9 @@ class Analysis(Section):
     _trace: Trace = field(compare=False)
     _queue: Queue = field(compare=False)
     _measured: Measured = field(compare=False)
+    _sampler: Sampler = field(compare=False)
+    _given: Given = field(compare=False)
+    _memory_budget: float = field(compare=False)
 
     @property
     def findings(self) -> list[str]:

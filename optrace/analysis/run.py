@@ -178,6 +178,9 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         _trace=trace,
         _queue=queue,
         _measured=measured,
+        _sampler=sampler,
+        _given=of_whole,
+        _memory_budget=local_store(options).memory_budget,
     )
 
 

@@ -22,7 +22,7 @@ from optrace.analysis.subsections import (
     split_into_tasks,
 )
 from optrace.errors import OptionError
-from optrace.measure.events import Cut
+from optrace.measure.events import Cut, Events
 from optrace.read.times.flags import read_length
 from optrace.runtime.progress import counted
 from optrace.store.scans import store_of
@@ -51,15 +51,8 @@ def parse_every(every: object, clock: Clock) -> tuple[int, bool]:
     return read_length(every, "--every", clock, "30s, 5m, 1h or 2000jobs"), False
 
 
-def slices_of(
-    queue: Queue,
-    sampler: Sampler,
-    setting: Setting,
-    window: tuple[Cut, Cut],
-    every: object,
-    given: Given,
-) -> tuple[Section, ...]:
-    (start, end), (step, in_jobs) = window, parse_every(every, sampler.trace.clock)
+def slice_edges(events: Events, window: tuple[Cut, Cut], every: object, clock: Clock) -> list[Cut]:
+    (start, end), (step, in_jobs) = window, parse_every(every, clock)
     first, last = (start.completions, end.completions) if in_jobs else (start.time, end.time)
     count = -((first - last) // step)
     if count > MOST_SECTIONS:
@@ -71,8 +64,19 @@ def slices_of(
             f"--every {every} would make {count:,} slices, and the limit is {MOST_SECTIONS:,}. "
             f"Try --every {hint}, or narrow the window with --since and --until."
         )
-    cuts = queue.events.after_completions if in_jobs else queue.events.edges
-    edges = [start, *cuts(np.array(range(first + step, last, step), np.int64)), end]
+    cuts = events.after_completions if in_jobs else events.edges
+    return [start, *cuts(np.array(range(first + step, last, step), np.int64)), end]
+
+
+def slices_of(
+    queue: Queue,
+    sampler: Sampler,
+    setting: Setting,
+    window: tuple[Cut, Cut],
+    every: object,
+    given: Given,
+) -> tuple[Section, ...]:
+    edges = slice_edges(queue.events, window, every, sampler.trace.clock)
     bounds = list(pairwise(edges))
     systems = [
         _system_in(queue, sampler, setting, ends, given, len(bounds))

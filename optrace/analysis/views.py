@@ -11,11 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.analysis.result import Analysis
+from optrace.analysis.sampling import Sampler
 from optrace.arrays import Ints
 from optrace.measure.envelope import Envelope, envelope
+from optrace.measure.events import Cut
 from optrace.measure.jobs import Jobs
 from optrace.measure.periods import Periods
-from optrace.systems.identification import Conflict, Identified
+from optrace.systems.identification import Conflict, Given, Identified
 from optrace.trace import Clock
 
 if TYPE_CHECKING:
@@ -83,6 +85,26 @@ def served_jobs(result: Analysis) -> Jobs | None:
 def identified(result: Analysis) -> Identified:
     """The fitted system with its sample, its alternatives and its checks."""
     return result._queue.system
+
+
+def given(result: Analysis) -> Given:
+    """What the user said of the system."""
+    return result._given
+
+
+def sampler_of(result: Analysis) -> Sampler:
+    """Draws other samples than the one that the system was found from."""
+    return result._sampler
+
+
+def window_cuts(result: Analysis) -> tuple[Cut, Cut]:
+    window = result._measured.summary
+    return window.start, window.end
+
+
+def memory_budget(result: Analysis) -> float:
+    """The bytes that --memory-limit leaves for jobs."""
+    return result._memory_budget
 
 
 def count_conflict(result: Analysis) -> Conflict | None:
