@@ -118,3 +118,8 @@ def test_events_that_nothing_pairs_get_a_flag_that_works(write):
     with pytest.raises(optrace.AmbiguousInputError, match="--event phase"):
         optrace.analyze(path)
     assert optrace.analyze(path, event="phase").quantities.W == 5
+
+
+def test_an_interval_log_has_a_job_in_each_row(write):
+    header = "case:concept:name,concept:name,lifecycle:transition,time:timestamp,start_timestamp"
+    assert spans(log(write, header, "1,a,complete,2,0 1,b,complete,4,1")) == [(0, 2), (1, 4)]

@@ -190,7 +190,7 @@ def _no_durations(fmt: Format, records: Records, _: Options) -> Format:
         "lines have no duration in a known form, so it does not say how long requests stayed.\n"
         f"For nginx, add this to the http block:\n{web.NGINX_SETUP}\n"
         f"For Apache, add this (Red Hat's folder is /var/log/httpd):\n{web.APACHE_LINE}\n"
-        f"For gunicorn, add this to gunicorn.conf.py:\n{web.GUNICORN_SETUP}\n"
+        f"For gunicorn, run this where it starts:\n{web.GUNICORN_SETUP}\n"
         "If the lines do hold a duration, give their log_format or LogFormat to --format. "
         "If only the later ones do, pipe those in: tail -n 10000 LOG | optrace analyze -"
     )

@@ -56,7 +56,7 @@ _HTTP = Format(
         "arrival": col("date", title="the [date]"),
         "response": col("Ta", unit="ms", title="the last timer"),
         # The queue is joined once the request has been read.
-        "wait": col("TR", "Tw", unit="ms", combine=Combine.SUM, title="the TR and Tw timers"),
+        "wait": col("TR", "Tw", unit="ms", combine=Combine.SUM, title="the Tw timer"),
     },
     labels={name: col(name) for name in ("frontend", "backend", "server", "termination")}
     | web.REQUEST_LABELS,

@@ -75,7 +75,14 @@ def _time_columns(records: Records) -> list[str]:
     return named or [name for name, kind in kinds.items() if kind == CellKind.DATE]
 
 
+def _has_intervals(records: Records) -> bool:
+    """Whether a row is a whole activity, as pm4py writes it: time:timestamp is then its end."""
+    return {"start_timestamp", "time:timestamp"} <= set(records.names)
+
+
 def _is_lifecycle(records: Records) -> bool:
+    if _has_intervals(records):
+        return True
     transition = _transition_column(records)
     if transition is None or not _time_columns(records):
         return False
@@ -161,6 +168,9 @@ class _Columns:
 
 
 def _adapt(fmt: Format, records: Records, options: Options) -> Format:
+    if _has_intervals(records):
+        ends = replace(options, start="start_timestamp", completion="time:timestamp")
+        return table_format(records, options if options.columns else ends)
     flagged = flagged_fields(records, options)
     transition, stamps = _transition_column(records), _time_columns(records)
     named = {part: _named(records, part) for part in ("case", "activity", "instance", "resource")}

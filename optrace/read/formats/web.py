@@ -16,11 +16,12 @@ APACHE_LINE = (
     r'GlobalLog /var/log/apache2/timed.log "%h %l %u %t \"%r\" %>s %b \"%{Referer}i\" '
     r'\"%{User-Agent}i\" %{usec}t %D"'
 )
-GUNICORN_FORMAT = '%(h)s %(l)s %(u)s %(t)s "%(r)s" %(s)s %(b)s "%(f)s" "%(a)s" %(p)s %(L)s'
-# gunicorn's own fields have no finer stamp, but Python's logging does.
+# gunicorn's own fields have no finer stamp, but Python's logging does. It is a command, as the
+# indent of a report would break Python that is pasted.
 GUNICORN_SETUP = (
-    f"access_log_format = '{GUNICORN_FORMAT}'\n"
-    "import gunicorn.glogging; gunicorn.glogging.Logger.access_fmt = '%(message)s %(created).6f'"
+    r"""printf '\n%s\n' "access_log_format = '%(h)s %(l)s %(u)s %(t)s \"%(r)s\" %(s)s %(b)s """
+    r"""\"%(f)s\" \"%(a)s\" %(p)s %(L)s'; import gunicorn.glogging as g; """
+    """g.Logger.access_fmt = '%(message)s %(created).6f'" >> gunicorn.conf.py"""
 )
 UWSGI_LINE = (
     "log-format = [pid: %(pid)] %(addr) [%(tmicros)] %(method) %(uri) => generated %(rsize) bytes "
@@ -31,7 +32,7 @@ APACHE_FINER = (
     "For finer stamps, log %{usec}t. Add this to Apache's configuration (Red Hat's folder is "
     f"/var/log/httpd):\n{APACHE_LINE}"
 )
-GUNICORN_FINER = f"For finer stamps, add this to gunicorn.conf.py:\n{GUNICORN_SETUP}"
+GUNICORN_FINER = f"For finer stamps, run this where gunicorn starts:\n{GUNICORN_SETUP}"
 UWSGI_FINER = f"For finer stamps, add this to uWSGI's ini file:\n{UWSGI_LINE}"
 
 
