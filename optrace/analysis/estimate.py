@@ -1,20 +1,29 @@
 """Step 3: every formula that applies, and the verdict on each assumption."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
+from optrace.analysis.figures import figures_of, sampled_work_variances
 from optrace.analysis.identify import Identification
 from optrace.analysis.observe import Observation
 from optrace.analysis.queue import Queue
 from optrace.measure.bursts import work_variances
 from optrace.measure.moments import Service, moments_of, service_of
 from optrace.measure.stretch import Stretch
+from optrace.models.figures import Figures, Serving
 from optrace.models.waiting import Workload
 from optrace.operational.assumptions import ASSUMPTIONS, Status, Verdict, examine
-from optrace.operational.estimators import OPERATIONAL, WAITING
-from optrace.operational.scoring import Caveat, Score, score_operational, score_waiting
+from optrace.operational.estimators import ESTIMATORS, FITTED, OPERATIONAL, WAITING
+from optrace.operational.premises import Premise, Shape
+from optrace.operational.scoring import (
+    Caveat,
+    Score,
+    score_fitted,
+    score_operational,
+    score_waiting,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,11 @@ class Estimation:
     service: Service | None = None
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     scores: dict[str, Score] = field(default_factory=dict)
+    shape: Shape | None = None  # None where the system is unknown
+
+    def unmet_premise(self, estimator: str) -> Premise | None:
+        """Why any estimator, scored or not, is not for this system. None if it is."""
+        return ESTIMATORS[estimator].premises.first_unmet(self.shape)
 
 
 def estimate(queue: Queue, observation: Observation, system: Identification) -> Estimation:
@@ -31,8 +45,19 @@ def estimate(queue: Queue, observation: Observation, system: Identification) -> 
     stretch = observation.stretch
     found = _operational(stretch, queue.tolerance) if stretch else Estimation()
     if queue.order_unknown:
-        return _as_rough(found)
-    return replace(found, scores=found.scores | _waiting(queue, observation, system))
+        found = _as_rough(found)
+    fit = queue.system.fit if queue.system.kind else None
+    figures = figures_of(fit, queue.events, observation) if fit else None
+    shape, scores = _shape(queue, system, figures), found.scores
+    if figures or not queue.order_unknown:
+        scores = scores | _waiting(queue, observation, system, figures)
+    if figures:
+        scores |= {
+            name: score_fitted(entry, figures, observation.quantities.n_mean)
+            for name, entry in FITTED.items()
+            if not entry.premises.first_unmet(shape)
+        }
+    return Estimation(found.service, found.verdicts, scores, shape)
 
 
 def _operational(stretch: Stretch, tolerance: float) -> Estimation:
@@ -64,19 +89,50 @@ def _as_rough(found: Estimation) -> Estimation:
     )
 
 
-def _waiting(queue: Queue, observation: Observation, system: Identification) -> dict[str, Score]:
+def _shape(queue: Queue, system: Identification, figures: Figures | None) -> Shape | None:
+    """With no kind named, a count stands for a first-come pool unless the jobs belie that."""
+    if figures:
+        return Shape(
+            figures.kind,
+            figures.servers,
+            closed=bool(figures.users),
+            impatient=bool(figures.patience_mean),
+            has_capacity=bool(figures.capacity),
+            delayed=bool(system.system.delay),
+            scheduled=bool(system.system.schedule),
+            load_changes=bool(figures.stretches),
+        )
+    count, fit = system.servers.count, queue.system.fit
+    if not count or queue.count_conflict or (queue.jobs is not None and not system.served):
+        return None
+    if fit is None:
+        return Shape(Serving.POOL, count)
+    return Shape(Serving(fit.kind.name), count, closed=bool(fit.loop))
+
+
+def _waiting(
+    queue: Queue, observation: Observation, system: Identification, figures: Figures | None
+) -> dict[str, Score]:
     servers, observed = system.servers.count, observation.quantities.n_mean
     if not servers:
         return {}
-    apply = {name: entry for name, entry in WAITING.items() if entry.applies_to(servers)}
-    if workload := _workload(observation, system):
-        return {name: score_waiting(entry, workload, observed) for name, entry in apply.items()}
-    if queue.count_conflict:
+    apply = {name: entry for name, entry in WAITING.items() if entry.takes(servers)}
+    workload = _logged_workload(observation, system)
+    if not workload and queue.count_conflict:
         return dict.fromkeys(apply, Score(None, observed, Caveat.COUNT_CONFLICT))
-    return {}
+    if not workload and figures and queue.system.fit:
+        ca2 = figures.ca2 if observation.arrival_CV2 is None else observation.arrival_CV2
+        variances = partial(sampled_work_variances, queue.system.fit)
+        workload = Workload(
+            figures.arrival_rate, figures.S, ca2, figures.cs2, servers, variances, figures.delay
+        )
+    if not workload:
+        return {}
+    return {name: score_waiting(entry, workload, observed) for name, entry in apply.items()}
 
 
-def _workload(observation: Observation, system: Identification) -> Workload | None:
+def _logged_workload(observation: Observation, system: Identification) -> Workload | None:
+    """From every job of the window, where their starts are logged or recovered."""
     servers, rate, window = system.servers, observation.quantities.Y0, observation.summary
     if not (servers.count and servers.service_mean and rate and system.served):
         return None

@@ -20,6 +20,7 @@ from optrace.measure.stretch import Stretch
 from optrace.measure.summary import Summary
 from optrace.operational.assumptions import Verdict
 from optrace.operational.estimators import ESTIMATORS, Target
+from optrace.operational.premises import Premise
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Estimate:
     budget: dict[str, float] | None  # by assumption; adds up to estimate − observed
     caveat: str | None
     needs: tuple[str, ...]
+    unmet_premise: Premise | None = None  # why it is not for this system; None if it is
 
     @property
     def relative_budget(self) -> dict[str, float]:
@@ -140,5 +142,6 @@ def _estimates(
             budget=score.budget,
             caveat=word_caveat(score.caveat, queue.count_conflict) if score.caveat else None,
             needs=estimator.needs,
+            unmet_premise=estimation.unmet_premise(name),
         )
     return estimates

@@ -19,7 +19,8 @@ class Workload:
     ca2: float  # squared CV of the gaps between arrivals
     cs2: float  # and of the service times
     c: int  # servers
-    work_variances: Callable[[], tuple[Floats, Floats]]  # x, and V(x)
+    work_variances: Callable[[], tuple[Floats, Floats]] | None = None  # x, and V(x)
+    delay: float = 0.0  # outside the queue
 
     @property
     def rho(self) -> float:
@@ -53,6 +54,7 @@ def kraemer_langenbach_belz(w: Workload) -> float:
 
 def robust_queueing(w: Workload) -> float:
     """Whitt and You's robust wait, which alone sees bursts that span many arrivals."""
+    assert w.work_variances
     x, V = w.work_variances()
     # As x shrinks, a window holds one job or none, and V(x)/x tends to λ·⟨service²⟩.
     short = x[0] * np.array([1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])

@@ -5,8 +5,9 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from optrace.measure.moments import Moments
+from optrace.models.figures import Figures
 from optrace.models.waiting import Workload
-from optrace.operational.estimators import Operational, Waiting
+from optrace.operational.estimators import Fitted, Operational, Waiting
 from optrace.operational.formulas import Outcome
 
 _ROUNDING = 1e-12
@@ -57,10 +58,16 @@ def score_operational(estimator: Operational, outcome: Outcome, m: Moments) -> S
 
 
 def score_waiting(estimator: Waiting, workload: Workload, observed: float | None) -> Score:
-    """Turn the estimator's mean wait w into jobs by Little's law: n̄ = λ·(w + S)."""
+    """Turn the estimator's mean wait w into jobs by Little's law: n̄ = λ·(w + S + delay)."""
     if workload.rho >= 1:
         return Score(None, observed, Caveat.UNSTABLE)
-    return Score(workload.arrival_rate * (estimator.wait(workload) + workload.S), observed)
+    response = estimator.wait(workload) + workload.S + workload.delay
+    return Score(workload.arrival_rate * response, observed)
+
+
+def score_fitted(estimator: Fitted, figures: Figures, observed: float | None) -> Score:
+    estimate = finite(estimator.mean_jobs(figures))
+    return Score(estimate, observed, Caveat.UNSTABLE if estimate is None else None)
 
 
 def finite(value: float) -> float | None:
