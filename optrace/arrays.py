@@ -19,7 +19,7 @@ def is_sorted(values: NDArray[Any]) -> bool:
     return all((part[1:] >= part[:-1]).all() for part in (values[:5000], values))
 
 
-def percentiles(values: Ints, shares: tuple[float, ...]) -> Floats:
+def percentiles(values: Ints | Floats, shares: tuple[float, ...]) -> Floats:
     """Interpolated between neighbours, as numpy's are by default. Reorders `values`."""
     positions = np.array(shares) * (len(values) - 1)
     below = positions.astype(np.int64)

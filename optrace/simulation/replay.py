@@ -92,8 +92,3 @@ class Station:
             compiled=self._compiled,
         )
         return arrivals if closed else given, completions
-
-
-def replay(arrivals: Ints, services: Ints, servers: int, *, compiled: bool) -> Ints:
-    """Each job's completion, for arrivals in order and from zero up."""
-    return Station(min(servers, len(arrivals)), compiled=compiled).serve(arrivals, services)[1]

@@ -1,6 +1,6 @@
 """A stream of jobs, and its run through each way of serving. Times are seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,17 @@ class JobStream:
     @property
     def users(self) -> int:
         return 0 if self.think is None else min(len(self.arrival), len(self))
+
+    def take(self, rows: Ints, arrival: Floats) -> "JobStream":
+        """These of the jobs, arriving at other times."""
+        return replace(
+            self,
+            arrival=arrival,
+            work=self.work[rows],
+            key=None if self.key is None else self.key[rows],
+            think=None if self.think is None else self.think[rows],
+            patience=None if self.patience is None else self.patience[rows],
+        )
 
 
 @dataclass(frozen=True)

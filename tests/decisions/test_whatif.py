@@ -6,7 +6,7 @@ from pytest import approx
 from support import SAMPLES, draw, many_servers
 
 import optrace
-from optrace.simulation.replay import replay
+from optrace.simulation.replay import Station
 
 RNG = np.random.default_rng(0)
 GAPS, SERVICES = draw(RNG, 6000, 0.42, 1), draw(RNG, 6000, 1, 1.5)
@@ -24,7 +24,7 @@ def responses(servers, load=1, speed=1):
 def test_the_replay_loop(servers, compiled):
     gaps, services = RNG.integers(0, 3, 500), RNG.integers(0, 2 * servers + 1, 500)
     arrivals, _, expected = many_servers(gaps, services, servers)
-    assert (replay(arrivals, services, servers, compiled=compiled) == expected).all()
+    assert (Station(servers, compiled=compiled).serve(arrivals, services)[1] == expected).all()
 
 
 def test_every_scenario_equals_simulating_it_directly():

@@ -1,87 +1,236 @@
 """The sentences of `whatif`: its answers, and how far they can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from optrace.analysis import views
 from optrace.analysis.findings.assumptions import meaning
-from optrace.analysis.findings.reasons import word_conflict
+from optrace.analysis.findings.reasons import word_conflict, word_reason
 from optrace.analysis.result import Analysis
-from optrace.arrays import percentiles
-from optrace.decisions.whatif.scenarios import Scenario, Sizing, Work
-from optrace.measure.jobs import Jobs
+from optrace.decisions.whatif.forecaster import Forecaster
+from optrace.decisions.whatif.model import Model
+from optrace.decisions.whatif.plan import Plan
+from optrace.decisions.whatif.scenarios import Headroom, Scenario, Sizing
+from optrace.decisions.whatif.targets import MORE_LOST, Target
 from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent
 
+_CLOSE_REPLAY = 0.05
+_FEWEST_LEAVERS = 30
+_MOST_OVERLOADS = 4
 
-def _self_check(result: Analysis, jobs: Jobs, servers: int, compiled: bool) -> str:
-    """How well a replay of the system as it was matches the log."""
-    logged = result.response
-    assert logged
-    responses = Work.of(jobs, 1, 1, compiled).responses(servers)
-    mean, p95 = float(responses.mean()) / SECOND, float(percentiles(responses, (0.95,))[0]) / SECOND
-    error = max(
-        abs(mean - logged.mean) / (logged.mean or 1), abs(p95 - logged.p95) / (logged.p95 or 1)
-    )
-    if error <= 0.05:
-        return (
-            "As a check, replaying the system as it was gives the log's mean response and p95 to "
-            f"within {percent(max(error, 0.001))}."
+
+def on_distrust(result: Analysis, model: Model) -> str:
+    """The warning that an untrusted forecast opens with."""
+    found = views.identified(result)
+    if conflict := views.count_conflict(result):
+        why = f"the system that was given is in doubt: {word_conflict(conflict)}"
+    elif found.conflict:
+        why = "the number of users that was given does not fit the log"
+    elif not model.is_sized:
+        why = (
+            "the log shows when each job's service began, but no number of servers. It is "
+            "replayed through a pool with one queue, which could not be checked"
         )
-    cause = (
-        f"The window opens with {result.window.n_start:,} jobs present, and a replay starts empty"
-        if result.window.n_start > servers + len(jobs) / 100
-        else "The system is not a plain queue in which every job is served in turn"
-    )
+    elif found.kind:
+        why = "the system fails a check, so it is only the nearest of the kinds that are known"
+    else:
+        reason = word_reason(found.why_not, "the stamps are too coarse")
+        why = f"the system is supposed to be of the kind {model.kind.name}, as {reason}"
+    return f"Warning: take these figures as rough: {why}."
+
+
+def on_checks(result: Analysis) -> Iterator[str]:
+    found = views.identified(result)
+    if work := found.work_check:
+        seen = ["too few jobs met a long queue to compare"]
+        if work.ratio is not None:
+            seen = [
+                f"the jobs that met the longest queues had {work.ratio:.2f} times the work of "
+                "those that met the shortest"
+            ]
+        if work.has_misfits:
+            seen.append(f"{percent(work.misfits)} left before the system would have started them")
+        if work.hidden_queue:
+            seen.append("jobs that follow each other are slow together, as at a second queue")
+        yield (
+            f"The check that work does not depend on the queue {_verdict(work.passed)}: "
+            f"{listing(seen)}."
+        )
+    if replay := found.replay_check:
+        signs = {"batches": replay.saw_batches, "pauses": replay.saw_pauses}
+        lacking = listing((name for name, seen in signs.items() if seen), "or")
+        yield (
+            f"The check that calm predicts busy {_verdict(replay.passed)}: the work of calm "
+            f"moments gives a mean of {duration(replay.replayed_mean)} (logged: "
+            f"{duration(replay.mean)}) and a p95 of {duration(replay.replayed_p95)} "
+            f"(logged: {duration(replay.p95)})"
+            f"{f', but not the {lacking} that the log has' if lacking else ''}."
+        )
+
+
+def _verdict(passed: bool) -> str:
+    return "passes" if passed else "fails"
+
+
+def _case(load: float, speed: float) -> str:
+    factors = {"load": load, "speed": speed}
+    changes = [f"{number(v)} times the {name}" for name, v in factors.items() if v != 1]
+    return listing(changes) or "the logged load"
+
+
+def _goal(target: Target) -> str:
+    limit = duration(target.limit / SECOND)
     return (
-        f"Warning: replaying the system as it was gives a mean response of {duration(mean)} and a "
-        f"p95 of {duration(p95)}, not the log's. {cause}, so take the scenarios as rough."
+        f"{percent(target.share)} of waits within {limit}"
+        if target.is_on_wait
+        else f"p95 under {limit}"
     )
 
 
-def on_sizing(sizing: Sizing) -> str:
-    changes = [
-        f"{number(v)} times the {name}"
-        for name, v in (("load", sizing.load), ("speed", sizing.speed))
-        if v != 1
-    ]
-    case = f"At {listing(changes) or 'the logged load'}"
-    target, reached = duration(sizing.target_p95), duration(sizing.R_p95)
-    if sizing.servers is None:
-        return (
-            f"{case}, no number of servers keeps p95 under {target}: service alone takes {reached}."
+def on_sizing(sizing: Sizing, target: Target) -> str:
+    case, goal = f"At {_case(sizing.load, sizing.speed)}", _goal(target)
+    if sizing.users:
+        case = f"With {count(sizing.users, 'user')}" + (
+            f" at {_case(1, sizing.speed)}" if sizing.speed != 1 else ""
         )
+    if sizing.servers is None:
+        why = f"service alone takes {duration(sizing.R_p95)}"
+        if target.is_on_wait or sizing.R_p95 * SECOND <= target.limit:
+            why = f"so many are turned away that only {percent(sizing.share)} meet it"
+        return f"{case}, no number of servers keeps {goal}: {why}."
     verb = "keeps" if sizing.servers == 1 else "keep"
-    return f"{case}, {count(sizing.servers, 'server')} {verb} p95 under {target}, at {reached}."
+    reached = percent(sizing.share) if target.is_on_wait else duration(sizing.R_p95)
+    return f"{case}, {count(sizing.servers, 'server')} {verb} {goal}, at {reached}."
 
 
-def cautions(
-    result: Analysis, jobs: Jobs, scenarios: list[Scenario], compiled: bool
+def on_plan(plan: Plan | None, target: Target) -> Iterator[str]:
+    if plan is None:
+        yield f"There is no plan: even if no job waits, no number of servers keeps {_goal(target)}."
+        return
+    lengths = np.array([one.until - one.since for one in plan.slices])
+    counts = [one.servers for one in plan.slices]
+    staff, work = (float(lengths @ v) for v in (counts, [one.offered for one in plan.slices]))
+    least = f"{min(counts):,} to " if min(counts) < max(counts) else ""
+    need = f", or {number(staff / work)} times what the work itself needs" if work else ""
+    yield (
+        f"To keep {_goal(target)}, the plan has {least}{count(max(counts), 'server')}: "
+        f"{number(staff / (float(lengths.sum()) or 1))} on average{need}."
+    )
+    held = int((plan.by_day >= target.share).sum())
+    yield (
+        f"In {len(plan.by_day)} other stretches like this one, "
+        f"{percent(float(plan.by_day.mean()))} of the jobs met the target, and it held as a whole "
+        f"in {held}. A job that is lost to the queue counts as a miss."
+    )
+    if short := sum(one.share is not None and one.share < target.share for one in plan.slices):
+        yield f"In {count(short, 'slice')} no number of servers meets it; the plan comes close."
+
+
+def on_the_usual(
+    headroom: Headroom | None, scenarios: Sequence[Scenario], own: int | None
 ) -> Iterator[str]:
+    """How much more load fits, and what one server more or less does."""
+    by_step = {
+        (s.servers - own if s.servers and own else s.added_servers or 0): s
+        for s in scenarios
+        if s.load == 1
+    }
+    now = by_step[0]
+    if headroom and now.R_p95:
+        more = f"{percent(headroom.load - 1)} more load fits"
+        if headroom.load >= 3:
+            more = f"{number(headroom.load, 2)} times the load fits"
+        if headroom.users:
+            more = f"{count(headroom.users, 'user')} fit, in place of {now.users:,},"
+        limit = "p95 doubles"
+        if headroom.lost - (now.lost or 0) > 0.75 * MORE_LOST:
+            limit = f"the share of jobs lost passes {percent((now.lost or 0) + MORE_LOST)}"
+        elif headroom.R_p95 < 1.7 * now.R_p95 and not headroom.users:
+            limit = "it is overloaded"
+        yield f"About {more} before {limit}."
+    for step, name in ((1, "One server more"), (-1, "One fewer")):
+        case = by_step.get(step)
+        if case and not case.stable:
+            yield f"{name} cannot keep up with the load."
+        elif case and case.R and now.R:
+            lost = f", and {percent(case.lost)} of the jobs are lost" if case.lost else ""
+            yield (
+                f"{name} makes the mean response {duration(case.R)} "
+                f"({percent(case.R / now.R - 1, signed=True)}) and p95 "
+                f"{duration(case.R_p95)}{lost}."
+            )
+
+
+def on_scenarios(scenarios: Sequence[Scenario], model: Model) -> Iterator[str]:
     if not all(scenario.stable for scenario in scenarios):
         yield (
             "In an unstable scenario work arrives faster than the servers can do it, so the queue "
             "grows for as long as the load lasts and has no mean."
         )
-    if result.servers.count:
-        yield _self_check(result, jobs, result.servers.count, compiled)
-    if conflict := views.count_conflict(result):
-        yield f"Warning: the number of servers is in doubt: {word_conflict(conflict)}."
+    for case in [case for case in scenarios if case.overloaded_for][:_MOST_OVERLOADS]:
+        servers = f"With {count(case.servers, 'server')} at" if case.servers else "At"
+        if case.added_servers and not case.servers:
+            servers = f"With the schedule moved by {case.added_servers:+} at"
+        yield (
+            f"{servers} {_case(case.load, case.speed)}, work comes faster than it is done for "
+            f"{duration(case.overloaded_for)}; the worst backlog takes "
+            f"{duration(case.backlog_clears_in)} to clear."
+        )
+    if any(case.utilization is None for case in scenarios):
+        yield (
+            "The log does not show this system's limit. More load is forecast to hold only until "
+            "that limit, wherever it lies: a load test would find it."
+        )
+    if model.users and any(case.load != 1 for case in scenarios):
+        yield f"It is a closed loop, so a load is a factor on its {count(model.users, 'user')}."
+    leavers = int(model.abandonment.left_queue.sum()) if model.abandonment else 0
+    if 0 < leavers < _FEWEST_LEAVERS and any((case.lost or 0) > 0.02 for case in scenarios):
+        yield f"Warning: only {count(leavers, 'job')} gave up in the log, so losses are a guess."
+    if any(case.R_interval for case in scenarios):
+        yield "Each interval is for the mean response in another stretch of time like this one."
+
+
+def cautions(result: Analysis, forecaster: Forecaster) -> Iterator[str]:
+    model = forecaster.model
+    jobs = model.workloads[0].jobs
+    if model.is_sized and model.observed is None:
+        yield from _on_a_poor_replay(result, forecaster)
     if result.input.filtered:
         yield (
             f"Warning: --where removed {count(result.input.filtered, 'job')}. If those share these "
             "servers, the replay lacks their load."
         )
-    if left_out := result.quantities.A + result.window.n_start - len(jobs):
+    replayed = int(model.workloads[0].counted.sum())
+    if model.origin is None:
+        yield f"The replays take {count(replayed, 'job')} from several parts of the log."
+    elif (left_out := result.quantities.A + result.window.n_start - replayed) > 0:
         yield f"Left out, as never served or not finished in the window: {count(left_out, 'job')}."
-    yield "A replay assumes that arrivals do not react to the system, nor service to the load."
-    for name in ("HA", "HQS"):
-        found = result.assumptions.get(name)
-        # Several servers speed completions up by themselves.
-        expected = (
-            name == "HQS"
-            and result.servers.count != 1
-            and found
-            and (found.signed_departure or 0) < 0
+    if jobs.capacity:
+        yield f"In every scenario, a job that finds {jobs.capacity:,} present is turned away."
+    found = result.assumptions.get("HA")
+    slowing = found and found.violated and (found.signed_departure or 0) < 0
+    if found and slowing and not (found.is_borderline or model.limits_its_queue):
+        yield (
+            "Warning: HA speaks against a replay, in which arrivals do not react to the system: "
+            f"{meaning('HA', found)}."
         )
-        if found and found.violated and not (expected or found.is_borderline):
-            yield f"Warning: {name} speaks against that here: {meaning(name, found)}."
+
+
+def _on_a_poor_replay(result: Analysis, forecaster: Forecaster) -> Iterator[str]:
+    logged, replayed = result.response, forecaster.baseline
+    assert logged
+    pairs = (replayed.R, logged.mean), (replayed.R_p95, logged.p95)
+    if all(abs(own - seen) <= _CLOSE_REPLAY * seen for own, seen in pairs):
+        return
+    cause = "The system is not a plain queue in which every job is served in turn"
+    if result.window.n_start > (result.servers.count or 0) + result.quantities.C / 100:
+        cause = (
+            f"The window opens with {result.window.n_start:,} jobs present, and a replay with none"
+        )
+    yield (
+        f"Warning: replaying the system as it was gives a mean response of {duration(replayed.R)} "
+        f"and a p95 of {duration(replayed.R_p95)}, not the log's. {cause}, so take the scenarios "
+        "as rough."
+    )

@@ -1,0 +1,172 @@
+"""The fewest servers for each slice, sized on other days like the logged one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optrace.arrays import Floats, Ints, Mask
+from optrace.decisions.whatif.model import Change, Model, with_schedule
+from optrace.decisions.whatif.reruns import Reruns
+from optrace.decisions.whatif.targets import Target
+from optrace.decisions.whatif.workload import Workload
+from optrace.runtime.progress import counted
+from optrace.simulation.stream import JobStream, Staffing
+from optrace.systems.kinds import Pool, Priority
+
+_JOBS_IN_ALL, _FEWEST_DAYS, _MOST_DAYS = 600_000, 5, 100
+_COMPILE_FROM_JOBS = 50_000  # in all days, which are replayed some twenty times
+_SLACK = 0.01  # below the best possible share, in a slice whose work alone misses the target
+_SURE_DAYS = 0.8  # the share of days on which the target is to hold as a whole
+_MOST_TOP_UPS = 12
+
+
+class Tally(NamedTuple):
+    """With a row for each day and a column for each slice, by the jobs' arrivals."""
+
+    met: Floats
+    jobs: Floats
+    work: Floats
+
+    @property
+    def by_slice(self) -> Floats:
+        """The share of jobs that met the target; 1 in a slice with none."""
+        met, jobs = self.met.sum(axis=0), self.jobs.sum(axis=0)
+        return np.where(jobs > 0, met / np.maximum(jobs, 1), 1.0)
+
+    @property
+    def by_day(self) -> Floats:
+        shares: Floats = self.met.sum(axis=1) / np.maximum(self.jobs.sum(axis=1), 1)
+        return shares
+
+
+@dataclass(frozen=True)
+class Days:
+    """The same drawn days, to be run with one staffing after another."""
+
+    model: Model
+    reruns: Reruns
+    edges: Floats  # of the slices, in nanoseconds
+    asked: Change
+    target: Target
+
+    def __len__(self) -> int:
+        return min(max(_JOBS_IN_ALL // len(self.reruns), _FEWEST_DAYS), _MOST_DAYS)
+
+    def tally(self, counts: Ints) -> Tally:
+        rows, slices = [], len(counts)
+        for day, (workload, jobs) in enumerate(
+            counted(self._kept or self._drawn(), "Planning", len(self))
+        ):
+            helpable = workload.helpable
+            met = self._times(jobs, counts, day)[helpable] <= self.target.limit
+            arrival = jobs.arrival[helpable] if slices > 1 else np.zeros(len(met))
+            where = self.edges[1:-1].searchsorted(arrival, "right")
+            rows.append([np.bincount(where, of, slices) for of in (met, None, jobs.work[helpable])])
+        return Tally(*np.array(rows, float).transpose(1, 0, 2))
+
+    def _drawn(self) -> Iterator[tuple[Workload, JobStream]]:
+        for day in range(len(self)):
+            random = np.random.default_rng([day, 4])
+            workload = self.reruns.draw(random, uncertain=True)
+            if users := self.model.users_after(self.asked):
+                workload = workload.with_users(users, random)
+            yield workload, workload.in_nanoseconds(1, self.asked.speed)
+
+    @cached_property
+    def _kept(self) -> list[tuple[Workload, JobStream]]:
+        """Empty where the days are so long that they are drawn again each time, to spare memory."""
+        return list(self._drawn()) if len(self) * len(self.reruns) <= _JOBS_IN_ALL else []
+
+    def _times(self, jobs: JobStream, counts: Ints, day: int) -> Floats:
+        kind, random = self.model.kind, np.random.default_rng([day, 5])
+        compiled = len(self) * len(self.reruns) >= _COMPILE_FROM_JOBS or None
+        if isinstance(kind, Pool | Priority):
+            # One server stays after the end, for any jobs that are left.
+            staffing = Staffing(
+                (*counts.tolist(), max(int(counts[-1]), 1)), tuple(self.edges[1:].tolist())
+            )
+            replay = with_schedule(kind, staffing).replay(jobs, random, compiled=compiled)
+            return self.target.times(jobs, replay)
+        # No other kind can change its size in a replay, so jobs that are present then start anew.
+        times, carried = np.zeros(len(jobs)), np.zeros(0, np.int64)
+        shifts = [0, *(np.flatnonzero(np.diff(counts)) + 1).tolist(), len(counts)]
+        opens = np.array([-np.inf, *self.edges[shifts[1:-1]], np.inf])
+        firsts = [0, *jobs.arrival.searchsorted(opens[1:-1]).tolist(), len(jobs)]
+        for shift, (first, stop) in enumerate(pairwise(firsts)):
+            rows = np.append(carried, np.arange(first, stop))
+            sized = kind.with_servers(max(int(counts[shifts[shift]]), 1))
+            if sized and len(rows):
+                arrival = (
+                    jobs.arrival if jobs.users else np.maximum(jobs.arrival[rows], opens[shift])
+                )
+                own = replace(jobs.take(rows, arrival), key=None)
+                replay = sized.replay(own, random, compiled=compiled)
+                times[rows] = self.target.times(own, replay)
+                if len(carried):
+                    times[carried] += opens[shift] - jobs.arrival[carried]
+                carried = rows[replay.completion > opens[shift + 1]]
+        return times
+
+
+def fewest_servers(days: Days) -> tuple[Ints, Tally] | None:
+    """Each slice meets the target on average, and the whole on most days. None if nothing does."""
+    plenty = 2 * len(days.reruns) + 100
+    ideal = days.tally(np.full(len(days.edges) - 1, plenty))
+    if ideal.by_day.mean() < days.target.share:
+        return None
+    needed = np.minimum(days.target.share, ideal.by_slice - _SLACK * (ideal.by_slice < 1))
+    offered = ideal.work.mean(axis=0) / np.maximum(np.diff(days.edges), 1)
+    has_jobs = ideal.jobs.sum(axis=0) > 0
+    # The slice after closing time still has jobs to finish.
+    closing = ~has_jobs & np.append(False, has_jobs[:-1])
+    least = (has_jobs | closing).astype(np.int64)
+    counts = np.maximum(np.ceil(offered + np.sqrt(offered)).astype(np.int64), least)
+    counts[closing] = counts[np.flatnonzero(closing) - 1]
+    steps = np.ceil(np.sqrt(counts) / 4).astype(np.int64)
+    counts, _ = _raised(days, counts, needed, steps, plenty)
+    counts = _lowered(days, counts, needed, steps, least)
+    counts, tally = _raised(days, counts, needed, np.ones_like(steps), plenty)
+    for _ in range(_MOST_TOP_UPS):
+        sure, best = (np.quantile(one.by_day, 1 - _SURE_DAYS) for one in (tally, ideal))
+        if sure >= min(days.target.share, best - _SLACK):
+            break
+        missed = ideal.met.sum(axis=0) - tally.met.sum(axis=0)
+        worst = np.argsort(-missed, kind="stable")[: -(-int(has_jobs.sum()) // 6)]
+        counts[worst] += 1
+        tally = days.tally(counts)
+    return counts, tally
+
+
+def _raised(days: Days, counts: Ints, needed: Floats, steps: Ints, most: int) -> tuple[Ints, Tally]:
+    """More servers in each slice that misses its share, until none does."""
+    while (short := ((tally := days.tally(counts)).by_slice < needed) & (counts < most)).any():
+        counts, steps = counts + steps * short, steps * (1 + short)
+    return counts, tally
+
+
+def _lowered(days: Days, counts: Ints, needed: Floats, steps: Ints, least: Ints) -> Ints:
+    """Fewer servers wherever the slice and its neighbors still meet their shares.
+
+    Every other slice is tried at once, with a step that halves each time that it fails.
+    """
+    steps, even = np.minimum(steps, counts - least), np.arange(len(counts)) % 2 == 0
+    while steps.any():
+        for turn in (even, ~even):
+            if not (tried := turn & (steps > 0)).any():
+                continue
+            short = days.tally(counts - steps * tried).by_slice < needed
+            refused = tried & _to_blame(short, tried)
+            counts = counts - steps * (tried & ~refused)
+            steps = np.minimum(np.where(refused, steps // 2, steps), counts - least)
+    return counts
+
+
+def _to_blame(short: Mask, tried: Mask) -> Mask:
+    """The slices that miss their share, or that lie beside an unchanged one that does."""
+    harmed = np.pad(short & ~tried, 1)
+    blamed: Mask = short | harmed[:-2] | harmed[2:]
+    return blamed
