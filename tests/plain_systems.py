@@ -2,8 +2,9 @@
 
 import heapq
 import math
+import time
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Truth:
     shifts: tuple[int, ...] = ()  # counts, each for an equal part of the log
     delay: float = 0.0
     named: bool = False  # whether the log names the user, or the queue
-    rate: float | None = field(default=None)  # in place of `load`
+    rate: float | None = None  # in place of `load`
 
     @property
     def arrival_rate(self):
@@ -108,11 +109,11 @@ class _Run:
             for user in range(truth.users):
                 self.at(think[-1 - user], "arrive", user)
         else:
-            self.events += [(time, "arrive", None) for time in arrivals]
+            self.events += [(moment, "arrive", None) for moment in arrivals]
             heapq.heapify(self.events)
 
-    def at(self, time, what, who):
-        heapq.heappush(self.events, (time, what, who))
+    def at(self, moment, what, who):
+        heapq.heappush(self.events, (moment, what, who))
 
     def speed(self):
         n, truth = max(self.present, 1), self.truth
@@ -226,8 +227,8 @@ def unlisted(kind, servers, load, cv, jobs=20_000, seed=0, work=0.05):
 
 def _first_come(arrivals, times, servers):
     free, completions = [0.0] * servers, []
-    for arrival, time in zip(arrivals.tolist(), times.tolist(), strict=True):
-        completions.append(max(arrival, free[0]) + time)
+    for arrival, length in zip(arrivals.tolist(), times.tolist(), strict=True):
+        completions.append(max(arrival, free[0]) + length)
         heapq.heapreplace(free, completions[-1])
     return np.array(completions)
 
@@ -241,6 +242,24 @@ def as_logged(columns, tick=0.001, starts=False):
     for name in {"arrival", "start", "completion"} & set(logged):
         logged[name] = np.round(np.floor(logged[name] / tick) * tick, 9)
     return logged
+
+
+def access_log(columns, stamp="end"):
+    """Whole-second lines: nginx's, stamped at the end, or Apache's, stamped at the start."""
+    jobs = as_logged(columns, tick=1e-6)
+    seconds = jobs["completion" if stamp == "end" else "arrival"].astype(int).tolist()
+    if stamp == "end":
+        lengths = np.floor(jobs["completion"] * 1000) - np.floor(jobs["arrival"] * 1000)
+        durations = [f"{length / 1000:.3f}" for length in lengths.tolist()]
+    else:
+        durations = np.rint((jobs["completion"] - jobs["arrival"]) * 1e6).astype(int).tolist()
+    dates = {s: time.strftime("%d/%b/%Y:%H:%M:%S", time.gmtime(1.78e9 + s)) for s in set(seconds)}
+    return "".join(
+        f'10.0.0.1 - - [{dates[second]} +0000] "GET {path} HTTP/1.1" {status} 3 "-" "load" {took}\n'
+        for second, path, status, took in zip(
+            seconds, jobs["path"], jobs["status"], durations, strict=True
+        )
+    )
 
 
 SHAPES = (

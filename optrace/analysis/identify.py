@@ -37,7 +37,7 @@ class Servers:
     """The servers, and how the time in the system splits into waiting and service (seconds)."""
 
     count: int | None = None
-    inferred: bool = False  # from who overtakes whom
+    inferred: bool = False  # neither given nor logged
     method: Method | None = None
     utilization: float | None = None  # per server
     wait_mean: float | None = None
@@ -75,6 +75,12 @@ def find_system(
     likely: Kind | None = None,
 ) -> Identified:
     """The system in a window, from a sample of about `size` jobs."""
+    clock = sampler.trace.input.coarse_clock
+    if clock and clock.spread and setting.paired and 2 * size > SAMPLE_JOBS:
+        from optrace.systems.coarse.choice import identify_coarse
+
+        lines = sampler.draw_lines(*window, clock.tick)
+        return identify_coarse(lines, given) if lines else Identified()
     if obstacle_of(setting):
         return Identified()
     sample = sampler.draw(*window, size)
@@ -148,7 +154,7 @@ def identify(queue: Queue, observation: Observation) -> Identification:
         split = split if jobs else _split_of(fit, q.R)
     servers = Servers(
         count=count,
-        inferred=method is Method.OVERTAKING,
+        inferred=method in (Method.OVERTAKING, Method.SIMULATION),
         method=method,
         utilization=utilization,
         wait_mean=split.wait_mean,
@@ -165,7 +171,9 @@ def _is_plain_pool(fit: Fit | None) -> bool:
     if fit is None:
         return True
     delayed = fit.delay_seconds > NOTABLE_DELAY * fit.work_mean
-    return fit.kind == Pool(fit.kind.servers, Order.FCFS) and not (fit.loses_jobs or delayed)
+    return fit.kind == Pool(fit.kind.servers, Order.FCFS) and not (
+        fit.loses_jobs or delayed or fit.simulated
+    )
 
 
 def _split_of(fit: Fit, response: float | None) -> TimeSplit:

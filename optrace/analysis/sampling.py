@@ -24,12 +24,14 @@ from optrace.runtime.arrow import (
 from optrace.simulation.kernels import ABANDONED, REFUSED
 from optrace.store.scans import BlockStats
 from optrace.store.traces import StoredTrace
+from optrace.systems.coarse.log import CoarseLog
 from optrace.systems.sample import JobExcerpt, Label, Sample
 from optrace.trace import Trace
 
 SAMPLE_JOBS = 25_000
 """A window with no more jobs is taken whole."""
 
+_SAMPLE_LINES = 24_000
 _EXCERPTS = 5
 _PROBES = 256  # of n(t), to find where it is busiest
 _MOST_LABELS = 12
@@ -57,6 +59,14 @@ class Sampler:
         excerpts = [_excerpt(jobs, *edges, rules) for edges, jobs in parts.items()]
         return Sample.of(excerpts, _labels(list(parts.values()), rules))
 
+    def draw_lines(self, start: Cut, end: Cut, tick: float) -> CoarseLog | None:
+        """The same for a log with coarse stamps, whose lines keep their order."""
+        parts = self._parts(start, end, _SAMPLE_LINES, by_arrival=False)
+        if not parts:
+            return None
+        rules = self.rules.fitted_to(list(parts.values()))
+        return CoarseLog.of([_excerpt(jobs, *edges, rules) for edges, jobs in parts.items()], tick)
+
     def shares_lost(self, start: Cut, end: Cut) -> tuple[float, float]:
         """The shares of all the window's jobs that gave up, and that were turned away."""
         rules = self.rules.fitted_to(list(self._parts(start, end, SAMPLE_JOBS).values()))
@@ -64,12 +74,16 @@ class Sampler:
         counts = np.sum(self._on_blocks(take, [(start.time, end.time)]), axis=0)
         return float(counts[ABANDONED] / counts.sum()), float(counts[REFUSED] / counts.sum())
 
-    def _parts(self, start: Cut, end: Cut, size: int) -> dict[Range, Trace]:
+    def _parts(
+        self, start: Cut, end: Cut, size: int, *, by_arrival: bool = True
+    ) -> dict[Range, Trace]:
         """The jobs of each excerpt that has any."""
         trace, ranges = self.trace, ranges_of(self.events, start, end, round(size / self.share))
         take = partial(_rows_present, ranges, self.group, self.events.last.time)
         found = self._on_blocks(take, ranges) if ranges else []
-        tables = (_in_order([own[index] for own in found]) for index in range(len(ranges)))
+        tables = (
+            _joined([own[index] for own in found], by_arrival) for index in range(len(ranges))
+        )
         return {
             edges: Trace._of(table, trace.input, trace.clock, trace.paired)
             for edges, table in zip(ranges, tables, strict=True)
@@ -159,12 +173,13 @@ def _count_outcomes(
     return np.bincount(rules.outcomes(jobs) if len(jobs) else np.zeros(0, int), minlength=3)
 
 
-def _in_order(tables: Sequence[pa.Table]) -> pa.Table:
-    """The rows in an order that does not depend on how they are stored."""
+def _joined(tables: Sequence[pa.Table], by_arrival: bool) -> pa.Table:
     if not (tables := [table for table in tables if table.num_rows]):
         return pa.table({})
     names = tables[0].column_names
     table = pa.table({name: concat_columns([part[name] for part in tables]) for name in names})
+    if not by_arrival:
+        return table
     order = np.lexsort([to_numpy(table[name]) for name in ("completion", "arrival")])
     return table.take(from_numpy(order))
 

@@ -46,6 +46,15 @@ class Checks:
 
 
 @dataclass(frozen=True)
+class SimulationCheck:
+    """How near the fitted system's simulated log comes to a real one with coarse stamps."""
+
+    passed: bool
+    distance: float  # squared, in standard errors, over all the statistics
+    limit: float  # what chance allows
+
+
+@dataclass(frozen=True)
 class System:
     """The kind of system, its size and its traits. Times are seconds; what is absent is None."""
 
@@ -72,6 +81,7 @@ class System:
     kappa: float | None = None
     checks: Checks | None = None
     sampled_jobs: int | None = None  # those that it was found from
+    simulation: SimulationCheck | None = None  # with coarse stamps, in place of `checks`
 
 
 def system_of(found: Identified, servers: int | None) -> System:
@@ -80,13 +90,15 @@ def system_of(found: Identified, servers: int | None) -> System:
     if fit is None or kind is None:
         return System(servers=servers)
     loop, abandonment, refusal, staffing = fit.loop, fit.abandonment, fit.refusal, kind.staffing
+    others = dict.fromkeys((one.kind.name, one.kind.servers) for one in found.alternatives)
+    near = found.statistics_check
     notable = fit.delay_seconds >= NOTABLE_DELAY * fit.work_mean
     return System(
         kind=kind.name,
         servers=kind.servers,
         order=kind.order,
         trusted=found.trusted,
-        alternatives=tuple(Alternative(c.kind.name, c.kind.servers) for c in found.alternatives),
+        alternatives=tuple(Alternative(*one) for one in others if one != (kind.name, kind.servers)),
         work_mean=fit.work_mean,
         work_CV2=fit.work_cv2,
         max_throughput=fit.max_throughput,
@@ -105,6 +117,7 @@ def system_of(found: Identified, servers: int | None) -> System:
         kappa=kind.kappa if isinstance(kind, Contention) else None,
         checks=_checks(found),
         sampled_jobs=int(fit.sample.whole.sum()),
+        simulation=SimulationCheck(near.passed, near.distance, near.limit) if near else None,
     )
 
 

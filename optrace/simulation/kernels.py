@@ -95,6 +95,22 @@ def _serve_from_one_queue(
                 heappush(serving, (now + work[job], job))
 
 
+def _serve_in_turn(arrival: Floats, work: Floats, free: Floats, start: Floats) -> None:
+    """The plainest pool, several times faster. `free` is a heap of when each server next is."""
+    servers = len(free)
+    for job in range(len(work)):
+        start[job] = max(arrival[job], free[0])
+        done, parent, child = start[job] + work[job], 0, 1
+        while child < servers:
+            if child + 1 < servers:
+                child += free[child + 1] < free[child]
+            if free[child] >= done:
+                break
+            free[parent] = free[child]
+            parent, child = child, 2 * child + 1
+        free[parent] = done
+
+
 def _serve_from_own_queues(
     work: Floats,
     think: Floats,
@@ -136,36 +152,49 @@ def _serve_all_at_once(
     completion: Floats,
     outcome: Ints,
 ) -> None:
-    """With n jobs present, each runs at `speed[n]`."""
+    """With n jobs present, each runs at `speed[n]`.
+
+    `progress` is the work that a job present from the outset would have had done. The jobs that
+    run form a heap, by the progress at which each will finish, in `marks` and `running`.
+    """
     jobs = len(work)
-    requests = [arrival[0]]
-    for user in range(1, users):
+    requests = [inf]
+    for user in range(users):
         heappush(requests, arrival[user])
-    heappush(requests, inf)
-    # `progress` is the work that a job present from the outset would have had done.
-    running, progress, now = [(inf, 0)], 0.0, requests[0]
-    arrived = left = present = 0
-    while left < jobs:
-        finish = now + (running[0][0] - progress) / speed[present]
-        if finish <= requests[0]:
-            progress, leaving = heappop(running)
-            now, present = finish, present - 1
+    marks, running = [inf] * (jobs + 1), [0] * (jobs + 1)
+    now, progress = arrival[0], 0.0
+    arrived = present = 0
+    while arrived < jobs or present:
+        request = inf if arrived == jobs else requests[0] if users else arrival[arrived]
+        finish = now + (marks[0] - progress) / speed[present]
+        if finish <= request:
+            now, progress, leaving = finish, marks[0], running[0]
+            present -= 1
+            mark, job, parent, child = marks[present], running[present], 0, 1
+            marks[present] = inf
+            while child < present:
+                child += marks[child + 1] < marks[child]
+                if marks[child] >= mark:
+                    break
+                marks[parent], running[parent] = marks[child], running[child]
+                parent, child = child, 2 * child + 1
+            if present:
+                marks[parent], running[parent] = mark, job
         else:
-            progress += (requests[0] - now) * speed[present]
-            now = heappop(requests)
-            if arrived == jobs:
-                continue
-            leaving, arrived = arrived, arrived + 1
-            arrival[leaving] = now
-            if not users and arrived < jobs:
-                heappush(requests, arrival[arrived])
+            progress += (request - now) * speed[present]
+            now, leaving, arrived = request, arrived, arrived + 1
+            if users:
+                arrival[leaving] = heappop(requests)
             if present < capacity:
+                mark, child = progress + work[leaving], present
+                while child and marks[(child - 1) // 2] > mark:
+                    parent = (child - 1) // 2
+                    marks[child], running[child], child = marks[parent], running[parent], parent
+                marks[child], running[child] = mark, leaving
                 present += 1
-                heappush(running, (progress + work[leaving], leaving))
                 continue
             outcome[leaving] = REFUSED
         completion[leaving] = now
-        left += 1
         if users:
             heappush(requests, now + think[leaving])
 
@@ -175,6 +204,7 @@ _RESULTS = "out_floats out_floats out_floats out_ints"
 serve_from_one_queue = Loop(
     _serve_from_one_queue, "floats " * 5 + f"ints int int int {_RESULTS}", outputs=4
 )
+serve_in_turn = Loop(_serve_in_turn, "floats floats out_floats out_floats", outputs=2)
 serve_from_own_queues = Loop(
     _serve_from_own_queues, "floats " * 3 + f"ints int int {_RESULTS}", outputs=4
 )

@@ -102,6 +102,16 @@ def through_one_queue(
     return _delayed(result, jobs)
 
 
+def first_come(jobs: JobStream, staffing: Staffing, *, compiled: bool | None = None) -> Replay:
+    """A free server takes the job that has waited longest."""
+    if staffing.changes or jobs.users or jobs.capacity or jobs.patience is not None:
+        return through_one_queue(jobs, staffing, np.zeros(len(jobs)), compiled=compiled)
+    result, free = _blank(jobs), np.full(min(staffing.counts[0], len(jobs)), -np.inf)
+    kernels.serve_in_turn(result.arrival, jobs.work, free, result.start, compiled=compiled)
+    np.add(result.start, jobs.work, out=result.completion)
+    return _delayed(result, jobs)
+
+
 def through_own_queues(jobs: JobStream, queue: Ints, *, compiled: bool | None = None) -> Replay:
     """Each job waits for the one server of its `queue`."""
     result = _blank(jobs)
@@ -155,5 +165,6 @@ def _patience(jobs: JobStream) -> Floats:
 
 
 def _delayed(result: Replay, jobs: JobStream) -> Replay:
-    result.completion[result.served] += jobs.delay
+    if jobs.delay:
+        result.completion[result.served] += jobs.delay
     return result

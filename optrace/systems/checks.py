@@ -62,6 +62,22 @@ class ReplayCheck:
         return self.stalled > 2 * self.replayed_stalled + 0.02
 
 
+@dataclass(frozen=True)
+class StatisticsCheck:
+    """With coarse stamps: the simulated log has the statistics of the real one, within chance."""
+
+    distance: float  # squared, in standard errors
+    statistics: int
+
+    @property
+    def limit(self) -> float:
+        return self.statistics + 3 * math.sqrt(2 * self.statistics)
+
+    @property
+    def passed(self) -> bool:
+        return self.distance <= self.limit
+
+
 def check_work(fit: Fit) -> WorkCheck:
     sample = fit.sample
     misfits = float((~sample.fits(fit.work[sample.scored])).mean())

@@ -8,7 +8,13 @@ import numpy as np
 
 from optrace.simulation.stream import Staffing
 from optrace.systems import starts
-from optrace.systems.checks import ReplayCheck, WorkCheck, check_replays, check_work
+from optrace.systems.checks import (
+    ReplayCheck,
+    StatisticsCheck,
+    WorkCheck,
+    check_replays,
+    check_work,
+)
 from optrace.systems.choice import Candidate, Choice, Chooser
 from optrace.systems.contract import Kind, Unidentified
 from optrace.systems.fit import Fit
@@ -31,6 +37,7 @@ class Method(StrEnum):
     GIVEN = auto()
     STARTS = auto()
     OVERTAKING = auto()  # inferred from arrivals and completions alone
+    SIMULATION = auto()  # inferred from coarse stamps
 
     __repr__ = str.__repr__
 
@@ -64,6 +71,7 @@ class Identified:
     conflict: Conflict | None = None
     work_check: WorkCheck | None = None
     replay_check: ReplayCheck | None = None
+    statistics_check: StatisticsCheck | None = None  # in place of those two, with coarse stamps
 
     @property
     def kind(self) -> Kind | None:
@@ -71,7 +79,11 @@ class Identified:
 
     @property
     def trusted(self) -> bool:
-        checks = self.work_check, self.replay_check
+        checks = (
+            [self.statistics_check]
+            if self.statistics_check
+            else [self.work_check, self.replay_check]
+        )
         return not self.conflict and all(check and check.passed for check in checks)
 
 

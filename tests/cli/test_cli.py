@@ -145,7 +145,7 @@ def test_a_failed_export_leaves_the_old_file(write, cli, tmp_path):
     assert (old.read_text(), sorted(os.listdir(tmp_path))) == ("precious", ["log.csv", "out.csv"])
 
 
-@pytest.mark.parametrize("path", [CLIENT, HAPROXY, SAMPLES / "nginx-1-server.log.gz"])
+@pytest.mark.parametrize("path", [CLIENT, HAPROXY])
 def test_a_small_log_loads_no_heavy_library(path):
     imports = process("-X", "importtime", "-m", "optrace", "analyze", path).stderr
     loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}

@@ -94,11 +94,6 @@ def test_a_system_that_is_never_idle_says_so_once(cli, write):
     assert "OP-PK" not in report
 
 
-def test_spread_stamps_get_no_count():
-    result = optrace.analyze(SAMPLES / "nginx-1-server.log.gz")
-    assert (result.servers.count, result.contention) == (None, None)
-
-
 @pytest.mark.parametrize(
     ("servers", "erlangs", "waiting"),
     [(500, 487, 0.44647455), (1000, 950, 0.06825342), (10_000, 9900, 0.22277693), (1, 0.3, 0.3)],

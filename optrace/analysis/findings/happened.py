@@ -16,6 +16,7 @@ _METHODS = {
     Method.GIVEN: "as given",
     Method.STARTS: "by the number in service while jobs waited",
     Method.OVERTAKING: "inferred from who overtakes whom",
+    Method.SIMULATION: "inferred by simulating it",
 }
 _WORTH_ASKING_FROM_JOBS = 100
 

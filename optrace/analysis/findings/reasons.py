@@ -26,6 +26,7 @@ REASONS: dict[Reason, str] = {
     Unidentified.LONG_BACKLOG: "the backlog is too long to follow; try an earlier window",
     Unidentified.NOT_AS_GIVEN: "nothing in the log sorts the jobs as that kind of system would",
     Unidentified.ONE_OF_MANY: "only the largest groups have their system found",
+    Unidentified.NEEDS_FINE_STAMPS: "a system like the one given takes finer stamps to fit",
     Unidentified.NO_SERVERS: "this kind of system has no servers to count",
     Unidentified.CHANGES_OVER_TIME: "it changes over time",
 }

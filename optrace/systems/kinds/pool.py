@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from optrace.arrays import Floats, Ints
 from optrace.inference.search import climb
-from optrace.simulation.stream import JobStream, Replay, Staffing, through_one_queue
+from optrace.simulation.stream import JobStream, Replay, Staffing, first_come, through_one_queue
 from optrace.systems import turns
 from optrace.systems.contract import Kind, Order, Work
 from optrace.systems.likelihood import Likelihood
@@ -29,8 +29,7 @@ class Pool(Kind):
 
     @classmethod
     def candidates(cls, likelihood: Likelihood, servers: int | None) -> Iterator[Self]:
-        first_come = likelihood.best_size(cls, servers)
-        yield first_come
+        yield likelihood.best_size(cls, servers)
         if likelihood.is_settled():
             return
         last_come = likelihood.best_size(lambda count: cls(count, Order.LIFO), servers)
@@ -77,7 +76,9 @@ class Pool(Kind):
         if self.takes is Order.UNKNOWN:
             draws = random.random(len(jobs))
             return through_one_queue(jobs, self.staffing, draws, at_random=True, compiled=compiled)
-        rank = np.arange(len(jobs), dtype=np.float64) * (1 if self.takes is Order.FCFS else -1)
+        if self.takes is Order.FCFS:
+            return first_come(jobs, self.staffing, compiled=compiled)
+        rank = -np.arange(len(jobs), dtype=np.float64)
         return through_one_queue(jobs, self.staffing, rank, compiled=compiled)
 
     def work_rate(self, n: Ints) -> Floats:
