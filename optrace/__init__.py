@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from optrace.analysis.result import Analysis
     from optrace.analysis.run import analyze, read_trace
     from optrace.decisions.check import Check, check
+    from optrace.decisions.compare import Comparison, compare
     from optrace.decisions.whatif import WhatIf, whatif
     from optrace.models.queues import Model, model
     from optrace.report.html import to_html
@@ -24,6 +25,7 @@ __all__ = [
     "AmbiguousInputError",
     "Analysis",
     "Check",
+    "Comparison",
     "InputError",
     "Model",
     "OptionError",
@@ -33,6 +35,7 @@ __all__ = [
     "WhatIf",
     "analyze",
     "check",
+    "compare",
     "model",
     "plot",
     "read_trace",
@@ -46,11 +49,13 @@ __all__ = [
 _HOMES = {
     "Analysis": "analysis.result",
     "Check": "decisions.check",
+    "Comparison": "decisions.compare",
     "Trace": "trace",
     "WhatIf": "decisions.whatif",
     "Model": "models.queues",
     "Study": "studies.scoring",
     "check": "decisions.check",
+    "compare": "decisions.compare",
     "model": "models.queues",
     "simulate": "simulation.generate",
     "study": "studies",

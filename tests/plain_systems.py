@@ -30,6 +30,7 @@ class Truth:
     delay: float = 0.0
     named: bool = False  # whether the log names the user, or the queue
     rate: float | None = None  # in place of `load`
+    search: float = 1.0  # a factor on the work of the path /search
 
     @property
     def arrival_rate(self):
@@ -74,6 +75,7 @@ def run(truth, jobs=20_000, seed=0, law=0):
         work = rng.lognormal(-variance / 2, math.sqrt(variance), jobs)
     else:
         work = rng.gamma(1 / truth.cv**2, truth.cv**2, jobs) if truth.cv else np.ones(jobs)
+    work *= np.where(slow, truth.search, 1)
     work = (work * truth.work * (np.where(slow, 1.7, 0.7) if law % 3 else 1)).tolist()
     think = rng.exponential(truth.think or 1, jobs + (truth.users or 0)) * bool(truth.think)
     patience = rng.exponential(truth.patience or 1, jobs).tolist()

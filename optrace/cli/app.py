@@ -8,6 +8,7 @@ from optrace import __version__
 from optrace.cli.analyze import analyze
 from optrace.cli.check import check
 from optrace.cli.common import Command
+from optrace.cli.compare import compare
 from optrace.cli.export import export
 from optrace.cli.formats import formats
 from optrace.cli.model import model
@@ -24,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in (analyze, check, whatif, plot, export, model, simulate, study, formats):
+for command in (analyze, check, whatif, compare, plot, export, model, simulate, study, formats):
     app.command(cls=Command)(command)
 
 
