@@ -150,7 +150,7 @@ def check_replays(fit: Fit) -> ReplayCheck:
 
 def _spread(logs: Floats) -> Floats:
     """A few replays must come close, since their spread may be wide by chance."""
-    sigmas = 3.5 if len(logs) == _MOST_REPLAYS else 1.5
+    sigmas = 4 if len(logs) == _MOST_REPLAYS else 1.5
     spread: Floats = sigmas * logs.std(axis=0, ddof=1)
     return spread
 

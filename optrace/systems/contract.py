@@ -36,6 +36,7 @@ class Unidentified(StrEnum):
     LONG_BACKLOG = auto()  # no stretch of a bounded length holds whole jobs
     NOT_AS_GIVEN = auto()  # the log lacks what the given kind goes by, such as a label
     NEEDS_FINE_STAMPS = auto()  # the given kind or trait cannot be fitted to coarse ones
+    STEADY_CROWD = auto()  # so nothing shows whether jobs slow each other down
     NO_SERVERS = auto()  # the kind has none to count
     ONE_OF_MANY = auto()  # a group that is not among the largest
     CHANGES_OVER_TIME = auto()

@@ -105,6 +105,8 @@ def identify(sample: Sample, given: Given, likely: Kind | None = None) -> Identi
     assert free
     if given.kind or given.servers:
         return _checked(_as_given(sample, given, chooser, free))
+    if free.best.kind.order is None and sample.is_steady_crowd:
+        return Identified(why_not=Unidentified.STEADY_CROWD)
     if found is Unidentified.IN_SERVICE_VARIES and not _agrees_with_starts(sample, free.best):
         return Identified(why_not=found)
     return _checked(_inferred(sample, given, free))

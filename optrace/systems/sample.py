@@ -178,6 +178,15 @@ class Sample:
         calm = self.response[self.found <= self.found.mean()]
         return max(self.tick, 0.02 * float(calm.mean()) / (1 + self.found.mean()) ** 0.5)
 
+    @cached_property
+    def is_steady_crowd(self) -> bool:
+        """Whether the number of jobs present hardly varies, as under a tool that never pauses."""
+        n, lasts = self.timeline.n, self.timeline.lasts
+        shares = np.bincount(n, lasts) / lasts.sum()
+        mean = float(shares @ np.arange(len(shares)))
+        # Random arrivals alone give a variance as large as the mean.
+        return bool(mean > 0.9 and shares @ (np.arange(len(shares)) - mean) ** 2 < 0.05 * mean)
+
     @property
     def span(self) -> float:
         return float(np.diff(self.edges).sum())

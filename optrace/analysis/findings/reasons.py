@@ -27,6 +27,9 @@ REASONS: dict[Reason, str] = {
     Unidentified.NOT_AS_GIVEN: "nothing in the log sorts the jobs as that kind of system would",
     Unidentified.ONE_OF_MANY: "only the largest groups have their system found",
     Unidentified.NEEDS_FINE_STAMPS: "a system like the one given takes finer stamps to fit",
+    Unidentified.STEADY_CROWD: (
+        "the number of jobs hardly varied, so nothing shows whether they slow each other down"
+    ),
     Unidentified.NO_SERVERS: "this kind of system has no servers to count",
     Unidentified.CHANGES_OVER_TIME: "it changes over time",
 }

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from optrace.arrays import Floats, Ints
+from optrace.arrays import ABSENT, Floats, Ints
 from optrace.inference.search import best_whole_number, geometric_grid
 from optrace.simulation.stream import JobStream
 from optrace.systems.contract import Trait
 from optrace.systems.sample import Label, Sample
+from optrace.units import SECOND
 
 _SIGMAS = 4
 _MOST_USERS_PER_JOB_PRESENT = 100
@@ -94,10 +95,23 @@ class ArrivalRates:
     """The arrivals and the time at each n, and how well each shape of Y(n) fits them."""
 
     def __init__(self, sample: Sample) -> None:
-        n, lasts = sample.timeline.n, sample.timeline.lasts
-        self.T: Floats = np.bincount(n, lasts).astype(float)
-        fresh = ~np.isin(sample.arrival, sample.edges[:, 0])  # not there as an excerpt opens
-        self.A: Ints = np.bincount(sample.found[fresh], minlength=len(self.T))
+        # On the stamps as written: a user who asks again at once must not seem to ask twice.
+        found, states, lengths = [], [], []
+        for part in sample.excerpts:
+            arrival = part.arrival.clip(part.since) - part.since
+            ends = np.where(
+                part.completion == ABSENT, part.until, part.completion.clip(None, part.until)
+            )
+            times = np.concatenate((np.maximum(ends - part.since, arrival + 2), arrival + 1))
+            order = np.argsort(times, kind="stable")
+            arrives = order >= len(arrival)
+            n = np.cumsum(np.where(arrives, 1, -1))
+            found.append(n[arrives & (times[order] > 1)] - 1)
+            states.append(n[:-1])
+            lengths.append(np.diff(times[order]) / SECOND)
+        self.T: Floats = np.bincount(np.concatenate(states), np.concatenate(lengths)).astype(float)
+        self.A: Ints = np.bincount(np.concatenate(found), minlength=len(self.T))
+        self.T += self.A * sample.tick / 100
         self.n = np.arange(len(self.T))
 
     def think_mean(self, users: int) -> float:
@@ -132,9 +146,11 @@ def _arrivals_react(sample: Sample) -> bool:
     gaps, found = np.diff(sample.arrival)[inside], sample.found[:-1][inside]
     if len(gaps) < 100 or not gaps.std():
         return False
-    if found.std() < 0.3:  # a loop with no think time holds n still, and follows each completion
+    if sample.is_steady_crowd:  # a loop with no think time, if each arrival follows a completion
         completions = np.sort(sample.completion)
         nearest = completions[completions.searchsorted(sample.arrival + sample.tick).clip(1) - 1]
         lag = np.abs(sample.arrival - nearest)
-        return bool(np.median(lag) < 0.2 * gaps.mean() and gaps.std() > 0.1 * gaps.mean())
+        return bool(
+            np.median(lag) < max(0.2 * gaps.mean(), sample.tick) and gaps.std() > 0.1 * gaps.mean()
+        )
     return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 1)

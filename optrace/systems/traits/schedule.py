@@ -1,7 +1,7 @@
 """A schedule: the number of servers changes over time."""
 
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from optrace.systems.turns import first_come_turns
 
 _STEP_JOBS = 40  # the count may change after so many, before the edges are refined
 FEWEST_JOBS_PER_SHIFT = 120
+_SHORTEST_SHIFT = 60  # jobs
 _MOST_COUNTS = 64
 
 
@@ -76,4 +77,10 @@ def best_shifts(gains: Floats, switch_cost: float) -> list[tuple[int, int]]:
         shifts.append(
             (min(low + int(best[len(best) // 2]), gains.shape[1] - 1), int(rows[step + 1]))
         )
-    return shifts
+    # A shorter one is a burst, or the log's ragged start.
+    lengths = np.diff([*(first for first, _ in shifts), gains.shape[1]])
+    long = [
+        shift for shift, length in zip(shifts, lengths, strict=True) if length >= _SHORTEST_SHIFT
+    ]
+    merged = [next(same) for _, same in groupby(long or shifts[:1], lambda shift: shift[1])]
+    return [(0, merged[0][1]), *merged[1:]]
