@@ -45,7 +45,7 @@ def judged(seed: int) -> tuple[str, dict[str, bool]]:
     )
     error = result.estimators[result.recommended].relative_error if result.recommended else None
     if not (right and system.trusted and error is not None):
-        print(f"  seed {seed}: {truth}\n    {system}, {result.recommended}", file=sys.stderr)
+        print(f"seed {seed}: {truth}\n  {system}\n  {result.recommended}", file=sys.stderr)
     return shape, {
         "right": right,
         "trusted": system.trusted,

@@ -1,6 +1,6 @@
 """Step 3: every formula that applies, and the verdict on each assumption."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ from optrace.operational.scoring import (
     score_operational,
     score_waiting,
 )
+from optrace.trace import Resolution
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ def estimate(queue: Queue, observation: Observation, system: Identification) -> 
     found = _operational(stretch, queue.tolerance) if stretch else Estimation()
     if queue.order_unknown:
         found = _as_rough(found)
+    elif queue.resolution is Resolution.COARSE:  # spreading can fake a violation
+        verdicts = {
+            k: Verdict(Status.UNDECIDED) if v.violated else v for k, v in found.verdicts.items()
+        }
+        found = replace(found, verdicts=verdicts)
     fit = queue.system.fit if queue.system.kind else None
     figures = figures_of(fit, queue.events, observation) if fit else None
     shape, scores = _shape(queue, system, figures), found.scores

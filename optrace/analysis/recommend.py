@@ -62,9 +62,13 @@ def _is_sound(name: str, found: Identification, estimation: Estimation) -> bool:
         )
     if estimation.unmet_premise(name):
         return False
-    # Jobs that leave in turn show one server, whatever else the checks find of their work.
+    # One server that is logged or given stands, whatever the checks find of its work.
     in_turn = (shape.kind, shape.servers, system.order) == (Serving.POOL, 1, Order.FCFS)
-    return system.trusted or system.kind is None or (in_turn and name not in FITTED)
+    return (
+        system.trusted
+        or system.kind is None
+        or (in_turn and not found.servers.inferred and name not in FITTED)
+    )
 
 
 def _first_without(names: list[str], violated: set[str]) -> str | None:

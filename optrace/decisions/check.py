@@ -146,10 +146,12 @@ def judge(result: Analysis, conditions: Conditions) -> Check:
 
 
 def _why_untestable(section: Section, conditions: Conditions) -> str | None:
-    if section.obstacles.order_unknown:
+    # Coarse stamps give no verdicts, but the formulas of the system fitted to them can be scored.
+    fitted = section.obstacles.order_unknown and section.system.kind and not conditions.require
+    if section.obstacles.order_unknown and not fitted:
         return section.unavailable["service"]
     periods = section.service.C if section.service else 0
-    if periods < MIN_PERIODS:
+    if periods < MIN_PERIODS and not fitted:
         return (
             f"it has {count(periods, 'completion')} in its aligned stretch, and a verdict takes "
             f"{MIN_PERIODS}. Use a longer log or window"
@@ -188,6 +190,12 @@ def _outcomes(
             yield True, f"{name} {'holds' if found.verdict is Status.HOLDS else 'is harmless'}."
     if conditions.max_error is None:
         return
+    if section.system.simulation:
+        how = "fitted" if section.system.trusted else "fitted, with no close match,"
+        yield (
+            section.system.trusted or None,
+            f"The formulas work from a system that was {how} to coarse stamps.",
+        )
     chosen = conditions.estimator or section.recommended
     estimate = section.estimators[chosen] if chosen else None
     if estimate is None:

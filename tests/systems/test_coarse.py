@@ -1,5 +1,7 @@
 """Systems from whole-second stamps, against the recordings and the plain simulator."""
 
+import json
+
 import numpy as np
 import plain_systems
 import pytest
@@ -78,6 +80,33 @@ def test_the_result_is_the_same_on_every_run_and_on_one_thread(monkeypatch):
     expected = optrace.analyze(path).system
     monkeypatch.setattr("optrace.systems.coarse.choice.in_parallel", map)
     assert optrace.analyze(path).system == expected
+
+
+def test_the_formula_of_the_fitted_system_can_be_gated():
+    result = optrace.analyze(KINDS / "pool" / "access.log.gz")
+    fine = optrace.analyze(KINDS / "pool" / "access-msec.log.gz")
+    assert result.estimators[result.recommended].estimate == approx(
+        fine.quantities.n_mean, rel=0.15
+    )
+    assert optrace.check(result, max_error="15%").passed
+    assert not optrace.check(result, estimator="Erlang-C", max_error="2%").passed
+    with pytest.raises(optrace.InputError, match="too coarse"):
+        optrace.check(result, require="HA")
+
+
+def test_the_real_rerun_is_forecast():
+    truth = json.loads((KINDS / "pool" / "truth.json").read_text())["runs"][1]
+    [scenario] = optrace.whatif(KINDS / "pool" / "access.log.gz", try_servers=5).scenarios
+    assert truth["change"] == {"servers": 5}
+    assert approx(truth["R"], rel=0.15) == scenario.R
+
+
+def test_sparse_coarse_stamps_show_no_violation(write):
+    jobs = plain_systems.run(Truth("pool", 3, work=4, cv=0.5), 5000)
+    result = optrace.analyze(write(access_log(jobs), "access.log"))
+    assert result.input.coarse_clock.jobs_per_tick < 1.6
+    assert (result.system.kind, result.system.servers) == ("pool", 3)
+    assert not any(verdict.violated for verdict in result.assumptions.values())
 
 
 def test_a_short_log_gets_no_guess(write):

@@ -48,7 +48,7 @@ def exact_sample(jobs):
 @pytest.fixture(scope="module", params=TRUTHS)
 def case(request):
     truth = TRUTHS[request.param]
-    jobs = plain_systems.run(truth, 4000, seed=1)
+    jobs = plain_systems.run(truth, 4000, seed=2)
     return truth, jobs, identify(exact_sample(jobs), Given())
 
 
@@ -102,7 +102,7 @@ def test_a_resized_system_does_what_a_real_one_would(case):
         return
     random = np.random.default_rng(0)
     replay = larger.replay(found.fit.jobs(random), random)
-    rerun = plain_systems.run(replace(truth.changed(servers=1), shifts=()), 4000, seed=1)
+    rerun = plain_systems.run(replace(truth.changed(servers=1), shifts=()), 4000, seed=2)
     assert replay.response.mean() == approx(
         (rerun["completion"] - rerun["arrival"]).mean(), rel=0.06
     )

@@ -16,7 +16,7 @@ from optrace.units import SECOND
 
 _SIGMAS = 4
 _MOST_USERS_PER_JOB_PRESENT = 100
-_BEYOND = 0.02  # users' worth of arrivals with all present, as rounding can make it seem
+_STRAY = 0.01  # of the mean rate: the arrivals that rounding puts where there can be none
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,8 @@ class ArrivalRates:
             n = np.cumsum(np.where(arrives, 1, -1))
             found.append(n[arrives & (times[order] > 1)] - 1)
             states.append(n[:-1])
-            lengths.append(np.diff(times[order]) / SECOND)
+            # Nobody asks while the last jobs of a run drain.
+            lengths.append(np.diff(times[order].clip(None, arrival.max() + 1)) / SECOND)
         self.T: Floats = np.bincount(np.concatenate(states), np.concatenate(lengths)).astype(float)
         self.A: Ints = np.bincount(np.concatenate(found), minlength=len(self.T))
         self.T += self.A * sample.tick / 100
@@ -123,18 +124,20 @@ class ArrivalRates:
         return best_whole_number(self.closed_fit, grid)
 
     def closed_fit(self, users: int) -> float:
-        return self._fit(np.maximum(users - self.n, _BEYOND))
+        return self._fit(np.maximum(users - self.n, 0.0))
 
     def open_fit(self) -> float:
         return self._fit(np.ones(len(self.n)))
 
     def walled_fit(self) -> float:
         """Steady arrivals, of which those that find the peak are missing from the log."""
-        return self._fit(np.where(self.n < self.n[-1], 1.0, 1e-9))
+        return self._fit(np.where(self.n < self.n[-1], 1.0, 0))
 
     def _fit(self, shape: Floats) -> float:
         """The log-likelihood of Poisson arrivals at a rate in proportion to `shape`."""
-        return float(self.A @ np.log(shape)) - int(self.A.sum()) * math.log(shape @ self.T)
+        expected = shape * self.A.sum() / (shape @ self.T + 1e-300)
+        stray = _STRAY * self.A.sum() / self.T.sum()
+        return float(self.A @ np.log(np.where(shape > 0, expected, stray) + 1e-300))
 
 
 def _arrivals_react(sample: Sample) -> bool:
