@@ -32,10 +32,10 @@ def folder_of_logs(names: Iterable[str], keep: Path | None) -> Iterator[Path]:
 def one_queue(jobs: int, servers: int) -> Iterator[dict]:
     import numpy as np
 
-    from optrace.models.kendall import parse_kendall
+    from optrace.models.description import SystemFlags, describe
     from optrace.simulation.generate import Simulation
 
-    system = parse_kendall(f"M/M/{servers}", RATE, LOAD * servers / RATE)
+    system = describe(f"M/M/{servers}", RATE, LOAD * servers / RATE, None, None, SystemFlags())
     held = np.zeros((2, 0), np.int64)
     for block in Simulation.of(system, jobs, 0, None, None):
         held = np.hstack((held, [block.arrival, block.completion]))

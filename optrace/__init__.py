@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from optrace.decisions.check import Check, check
     from optrace.decisions.compare import Comparison, compare
     from optrace.decisions.whatif import WhatIf, whatif
-    from optrace.models.queues import Model, model
+    from optrace.models.queues import model
+    from optrace.models.solution import Model
     from optrace.report.html import to_html
     from optrace.report.plots import plot
     from optrace.simulation.generate import simulate
@@ -52,7 +53,7 @@ _HOMES = {
     "Comparison": "decisions.compare",
     "Trace": "trace",
     "WhatIf": "decisions.whatif",
-    "Model": "models.queues",
+    "Model": "models.solution",
     "Study": "studies.scoring",
     "check": "decisions.check",
     "compare": "decisions.compare",

@@ -120,6 +120,8 @@ def _waiting(
     queue: Queue, observation: Observation, system: Identification, figures: Figures | None
 ) -> dict[str, Score]:
     servers, observed = system.servers.count, observation.quantities.n_mean
+    if figures and figures.stretches and figures.stretches.servers is not None:
+        servers = int(np.bincount(figures.stretches.servers).argmax())  # a schedule's usual count
     if not servers:
         return {}
     apply = {name: entry for name, entry in WAITING.items() if entry.takes(servers)}

@@ -2,34 +2,31 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
+from optrace.cli import queue_flags as flags
 from optrace.cli.common import JsonFlag
 from optrace.report.json_text import to_json
 from optrace.report.terminal.page import Page
 
-# `simulate` describes its queue in the same way.
-Kendall = Annotated[str, Argument(metavar="KENDALL")]
-ArrivalRate = Annotated[
-    float, Option(metavar="X", help="Arrivals per unit of time; with finite sources, of each.")
-]
-ServiceMean = Annotated[float, Option(metavar="X", help="The mean service time.")]
-ServiceCV2 = Annotated[
-    float | None,
-    Option(metavar="X", help="The squared coefficient of variation of service, for G."),
-]
-ArrivalCV2 = Annotated[
-    float | None,
-    Option(metavar="X", help="The squared coefficient of variation of the gaps, for G."),
-]
-
 
 def model(
-    kendall: Kendall,
-    arrival_rate: ArrivalRate,
-    service_mean: ServiceMean,
-    service_cv2: ServiceCV2 = None,
-    arrival_cv2: ArrivalCV2 = None,
+    kendall: flags.Kendall,
+    arrival_rate: flags.ArrivalRate = None,
+    service_mean: flags.ServiceMean = None,
+    service_cv2: flags.ServiceCV2 = None,
+    arrival_cv2: flags.ArrivalCV2 = None,
+    system: flags.Kind = None,
+    order: flags.Order = None,
+    users: flags.Users = None,
+    think_mean: flags.ThinkMean = None,
+    patience_mean: flags.PatienceMean = None,
+    capacity: flags.Capacity = None,
+    delay: flags.Delay = None,
+    sigma: flags.Sigma = None,
+    kappa: flags.Kappa = None,
+    class_shares: flags.ClassShares = None,
+    class_means: flags.ClassMeans = None,
     overflow: Annotated[
         str,
         Option(
@@ -54,6 +51,17 @@ def model(
         service_cv2=service_cv2,
         arrival_cv2=arrival_cv2,
         overflow=overflow,
+        system=system,
+        order=order,
+        users=users,
+        think_mean=think_mean,
+        patience_mean=patience_mean,
+        capacity=capacity,
+        delay=delay,
+        sigma=sigma,
+        kappa=kappa,
+        class_shares=class_shares,
+        class_means=class_means,
     )
     if as_json:
         print(to_json(result.to_dict()))

@@ -8,12 +8,13 @@ from typing import Annotated
 import pyarrow as pa
 from typer import Option
 
+from optrace.arrays import ABSENT, Column
+from optrace.cli import queue_flags as flags
 from optrace.cli.common import Seed, note
-from optrace.cli.model import ArrivalCV2, ArrivalRate, Kendall, ServiceCV2, ServiceMean
 from optrace.cli.progress_bar import progress_bar
 from optrace.report.export import writer_for
 from optrace.report.output import replacing
-from optrace.runtime.arrow import from_numpy
+from optrace.runtime.arrow import from_numpy, to_numpy
 from optrace.runtime.progress import report
 from optrace.units import SECOND
 from optrace.wording import count
@@ -25,15 +26,27 @@ _LAWS = (
 
 
 def simulate(
-    kendall: Kendall,
-    arrival_rate: ArrivalRate,
-    service_mean: ServiceMean,
-    service_cv2: ServiceCV2 = None,
-    arrival_cv2: ArrivalCV2 = None,
+    kendall: flags.Kendall,
+    arrival_rate: flags.ArrivalRate = None,
+    service_mean: flags.ServiceMean = None,
+    service_cv2: flags.ServiceCV2 = None,
+    arrival_cv2: flags.ArrivalCV2 = None,
     service_law: Annotated[str | None, Option(metavar="LAW", help=f"For G: {_LAWS}.")] = None,
     arrival_law: Annotated[
         str | None, Option(metavar="LAW", help="The same, or markov-modulated for bursts.")
     ] = None,
+    system: flags.Kind = None,
+    order: flags.Order = None,
+    users: flags.Users = None,
+    think_mean: flags.ThinkMean = None,
+    patience_mean: flags.PatienceMean = None,
+    capacity: flags.Capacity = None,
+    delay: flags.Delay = None,
+    schedule: flags.Schedule = None,
+    sigma: flags.Sigma = None,
+    kappa: flags.Kappa = None,
+    class_shares: flags.ClassShares = None,
+    class_means: flags.ClassMeans = None,
     jobs: Annotated[int, Option(metavar="N", help="How many jobs are let in.")] = 10_000,
     seed: Seed = 0,
     output: Annotated[
@@ -44,17 +57,31 @@ def simulate(
 
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
     """
-    from optrace.models.kendall import parse_kendall
+    from optrace.models.description import SystemFlags, describe
     from optrace.simulation.generate import Simulation
 
-    system = parse_kendall(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
-    simulation = Simulation.of(system, jobs, seed, arrival_law, service_law)
+    given = SystemFlags(
+        system=system,
+        order=order,
+        users=users,
+        think_mean=think_mean,
+        patience_mean=patience_mean,
+        capacity=capacity,
+        delay=delay,
+        schedule=schedule,
+        sigma=sigma,
+        kappa=kappa,
+        class_shares=class_shares,
+        class_means=class_means,
+    )
+    described = describe(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2, given)
+    simulation = Simulation.of(described, jobs, seed, arrival_law, service_law)
 
     def tables() -> Iterator[pa.Table]:
         done = 0
-        for block in simulation:
-            yield pa.table({k: from_numpy(times / SECOND) for k, times in block._asdict().items()})
-            report("Simulating", done := done + len(block.arrival), jobs)
+        for chunk in simulation.tables():
+            yield pa.table([_in_seconds(column) for column in chunk.columns], chunk.column_names)
+            report("Simulating", done := done + chunk.num_rows, jobs)
 
     write = writer_for(output)
     with (
@@ -66,3 +93,11 @@ def simulate(
         note(sentence)
     if output != "-":
         note(f"Wrote {count(jobs, 'job')} to {output}.")
+
+
+def _in_seconds(column: Column) -> Column:
+    """A label stays as it is."""
+    if column.type != pa.int64():
+        return column
+    times = to_numpy(column)
+    return from_numpy(times / SECOND, times != ABSENT)

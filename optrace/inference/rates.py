@@ -8,7 +8,7 @@ CELLS = 3072
 """The equal cells of time in which to count arrivals. It has many divisors."""
 
 _FEWEST_ARRIVALS = 20  # in the average stretch
-_CLEAR_GAIN = 6  # in log-likelihood, over a steady rate
+_CLEAR_GAIN = 8  # in log-likelihood, over a steady rate
 
 
 def arrivals_by_stretch(counts: Ints) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from optrace.errors import OptionError
 from optrace.options import MOST_SERVERS
@@ -78,8 +79,8 @@ def parse_kendall(
         raise OptionError(f"{quoted(notation)}: the limit is {MOST_SERVERS:,}. Write inf for more.")
     return KendallQueue(
         notation=found[0].replace("INF", "inf"),
-        arrival_rate=_number(arrival_rate, "--arrival-rate", 1e-12, 1e12),
-        service_mean=_number(service_mean, "--service-mean", 1e-12, 1e12),
+        arrival_rate=number_between(arrival_rate, "--arrival-rate", 1e-12, 1e12),
+        service_mean=number_between(service_mean, "--service-mean", 1e-12, 1e12),
         arrival_cv2=_cv2(found[1], arrival_cv2, "--arrival-cv2"),
         service_cv2=_cv2(found[2], service_cv2, "--service-cv2"),
         servers=servers,
@@ -88,20 +89,19 @@ def parse_kendall(
     )
 
 
-def _number(value: float, flag: str, least: float, most: float) -> float:
+def number_between(value: Any, flag: str, least: float, most: float) -> float:
     if (
         not (isinstance(value, int | float) or hasattr(value, "dtype"))
         or not least <= value <= most
     ):
-        raise OptionError(
-            f"{flag} {value} must be a number from {least:g} to {most:g}, as in {_EXAMPLE}."
-        )
+        example = f", as in {_EXAMPLE}" if flag.startswith(("--arrival", "--service")) else ""
+        raise OptionError(f"{flag} {value} must be a number from {least:g} to {most:g}{example}.")
     return float(value)
 
 
 def _cv2(letter: str, given: float | None, flag: str) -> float | None:
     fixed = 1 / int(letter[1:]) if letter[0] == "E" else {"M": 1.0, "D": 0.0}.get(letter)
-    value = fixed if given is None else _number(given, flag, 0, 1e6)
+    value = fixed if given is None else number_between(given, flag, 0, 1e6)
     if fixed is not None and not math.isclose(value or 0, fixed, rel_tol=1e-3):
         raise OptionError(
             f"{letter} has a CV2 of {fixed:.4g}, not {flag} {value:g}. Write G, as in {_EXAMPLE}."

@@ -1,15 +1,19 @@
 """The classic stochastic models in steady state."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optrace.arrays import Floats
 from optrace.errors import OptionError
+from optrace.models.description import Listed, SystemFlags, describe
 from optrace.models.distribution import Tail
-from optrace.models.kendall import KendallQueue, parse_kendall
+from optrace.models.figures import Serving
+from optrace.models.kendall import KendallQueue
+from optrace.models.kinds import solve_kind
+from optrace.models.solution import Model, capacity_for
 from optrace.models.waiting import erlang_c
 from optrace.options import public, share
 
@@ -18,41 +22,28 @@ _LONGEST_TAIL = 100_000
 _MOST_ERLANGS = 1_000_000
 
 
-@dataclass(frozen=True)
-class Model:
-    """The result of `model`. Times are in the unit of the service mean."""
-
-    notation: str
-    method: str
-    exact: bool  # of the means and probabilities; `p_exact` is of the distribution
-    utilization: float | None  # per server; None with unlimited servers
-    throughput: float
-    n_mean: float
-    waiting_mean: float
-    R: float
-    wait_mean: float
-    p_wait: float  # of a job that is let in
-    p_loss: float
-    overflow: float
-    room: int | None = None  # the least k with P[n > k] < overflow
-    p_exact: bool | None = None
-    p: tuple[float, ...] = field(default=(), repr=False)  # from n = 0; empty if it is not known
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"schema": 1, **vars(self), "p": list(self.p)}
-
-
 @public
 def model(
     kendall: str,
     *,
-    arrival_rate: float,
-    service_mean: float,
+    arrival_rate: float | None = None,
+    service_mean: float | None = None,
     service_cv2: float | None = None,
     arrival_cv2: float | None = None,
     overflow: float | str = 0.01,
+    system: str | None = None,
+    order: str | None = None,
+    users: int | None = None,
+    think_mean: float | None = None,
+    patience_mean: float | None = None,
+    capacity: int | None = None,
+    delay: float | None = None,
+    sigma: float | None = None,
+    kappa: float | None = None,
+    class_shares: Listed | None = None,
+    class_means: Listed | None = None,
 ) -> Model:
-    """Solve a textbook queue in its steady state.
+    """Solve a queue in its steady state.
 
     Parameters
     ----------
@@ -66,16 +57,58 @@ def model(
         Squared coefficients of variation, needed where the letter is G or H.
     overflow : float or str
         The result's `room` is exceeded with less than this probability.
+    system : str, optional
+        The kind: pool, priority, separate, shared, contention or unlimited.
+    order : str, optional
+        How a pool takes its jobs: fcfs, lifo or random. None of the results depends on it.
+    users, think_mean : optional
+        A closed loop: its users and, in place of `arrival_rate`, their mean pause after a reply.
+    patience_mean : float, optional
+        The mean of the exponential wait after which a job gives up.
+    capacity : int, optional
+        A job that finds so many present is turned away.
+    delay : float, optional
+        A fixed time outside the queue, added to every job that is served.
+    sigma, kappa : float, optional
+        Under contention, each of n jobs runs at the speed 1/(1 + σ(n−1) + κn(n−1)).
+    class_shares, class_means : sequence of float, optional
+        For each priority class, the most urgent first, or each separate queue: its share of the
+        arrivals and, in place of `service_mean`, its mean service time.
 
     Examples
     --------
     >>> round(model("M/M/2", arrival_rate=9, service_mean=0.2).waiting_mean, 6)
     7.673684
     """
-    queue = parse_kendall(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
+    flags = SystemFlags(
+        system=system,
+        order=order,
+        users=users,
+        think_mean=think_mean,
+        patience_mean=patience_mean,
+        capacity=capacity,
+        delay=delay,
+        sigma=sigma,
+        kappa=kappa,
+        class_shares=class_shares,
+        class_means=class_means,
+    )
+    described = describe(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2, flags)
     limit = share(overflow, "--overflow")
-    if reason := queue.instability():
+    if reason := described.instability():
         raise OptionError(reason)
+    if described.is_textbook:
+        return _textbook(described.queue, limit)
+    figures = described.figures
+    if figures.kind not in (Serving.POOL, Serving.UNLIMITED) or (
+        figures.users or figures.patience_mean or figures.capacity
+    ):
+        return solve_kind(described, limit)
+    result, outside = _textbook(described.queue, limit), figures.delay
+    return replace(result, R=result.R + outside, n_mean=result.n_mean + result.throughput * outside)
+
+
+def _textbook(queue: KendallQueue, limit: float) -> Model:
     poisson, exponential = (letter in ("M", "E1") for letter in queue.letters)
     # Where no job ever waits, only the mean of the service time matters.
     most = min(queue.capacity or math.inf, queue.sources or math.inf)
@@ -133,7 +166,7 @@ def _birth_death(queue: KendallQueue, overflow: float) -> Model:
         p_wait=float(admitted[c:].sum() / admitted.sum()) if c else 0.0,
         p_loss=float(offered[-1] / offered.sum()) if top else 0.0,
         overflow=overflow,
-        room=_capacity_for(p, 0, overflow),
+        room=capacity_for(p, 0, overflow),
         p_exact=True,
         p=tuple(p.tolist()),
     )
@@ -151,12 +184,6 @@ def _name_of(queue: KendallQueue) -> str:
     )
 
 
-def _capacity_for(p: Floats, beyond: float, overflow: float) -> int:
-    """The least k with P[n > k] < overflow. `beyond` is the probability past the end of `p`."""
-    at_least = np.cumsum(p[::-1])[::-1] + beyond
-    return int((at_least[1:] >= overflow).sum())
-
-
 def _with_geometric_tail(queue: KendallQueue, weights: Floats, c: int, overflow: float) -> Model:
     """M/M/c, from its weights up to n = c."""
     rho = queue.erlangs / c
@@ -172,7 +199,7 @@ def _with_geometric_tail(queue: KendallQueue, weights: Floats, c: int, overflow:
         p_wait=p_wait,
         p_loss=0.0,
         overflow=overflow,
-        room=_capacity_for(p, tail.U, overflow) + tail.capacity_for(overflow),
+        room=capacity_for(p, tail.U, overflow) + tail.capacity_for(overflow),
         p_exact=True,
         p=(*p.tolist(), *_listed(tail)[1:]),
     )

@@ -52,6 +52,15 @@ def kraemer_langenbach_belz(w: Workload) -> float:
     )
 
 
+def share_waiting(w: Workload) -> float:
+    """Krämer and Langenbach-Belz's share of jobs that wait for one server. Exact for ca² = 1."""
+    spread = w.rho**2 * (4 * w.ca2 + w.cs2)
+    h = 4 * w.rho / (w.ca2 + spread) if w.ca2 > 1 else 0
+    if w.ca2 < 1:
+        h = (1 + w.ca2 + w.rho * w.cs2) / (1 + w.rho * (w.cs2 - 1) + spread)
+    return max(w.rho + (w.ca2 - 1) * w.rho * (1 - w.rho) * h, 0)
+
+
 def robust_queueing(w: Workload) -> float:
     """Whitt and You's robust wait, which alone sees bursts that span many arrivals."""
     assert w.work_variances

@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from optrace.arrays import ABSENT, Floats, Ints
 from optrace.errors import OptionError
-from optrace.models.kendall import KendallQueue, parse_kendall
+from optrace.models.description import Description, Listed, SystemFlags, describe
+from optrace.models.kendall import KendallQueue
 from optrace.options import public, require_whole
 from optrace.runtime.arrow import from_numpy
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
+from optrace.simulation.kinds import run_system, too_long
 from optrace.simulation.laws import LAWS, Sampler, law_named, sampler, usual_law
 from optrace.simulation.replay import UNLIMITED, Station
 from optrace.trace import Clock, Input, Trace
@@ -23,6 +25,7 @@ _CHUNK_JOBS = 1 << 16  # fixed, as it decides which random numbers go to which j
 _SHORTEST_MEAN = 1e-7  # seconds; times are whole nanoseconds
 _MOST_LOST_PER_JOB = 1000
 _MOST_JOBS_IN_MEMORY = 500_000_000
+_MOST_JOBS_AT_ONCE = 20_000_000  # of the systems that are not simulated chunk by chunk
 
 
 class JobTimes(NamedTuple):
@@ -35,9 +38,9 @@ class JobTimes(NamedTuple):
 
 @dataclass
 class Simulation:
-    """Iterating gives the admitted jobs in chunks, and counts the lost ones."""
+    """Iterating gives a textbook queue's admitted jobs in chunks, and counts the lost ones."""
 
-    queue: KendallQueue
+    described: Description
     jobs: int
     seed: int
     arrival_law: str
@@ -49,12 +52,14 @@ class Simulation:
     @classmethod
     def of(
         cls,
-        queue: KendallQueue,
+        described: Description,
         jobs: int,
         seed: int,
         arrival_law: str | None,
         service_law: str | None,
     ) -> "Simulation":
+        queue = described.queue
+        most = 10**12 if described.is_textbook else _MOST_JOBS_AT_ONCE
         if min(queue.service_mean, 1 / queue.arrival_rate) < _SHORTEST_MEAN:
             raise OptionError(
                 "Simulated times are whole nanoseconds, so use means of 100 ns or more."
@@ -64,10 +69,10 @@ class Simulation:
             _law(queue, "service", service_law),
         )
         jobs, seed = (
-            require_whole(jobs, "--jobs", 1, 10**12),
+            require_whole(jobs, "--jobs", 1, most),
             require_whole(seed, "--seed", 0, 2**53),
         )
-        simulation = cls(queue, jobs, seed, gaps, services, ca2, cs2)
+        simulation = cls(described, jobs, seed, gaps, services, ca2, cs2)
         simulation._samplers()  # a CV² that a law cannot have fails now
         return simulation
 
@@ -77,7 +82,7 @@ class Simulation:
         )
 
     def __iter__(self) -> Iterator[JobTimes]:
-        queue, (gap_law, service_law) = self.queue, self._samplers()
+        queue, (gap_law, service_law) = self.described.queue, self._samplers()
         gap_source, service_source = np.random.default_rng(self.seed).spawn(2)
         gap, mean = SECOND / queue.arrival_rate, SECOND * queue.service_mean
         station = self._station(_nanoseconds(gap_law(gap_source, queue.sources or 1), gap))
@@ -88,7 +93,7 @@ class Simulation:
             # The least that this chunk adds to the clock, so that nothing overflows unseen.
             waiting = services.sum() * mean / (queue.servers or np.inf) if not queue.capacity else 0
             if max(now + gaps.sum() * gap / (queue.sources or 1), latest + waiting) >= TIME_LIMIT:
-                raise _too_long()
+                raise too_long()
             given, lengths = _nanoseconds(gaps, gap), _nanoseconds(services, mean)
             if not queue.sources:
                 given = np.cumsum(given, out=given) + now
@@ -97,7 +102,7 @@ class Simulation:
             )
             now, latest = int(arrival[-1]), max(latest, int(completion.max()))
             if not 0 <= now <= max(latest, now) < TIME_LIMIT:
-                raise _too_long()
+                raise too_long()
             if queue.capacity:
                 kept = np.flatnonzero(completion != ABSENT)[:remaining]
                 self.lost += (int(kept[-1]) + 1 if len(kept) == remaining else size) - len(kept)
@@ -111,7 +116,7 @@ class Simulation:
 
     def _station(self, first_requests: Ints) -> Station | None:
         """The station that serves the jobs, or None where none can wait or be lost."""
-        queue = self.queue
+        queue = self.described.queue
         servers = queue.servers or queue.sources
         return (
             None
@@ -124,13 +129,31 @@ class Simulation:
             )
         )
 
+    def tables(self) -> Iterator[pa.Table]:
+        """The trace in chunks, with times in nanoseconds."""
+        if self.described.is_textbook:
+            return (_table(*chunk) for chunk in self)
+        return iter([run_system(self.described, self.jobs, self.seed, *self._samplers())])
+
     def notes(self) -> tuple[str, ...]:
         """What a user should know of the simulation, once it has been iterated."""
         share = percent(self.lost / (self.lost + self.jobs))
         lost = f"{count(self.lost, 'more job')} found no room, {share} of all that arrived."
-        return tuple(filter(None, (self.queue.instability(), lost if self.lost else None)))
+        return tuple(filter(None, (self.described.instability(), lost if self.lost else None)))
 
     def trace(self) -> Trace:
+        table = self._in_one_table() if self.described.is_textbook else next(self.tables())
+        summary = Input(
+            "simulation",
+            rows=self.jobs + self.lost,
+            jobs=self.jobs,
+            ignored=self.lost,
+            description=f"a simulation of {self.described.name} with seed {self.seed}",
+            notes=self.notes(),
+        )
+        return Trace._of(table, summary, Clock(), paired=True)
+
+    def _in_one_table(self) -> pa.Table:
         if self.jobs > _MOST_JOBS_IN_MEMORY:
             raise OptionError(
                 "That is too many jobs to hold. The command writes them block by block."
@@ -139,26 +162,17 @@ class Simulation:
         for chunk in self:
             times[:, at : at + len(chunk.arrival)] = chunk
             at += len(chunk.arrival)
-        table = pa.table(dict(zip(JobTimes._fields, map(from_numpy, times), strict=True)))
-        summary = Input(
-            "simulation",
-            rows=self.jobs + self.lost,
-            jobs=self.jobs,
-            ignored=self.lost,
-            description=f"a simulation of {self.queue.notation} with seed {self.seed}",
-            notes=self.notes(),
-        )
-        return Trace._of(table, summary, Clock(), paired=True)
+        return _table(*times)
 
 
-def _too_long() -> OptionError:
-    return OptionError("The trace would span over 146 years. Use fewer --jobs, or shorter times.")
+def _table(*times: Ints) -> pa.Table:
+    return pa.table(dict(zip(JobTimes._fields, map(from_numpy, times), strict=True)))
 
 
 def _nanoseconds(values: Floats, mean: float) -> Ints:
     scaled = values * mean
     if scaled.max() >= TIME_LIMIT / 2:
-        raise _too_long()
+        raise too_long()
     return np.rint(scaled, out=scaled).astype(np.int64)
 
 
@@ -178,16 +192,28 @@ def _law(queue: KendallQueue, side: str, named: str | None) -> tuple[str, float]
 def simulate(
     kendall: str,
     *,
-    arrival_rate: float,
-    service_mean: float,
+    arrival_rate: float | None = None,
+    service_mean: float | None = None,
     service_cv2: float | None = None,
     arrival_cv2: float | None = None,
     service_law: str | None = None,
     arrival_law: str | None = None,
     jobs: int = 10_000,
     seed: int = 0,
+    system: str | None = None,
+    order: str | None = None,
+    users: int | None = None,
+    think_mean: float | None = None,
+    patience_mean: float | None = None,
+    capacity: int | None = None,
+    delay: float | None = None,
+    schedule: Listed | None = None,
+    sigma: float | None = None,
+    kappa: float | None = None,
+    class_shares: Listed | None = None,
+    class_means: Listed | None = None,
 ) -> Trace:
-    """Simulate a textbook queue that starts empty, and return its trace.
+    """Simulate a queue that starts empty, and return its trace.
 
     Parameters
     ----------
@@ -204,8 +230,30 @@ def simulate(
         deterministic, Erlang, exponential or hyperexponential, as the CV² requires.
     jobs : int
         How many jobs to let in. `trace.input.ignored` counts those that found the queue full.
+        With another kind or a trait, it is how many arrive, and all of them are in the trace.
     seed : int
         The same seed gives the same trace.
+    system, order, users, think_mean, patience_mean, capacity, delay : optional
+        The kind of system and its traits, as for `model`.
+    sigma, kappa, class_shares, class_means : optional
+        Likewise.
+    schedule : str or sequence, optional
+        Numbers of servers for equal stretches, as in `[4, 8, 4]`, or each after the second at
+        which it begins, as in `"600=8,1200=4"`.
     """
-    queue = parse_kendall(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2)
-    return Simulation.of(queue, jobs, seed, arrival_law, service_law).trace()
+    flags = SystemFlags(
+        system=system,
+        order=order,
+        users=users,
+        think_mean=think_mean,
+        patience_mean=patience_mean,
+        capacity=capacity,
+        delay=delay,
+        schedule=schedule,
+        sigma=sigma,
+        kappa=kappa,
+        class_shares=class_shares,
+        class_means=class_means,
+    )
+    described = describe(kendall, arrival_rate, service_mean, arrival_cv2, service_cv2, flags)
+    return Simulation.of(described, jobs, seed, arrival_law, service_law).trace()

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from optrace.models.queues import Model
+from optrace.models.solution import Model
 from optrace.report.terminal.page import Page
 from optrace.studies.scoring import Row, Study
 from optrace.wording import UNDEFINED, count, number, percent
@@ -25,9 +25,18 @@ def show_model(result: Model, page: Page) -> None:
         ("p_wait", result.p_wait, "probability that a job that is let in waits"),
         ("p_loss", result.p_loss, "probability that a job finds no room"),
     ]
+    if result.p_abandon is not None:
+        rows.append(("p_abandon", result.p_abandon, "probability that a job gives up"))
     page.table(
         ["", "", ""], ([key, number(value, _DIGITS), text] for key, value, text in rows), "<><"
     )
+    if result.classes:
+        page.heading("By class, the most urgent first")
+        cells = (
+            [str(index), *(number(value, _DIGITS) for value in vars(one).values())]
+            for index, one in enumerate(result.classes, 1)
+        )
+        page.table(["class", *vars(result.classes[0])], cells, ">>>>>>")
     if result.room is None:
         page.line()
         page.sentence("This method gives no distribution. For one, use optrace simulate.")
@@ -37,9 +46,8 @@ def show_model(result: Model, page: Page) -> None:
 
 
 def _distribution(result: Model, page: Page) -> None:
-    page.heading(
-        f"The distribution of n: {'exact' if result.p_exact else 'approximate (Myers-Vernon)'}"
-    )
+    method = " (Myers-Vernon)" if result.exact else ""  # its mean is the exact one
+    page.heading(f"The distribution of n: {'exact' if result.p_exact else f'approximate{method}'}")
     likeliest = max(result.p)
     likely = [n for n, p in enumerate(result.p) if p > likeliest / 1000]
     first, last = (
