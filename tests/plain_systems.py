@@ -84,7 +84,7 @@ def run(truth, jobs=20_000, seed=0, law=0):
     served = np.array(state.status) == 200
     columns = {
         "arrival": np.array(state.arrival),
-        "start": np.where(served, state.start, np.nan),
+        "start": np.where(served, np.array(state.start, float), np.nan),
         "completion": np.array(state.completion) + truth.delay * served,
         "path": np.where(slow, "/search", "/item"),
         "status": np.array(state.status),

@@ -7,9 +7,7 @@ import numpy as np
 from optrace.analysis.observe import Observation
 from optrace.arrays import Floats, Mask
 from optrace.inference.rates import CELLS, arrivals_by_stretch, local_cv2
-from optrace.measure.bursts import work_variances
 from optrace.measure.events import Cut, Events
-from optrace.measure.jobs import Jobs
 from optrace.models.figures import Figures, JobClass, Serving, Stretches
 from optrace.systems.fit import Fit
 from optrace.systems.kinds import Contention, Separate
@@ -75,7 +73,9 @@ def _offered_per_logged(fit: Fit, observation: Observation) -> float:
 def _stretches(
     fit: Fit, events: Events, observation: Observation, offered: float
 ) -> Stretches | None:
-    """None where neither the load nor the count changes."""
+    """None where neither the load nor the count changes, or there is no formula to follow them."""
+    if isinstance(fit.kind, Separate) and fit.loses_jobs:
+        return None
     window, staffing, servers = observation.summary, fit.kind.staffing, None
     rates = None if fit.loop else arrival_rates(events, window.start, window.end, _STEPS)
     if staffing and staffing.changes:
@@ -107,14 +107,15 @@ def _classes(fit: Fit) -> tuple[JobClass, ...]:
 
 
 def sampled_work_variances(fit: Fit) -> tuple[Floats, Floats]:
-    """`work_variances` of the recovered work, with the pauses between the excerpts taken out."""
+    """Lengths x, and the variance of the recovered work that arrives in x, for RQ."""
     sample = fit.sample
     opens, lengths = sample.edges[:, 0], np.diff(sample.edges).ravel()
-    pauses = (opens - (np.cumsum(lengths) - lengths))[
-        opens.searchsorted(sample.arrival, "right") - 1
-    ]
-    work = np.where(fit.known, fit.work.clip(0), fit.work_mean)
-    arrival, work = (
-        (t[sample.whole] * SECOND).astype(np.int64) for t in (sample.arrival - pauses, work)
-    )
-    return work_variances(Jobs(arrival, arrival + work, arrival), 0, int(sample.span * SECOND))
+    pauses = opens - (np.cumsum(lengths) - lengths)  # between the excerpts so far
+    arrival = sample.arrival - pauses[opens.searchsorted(sample.arrival, "right") - 1]
+    work = np.where(fit.known, fit.work.clip(0), fit.work_mean) * sample.whole
+    cells = 2 * len(sample)
+    by_cell = np.histogram(arrival, cells, (0, sample.span), weights=work)[0]
+    excess = np.append(0, np.cumsum(by_cell - by_cell.mean()))
+    widths = sorted({int(width) for width in np.geomspace(1, max(cells / 10, 1), 30)})
+    variances = [np.mean((excess[width:] - excess[:-width]) ** 2) for width in widths]
+    return np.array(widths) * (sample.span / cells), np.array(variances)

@@ -16,9 +16,9 @@ from optrace.systems.checks import (
     check_work,
 )
 from optrace.systems.choice import Candidate, Choice, Chooser
-from optrace.systems.contract import Kind, Unidentified
+from optrace.systems.contract import Kind, Order, Unidentified
 from optrace.systems.fit import Fit
-from optrace.systems.kinds import KINDS, Pool, Priority
+from optrace.systems.kinds import KINDS, Pool, Priority, Separate
 from optrace.systems.likelihood import Likelihood
 from optrace.systems.sample import Sample
 from optrace.systems.traits.closed_loop import ClosedLoop
@@ -171,6 +171,8 @@ def _from_starts(sample: Sample, given: Given) -> Identified | Unidentified | No
             return count
         staffing = Staffing((count,))
     shown = kind = starts.pool_from_starts(sample, staffing, by_priority=None)
+    if shown.order is Order.UNKNOWN and not given.kind and _has_separate_queues(sample):
+        return None
     if given.kind not in (None, kind.name):
         kind = starts.pool_from_starts(sample, staffing, by_priority=given.kind == Priority.name)
     if given.servers:
@@ -181,6 +183,15 @@ def _from_starts(sample: Sample, given: Given) -> Identified | Unidentified | No
         fit=Fit.of(kind, sample, 0, loop, starts.logged_work(sample)),
         method=Method.GIVEN if given.servers else Method.STARTS,
         conflict=conflict if agrees else Conflict(Method.STARTS, shown),
+    )
+
+
+def _has_separate_queues(sample: Sample) -> bool:
+    """Busy servers with a queue each are seldom idle, and so pass for a pool with no order."""
+    logged = starts.logged_work(sample)
+    return any(
+        (np.abs(kind.recover(sample).time - logged)[sample.scored] < 2 * sample.jitter).mean() > 0.9
+        for kind in Separate.candidates(Likelihood(sample), None)
     )
 
 

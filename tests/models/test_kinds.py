@@ -87,7 +87,7 @@ def test_flags_say_what_the_notation_says():
 
 
 def test_a_delay_is_added_and_slows_a_closed_loop():
-    assert model("M/M/1", 0.5, 1, delay=3).R == approx(5)
+    assert approx(5) == model("M/M/1", 0.5, 1, delay=3).R
     assert model("M/M/1", mean=1, users=1, think_mean=2, delay=1).throughput == approx(1 / 4)
 
 

@@ -112,3 +112,17 @@ def test_analyze_reads_back_the_system_and_recommends_its_formula(
     assert {name: getattr(result.system, name) for name in system} == system
     pools = ("Erlang-C", "Lee-Longton", "Allen-Cunneen")
     assert result.recommended in ([formula] if formula else pools)
+
+
+def test_busy_separate_queues_do_not_pass_for_a_pool():
+    trace = optrace.simulate(
+        "M/M/2", arrival_rate=1.8, service_mean=1, jobs=4000, system="separate"
+    )
+    assert optrace.analyze(trace).system.kind == "separate"
+
+
+def test_the_command_prints_each_class(cli, cli_json):
+    words = ["model", "M/M/1", "--arrival-rate", "0.5", "--service-mean", "1", "--system", "priority"]
+    waits = [one["wait_mean"] for one in cli_json(*words)["classes"]]
+    assert waits == approx([0.5 / 0.75, 0.5 / 0.75 / 0.5])
+    assert "0.666667" in cli(*words).stdout
