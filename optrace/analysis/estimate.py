@@ -12,7 +12,7 @@ from optrace.analysis.queue import Queue
 from optrace.measure.bursts import work_variances
 from optrace.measure.moments import Service, moments_of, service_of
 from optrace.measure.stretch import Stretch
-from optrace.models.figures import Figures, Serving
+from optrace.models.figures import Serving, SystemFigures
 from optrace.models.waiting import Workload
 from optrace.operational.assumptions import ASSUMPTIONS, Status, Verdict, examine
 from optrace.operational.estimators import ESTIMATORS, FITTED, OPERATIONAL, WAITING
@@ -95,7 +95,7 @@ def _as_rough(found: Estimation) -> Estimation:
     )
 
 
-def _shape(queue: Queue, system: Identification, figures: Figures | None) -> Shape | None:
+def _shape(queue: Queue, system: Identification, figures: SystemFigures | None) -> Shape | None:
     """With no kind named, a count stands for a first-come pool unless the jobs belie that."""
     if figures:
         return Shape(
@@ -117,7 +117,7 @@ def _shape(queue: Queue, system: Identification, figures: Figures | None) -> Sha
 
 
 def _waiting(
-    queue: Queue, observation: Observation, system: Identification, figures: Figures | None
+    queue: Queue, observation: Observation, system: Identification, figures: SystemFigures | None
 ) -> dict[str, Score]:
     servers, observed = system.servers.count, observation.quantities.n_mean
     if figures and figures.stretches and figures.stretches.servers is not None:

@@ -8,7 +8,7 @@ from optrace.analysis.observe import Observation
 from optrace.arrays import Floats, Mask
 from optrace.inference.rates import CELLS, arrivals_by_stretch, local_cv2
 from optrace.measure.events import Cut, Events
-from optrace.models.figures import Figures, JobClass, Serving, Stretches
+from optrace.models.figures import JobClass, Serving, Stretches, SystemFigures
 from optrace.systems.fit import Fit
 from optrace.systems.kinds import Contention, Separate
 from optrace.units import SECOND
@@ -16,13 +16,13 @@ from optrace.units import SECOND
 _STEPS = 768
 
 
-def figures_of(fit: Fit, events: Events, observation: Observation) -> Figures | None:
+def figures_of(fit: Fit, events: Events, observation: Observation) -> SystemFigures | None:
     """None where the window has no arrivals or its jobs no work."""
     rate, kind, loop, sample = observation.quantities.Y0, fit.kind, fit.loop, fit.sample
     if not rate or fit.work_cv2 is None:
         return None
     offered = _offered_per_logged(fit, observation)
-    figures = Figures(
+    figures = SystemFigures(
         kind=Serving(kind.name),
         arrival_rate=rate * offered,
         S=fit.work_mean,

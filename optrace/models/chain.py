@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import Floats, Ints
-from optrace.models.figures import Figures
+from optrace.models.figures import SystemFigures
 
 _NEGLIGIBLE = -30.0  # in log-probability, below the likeliest state
 _MOST_STATES = 1 << 22
@@ -28,7 +28,7 @@ class Chain(NamedTuple):
         return float(self.served @ self.p)
 
 
-def solve_chain(system: Figures) -> Chain | None:
+def solve_chain(system: SystemFigures) -> Chain | None:
     """None if the queue grows without end.
 
     With κ > 0 throughput falls past its peak, and a crowd that is large enough never clears.
@@ -52,7 +52,7 @@ def solve_chain(system: Figures) -> Chain | None:
     return None
 
 
-def _rates(system: Figures, n: Ints) -> tuple[Floats, Floats, Floats]:
+def _rates(system: SystemFigures, n: Ints) -> tuple[Floats, Floats, Floats]:
     offered = np.full(len(n), system.arrival_rate)
     if system.users:
         away = max(system.think_mean + system.delay, 1e-9 * system.S)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from optrace.errors import OptionError
-from optrace.models.figures import Figures, JobClass, Serving
+from optrace.models.figures import JobClass, Serving, SystemFigures
 from optrace.models.kendall import KendallQueue, number_between, parse_kendall
 from optrace.options import MOST_SERVERS, flag, require_whole, share
 from optrace.wording import listing, quoted
@@ -65,7 +65,7 @@ class Description:
     """A system whose flags have been checked. The CV² of `figures` are 1 where none is given."""
 
     queue: KendallQueue
-    figures: Figures
+    figures: SystemFigures
     is_textbook: bool  # Kendall's notation says all of it
     order: str = "fcfs"
     schedule: Schedule | None = None
@@ -117,7 +117,7 @@ def describe(
     if users and capacity and capacity >= users:
         capacity = None
     _check_traits(kind, queue, users, capacity, think_mean)
-    figures = Figures(
+    figures = SystemFigures(
         kind=kind,
         arrival_rate=queue.arrival_rate,
         S=queue.service_mean,
@@ -192,7 +192,7 @@ def _check_traits(
         )
 
 
-def _with_classes(system: Figures, flags: SystemFlags, means: list[float]) -> Figures:
+def _with_classes(system: SystemFigures, flags: SystemFlags, means: list[float]) -> SystemFigures:
     """The classes have equal shares unless others are given. Each has the service law's CV²."""
     queues = system.servers if system.kind is Serving.SEPARATE else None
     shares = [share(value, "--class-shares") for value in _listed(flags.class_shares)]

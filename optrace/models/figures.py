@@ -41,7 +41,7 @@ class Stretches(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Figures:
+class SystemFigures:
     """What is None is absent. All times are in one unit."""
 
     kind: Serving

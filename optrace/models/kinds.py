@@ -8,7 +8,7 @@ import numpy as np
 from optrace.errors import OptionError
 from optrace.models.chain import solve_chain
 from optrace.models.description import Description
-from optrace.models.figures import Figures, Serving
+from optrace.models.figures import Serving, SystemFigures
 from optrace.models.mean_jobs import cobham_waits, no_waiting, per_queue
 from optrace.models.solution import ClassMeans, Model, capacity_for
 from optrace.models.waiting import Workload, erlang_c, share_waiting
@@ -139,7 +139,7 @@ def _by_chain(described: Description, overflow: float) -> Model:
     )
 
 
-def _name_of(system: Figures) -> str:
+def _name_of(system: SystemFigures) -> str:
     collapses = system.kappa and not (system.users or system.capacity)
     features = {
         "processor sharing": system.kind is Serving.SHARED,

@@ -10,23 +10,23 @@ import numpy as np
 
 from optrace.arrays import Floats
 from optrace.models.chain import solve_chain
-from optrace.models.figures import Figures, JobClass, Serving
+from optrace.models.figures import JobClass, Serving, SystemFigures
 from optrace.models.waiting import Workload, erlang_c, kraemer_langenbach_belz
 
 _LOADS = 1 - np.geomspace(0.95, 0.004, 30)  # shares of the limit, closer together near it
 
 
-def birth_death(system: Figures) -> float:
+def birth_death(system: SystemFigures) -> float:
     """Exact for random arrivals and exponential times; for any work where all jobs run at once."""
     chain = solve_chain(system)
     return chain.n_mean + chain.throughput * system.delay if chain else math.inf
 
 
-def no_waiting(system: Figures) -> float:
+def no_waiting(system: SystemFigures) -> float:
     return system.arrival_rate * (system.S + system.delay)
 
 
-def per_queue(system: Figures) -> float:
+def per_queue(system: SystemFigures) -> float:
     """Krämer and Langenbach-Belz's formula for each queue."""
     if system.arrival_rate >= system.max_throughput:
         return math.inf
@@ -37,7 +37,7 @@ def per_queue(system: Figures) -> float:
     return no_waiting(system) + sum(q.arrival_rate * kraemer_langenbach_belz(q) for q in queues)
 
 
-def cobham_waits(system: Figures) -> Floats:
+def cobham_waits(system: SystemFigures) -> Floats:
     """The mean wait of each class, W₀/((1 − ρ of those ahead)(1 − ρ of those and its own)).
 
     W₀, the mean time until a server is free, is exact for one server and scaled by Erlang C for
@@ -51,14 +51,14 @@ def cobham_waits(system: Figures) -> Floats:
     return waits
 
 
-def cobham(system: Figures) -> float:
+def cobham(system: SystemFigures) -> float:
     if system.arrival_rate >= system.max_throughput:
         return math.inf
     shares = [one.share for one in system.classes] or [1]
     return no_waiting(system) + system.arrival_rate * float(cobham_waits(system) @ shares)
 
 
-def steady(system: Figures) -> float:
+def steady(system: SystemFigures) -> float:
     """By the formula of the system's kind and traits."""
     if system.users or system.patience_mean or system.capacity:
         return birth_death(system)
@@ -71,7 +71,7 @@ def steady(system: Figures) -> float:
     return formulas.get(system.kind, birth_death)(system)
 
 
-def stretch_by_stretch(system: Figures) -> float:
+def stretch_by_stretch(system: SystemFigures) -> float:
     """The pointwise stationary fluid-flow approximation (Wang, Tipper and Banerjee, 1996).
 
     dn/dt = λ(t) − Λ(n), where Λ(n) is the steady arrival rate that would keep n jobs present.
@@ -95,7 +95,7 @@ def stretch_by_stretch(system: Figures) -> float:
     return float(total) / len(counts)
 
 
-def _steady_curve(system: Figures, highest_rate: float) -> tuple[Floats, Floats]:
+def _steady_curve(system: SystemFigures, highest_rate: float) -> tuple[Floats, Floats]:
     """Arrival rates from 0 up, and the mean number of jobs at each."""
     limit = system.max_throughput
     rates = np.append(np.linspace(0, 1.01 * highest_rate, 13)[1:], limit * _LOADS)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from optrace.measure.moments import Moments
 from optrace.models import mean_jobs, waiting
-from optrace.models.figures import Figures, Serving
+from optrace.models.figures import Serving, SystemFigures
 from optrace.models.waiting import Workload
 from optrace.operational import formulas
 from optrace.operational.formulas import Outcome
@@ -62,7 +62,7 @@ class Waiting(Estimator):
 class Fitted(Estimator):
     """A formula of the fitted system, scored on the whole window where its premises are met."""
 
-    mean_jobs: Callable[[Figures], float]
+    mean_jobs: Callable[[SystemFigures], float]
 
 
 _PK_NEEDS = ("HQS", "HA", "HAS", "HR")

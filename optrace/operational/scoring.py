@@ -5,7 +5,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from optrace.measure.moments import Moments
-from optrace.models.figures import Figures
+from optrace.models.figures import SystemFigures
 from optrace.models.waiting import Workload
 from optrace.operational.estimators import Fitted, Operational, Waiting
 from optrace.operational.formulas import Outcome
@@ -65,7 +65,7 @@ def score_waiting(estimator: Waiting, workload: Workload, observed: float | None
     return Score(workload.arrival_rate * response, observed)
 
 
-def score_fitted(estimator: Fitted, figures: Figures, observed: float | None) -> Score:
+def score_fitted(estimator: Fitted, figures: SystemFigures, observed: float | None) -> Score:
     estimate = finite(estimator.mean_jobs(figures))
     return Score(estimate, observed, Caveat.UNSTABLE if estimate is None else None)
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import special, stats
 
 import optrace
-from optrace.models.figures import Figures, Serving, Stretches
+from optrace.models.figures import Serving, Stretches, SystemFigures
 from optrace.models.mean_jobs import stretch_by_stretch
 
 
@@ -93,7 +93,7 @@ def test_a_delay_is_added_and_slows_a_closed_loop():
 
 def stretched(rates, length):
     stretches = Stretches(length, np.repeat(rates, 400), None, n_start=0)
-    return stretch_by_stretch(Figures(Serving.POOL, 0, 1, servers=1, stretches=stretches))
+    return stretch_by_stretch(SystemFigures(Serving.POOL, 0, 1, servers=1, stretches=stretches))
 
 
 def test_long_stretches_are_each_in_their_steady_state():

@@ -122,7 +122,16 @@ def test_busy_separate_queues_do_not_pass_for_a_pool():
 
 
 def test_the_command_prints_each_class(cli, cli_json):
-    words = ["model", "M/M/1", "--arrival-rate", "0.5", "--service-mean", "1", "--system", "priority"]
+    words = [
+        "model",
+        "M/M/1",
+        "--arrival-rate",
+        "0.5",
+        "--service-mean",
+        "1",
+        "--system",
+        "priority",
+    ]
     waits = [one["wait_mean"] for one in cli_json(*words)["classes"]]
     assert waits == approx([0.5 / 0.75, 0.5 / 0.75 / 0.5])
     assert "0.666667" in cli(*words).stdout
