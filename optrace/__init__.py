@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from optrace.decisions.check import Check, check
     from optrace.decisions.compare import Comparison, compare
     from optrace.decisions.whatif import WhatIf, whatif
+    from optrace.models.networks.solution import NetworkModel, model_network
     from optrace.models.queues import model
     from optrace.models.solution import Model
     from optrace.report.html import to_html
     from optrace.report.plots import plot
     from optrace.simulation.generate import simulate
+    from optrace.simulation.network_log import simulate_network
     from optrace.studies import study
     from optrace.studies.scoring import Study
     from optrace.trace import Trace
@@ -29,6 +31,7 @@ __all__ = [
     "Comparison",
     "InputError",
     "Model",
+    "NetworkModel",
     "OptionError",
     "ReadError",
     "Study",
@@ -38,9 +41,11 @@ __all__ = [
     "check",
     "compare",
     "model",
+    "model_network",
     "plot",
     "read_trace",
     "simulate",
+    "simulate_network",
     "study",
     "to_html",
     "whatif",
@@ -54,6 +59,9 @@ _HOMES = {
     "Trace": "trace",
     "WhatIf": "decisions.whatif",
     "Model": "models.solution",
+    "NetworkModel": "models.networks.solution",
+    "model_network": "models.networks.solution",
+    "simulate_network": "simulation.network_log",
     "Study": "studies.scoring",
     "check": "decisions.check",
     "compare": "decisions.compare",

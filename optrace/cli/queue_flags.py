@@ -1,10 +1,12 @@
 """The flags with which `model` and `simulate` describe a queue."""
 
+import os
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from optrace.options import KIND_NAMES
+from optrace.errors import OptionError
+from optrace.options import KIND_NAMES, flag
 from optrace.wording import listing
 
 
@@ -12,7 +14,7 @@ def _system(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="System")
 
 
-Kendall = Annotated[str, Argument(metavar="KENDALL")]
+Kendall = Annotated[str, Argument(metavar="KENDALL|NETWORK.toml")]
 ArrivalRate = Annotated[
     float | None,
     Option(metavar="X", help="Arrivals per unit of time; with finite sources, of each."),
@@ -44,3 +46,15 @@ ClassShares = Annotated[
 ClassMeans = Annotated[
     str | None, _system("MEANS", "The mean service time of each, in place of --service-mean.")
 ]
+
+
+def names_a_network(context: Context, *allowed: str) -> bool:
+    """Whether the argument is a network file, which goes only with the `allowed` parameters."""
+    argument = context.params["kendall"]
+    if not (argument.lower().endswith(".toml") or os.path.isfile(argument)):
+        return False
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        if name not in ("kendall", *allowed) and context.params[name] != parameter.default:
+            raise OptionError(f"{flag(name)} is for a single queue, not a network file. Drop it.")
+    return True

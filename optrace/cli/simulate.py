@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import Annotated
 
 import pyarrow as pa
-from typer import Option
+from typer import Context, Option
 
 from optrace.arrays import ABSENT, Column
 from optrace.cli import queue_flags as flags
@@ -26,6 +26,7 @@ _LAWS = (
 
 
 def simulate(
+    context: Context,
     kendall: flags.Kendall,
     arrival_rate: flags.ArrivalRate = None,
     service_mean: flags.ServiceMean = None,
@@ -53,10 +54,13 @@ def simulate(
         str, Option("--output", "-o", metavar="FILE", show_default=False, help="As for export.")
     ] = "-",
 ) -> None:
-    """Write a seeded trace of a queue, with times in seconds.
+    """Write a seeded trace of a queue or a network, with times in seconds.
 
     KENDALL is arrivals/service/servers[/room[/sources]], as in M/G/1, M/M/3/7 or M/M/1/5/5.
+    In its place, NETWORK.toml describes a network, whose log has a row for each visit.
     """
+    if flags.names_a_network(context, "jobs", "seed", "output"):
+        return _simulate_network(kendall, jobs, seed, output)
     from optrace.models.description import SystemFlags, describe
     from optrace.simulation.generate import Simulation
 
@@ -93,6 +97,22 @@ def simulate(
         note(sentence)
     if output != "-":
         note(f"Wrote {count(jobs, 'job')} to {output}.")
+
+
+def _simulate_network(path: str, jobs: int, seed: int, output: str) -> None:
+    from optrace.models.networks.decomposition import instability
+    from optrace.models.networks.file import read_network
+    from optrace.simulation.network_log import log_of
+
+    network, write = read_network(path), writer_for(output)
+    with nullcontext(sys.stdout.buffer) if output == "-" else replacing(output) as file:
+        log = log_of(network, jobs, seed).table
+        write([pa.table([_in_seconds(column) for column in log.columns], log.column_names)], file)
+    if reason := instability(network):
+        note(reason)
+    if output != "-":
+        visits = f"{count(log.num_rows, 'visit')} of {count(jobs, 'job')}"
+        note(f"Wrote {visits} to {output}. Analyze it with --stations station.")
 
 
 def _in_seconds(column: Column) -> Column:

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from optrace.arrays import Floats
 from optrace.errors import OptionError
+from optrace.models.networks.phases import erlang_mix, fast_share
 from optrace.wording import listing, quoted
 
 Sampler = Callable[[Generator, int], Floats]
@@ -22,14 +23,8 @@ BURST_JOBS = 100
 
 def _erlang(cv2: float) -> Sampler:
     """A mix of k − 1 and k phases, which meets any CV² up to 1."""
-    k = math.ceil(1 / cv2 - 1e-9)
-    fewer = (k * cv2 - math.sqrt(max(k * (1 + cv2) - k * k * cv2, 0))) / (1 + cv2)
+    k, fewer = erlang_mix(cv2)
     return lambda rng, size: rng.standard_gamma(k - (rng.random(size) < fewer)) / (k - fewer)
-
-
-def fast_share(cv2: float) -> float:
-    """The fast phase's probability in a hyperexponential law with balanced means."""
-    return (1 + math.sqrt((cv2 - 1) / (cv2 + 1))) / 2
 
 
 def _hyperexponential(cv2: float) -> Sampler:

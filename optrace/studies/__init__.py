@@ -6,14 +6,14 @@ import numpy as np
 
 from optrace.errors import OptionError
 from optrace.options import public, require_whole
-from optrace.studies import brumfield_denning, hu, myers_vernon
+from optrace.studies import brumfield_denning, closed_networks, hu, myers_vernon
 from optrace.studies.scoring import Experiment, Study
 from optrace.wording import listing, quoted
 
 EXPERIMENTS: dict[str, Experiment] = {
     "mg1": brumfield_denning.MG1,
     "gm1": brumfield_denning.GM1,
-    "closed": brumfield_denning.CLOSED,
+    "closed": closed_networks.CLOSED,
     "mgk": hu.MGK,
     "distribution": myers_vernon.DISTRIBUTION,
 }
@@ -34,7 +34,8 @@ def study(
     name : str
         mg1, gm1, closed, mgk or distribution.
     replications : int, optional
-        The number of traces in each group. Each study has its own default.
+        The number of traces in each group, or for closed of each network. Each study has its
+        own default.
     seed : int
         The same seed gives the same result.
     progress : callable, optional
@@ -49,13 +50,14 @@ def study(
         require_whole(seed, "--seed", 0, 2**53),
     )
     rows = []
-    for index, group in enumerate(experiment.groups):
+    groups = experiment.groups(seed) if callable(experiment.groups) else experiment.groups
+    for index, group in enumerate(groups):
         trials = []
         for replication in range(per_group):
             # Seeded one by one, so that more replications extend a study and do not replace it.
             trials += group.trial(np.random.default_rng([seed, index, replication]), replication)
             if progress:
-                progress(index * per_group + replication + 1, len(experiment.groups) * per_group)
+                progress(index * per_group + replication + 1, len(groups) * per_group)
         rows += group.rows(trials)
     return Study(
         name, experiment.title, experiment.error, per_group, seed, tuple(rows), experiment.notes

@@ -1,28 +1,16 @@
-"""The three experiments of Brumfield and Denning (1981)."""
+"""The two experiments of Brumfield and Denning (1981) on open queues."""
 
 from functools import partial
 
-import numpy as np
 from numpy.random import Generator
 
-from optrace.measure.events import Events
 from optrace.simulation.generate import simulate
-from optrace.simulation.laws import sampler, usual_law
-from optrace.simulation.network import circulate
 from optrace.studies.scoring import Errors, Experiment, StudyGroup, analyzed, events_of, seed_from
 
 _OPEN = ("PK", "OP-PK", "ALT1", "ALT2", "ALT3")
-_CLOSED = ("PK", "OP-PK", "ALT2'", "ALT3'")
 _SERVICE_CVS = ((0.2, 0.9), (1, 1), (2, 5))
 _AT_COMPLETIONS = "relative error against the mean queue that a completion leaves"
 _FEW_TRACES = "The published figures are means over 50 traces. Heavy tails make such means vary."
-
-# Routing, and mean service times that load the stations unevenly.
-_NETWORKS = (
-    (np.array([[0, 0.6, 0.4], [1, 0, 0], [1, 0, 0]]), (1.0, 1.5, 2.0)),  # a central server
-    (np.array([[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]), (1.0, 0.9, 0.8)),  # fully connected
-)
-_CUSTOMERS, _STEPS = 6, 30_000
 
 
 def _open_queue(rng: Generator, jobs: int, gap_cv: float, service_cv: float) -> list[Errors]:
@@ -53,18 +41,6 @@ def _mg1(jobs: int, rng: Generator, replication: int) -> list[Errors]:
 
 def _gm1(gap_cvs: tuple[float, float], rng: Generator, _: int) -> list[Errors]:
     return _open_queue(rng, 1000, rng.uniform(*gap_cvs), 1)
-
-
-def _network(cv: float, rng: Generator, replication: int) -> list[Errors]:
-    routing, means = _NETWORKS[replication % len(_NETWORKS)]
-    stations = circulate(means, routing, sampler(usual_law(cv**2), cv**2), _CUSTOMERS, _STEPS, rng)
-    results = (
-        analyzed(Events(*times, compiled=True), None, 1).section.estimators for times in stations
-    )
-    return [
-        {n: error for n in _CLOSED if n in found and (error := found[n].relative_error) is not None}
-        for found in results
-    ]
 
 
 def _published(names: tuple[str, ...], *errors: float) -> dict[str, float | None]:
@@ -98,24 +74,4 @@ GM1 = Experiment(
         )
     ),
     (_FEW_TRACES,),
-)
-CLOSED = Experiment(
-    "Six customers in three stations, central-server and fully connected; every station scored",
-    "relative error against the mean queue",
-    100,
-    tuple(
-        StudyGroup(f"service CV {cv:g}", _published(_CLOSED, *errors), partial(_network, cv))
-        for cv, errors in (
-            (0.6, (7.491, 0.278, 2.270, 2.068)),
-            (1, (2.483, 0.205, 1.447, 1.781)),
-            (2, (2.323, 0.362, 1.795, 4.648)),
-            (5, (8.403, 3.183, 7.916, 17.984)),
-            (10, (33.902, 10.453, 33.423, 80.226)),
-        )
-    ),
-    (
-        "The 24 published networks are not available, so compare the pattern only.",
-        "The report also cites errors of 2% to 7% for Marie's method and 3% to 14% for MEPF, which "
-        "model the whole network. Those are not rerun.",
-    ),
 )

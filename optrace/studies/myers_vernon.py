@@ -9,9 +9,9 @@ from numpy.random import Generator
 from optrace.analysis.tables import tails_of
 from optrace.arrays import Floats
 from optrace.models.distribution import Tail
+from optrace.models.networks.phases import fast_share
 from optrace.models.queues import embedded_chain
 from optrace.simulation.generate import simulate
-from optrace.simulation.laws import fast_share
 from optrace.studies.scoring import Errors, Experiment, StudyGroup, analyzed, events_of, seed_from
 
 U = 0.85

@@ -109,7 +109,7 @@ class Experiment:
     title: str
     error: str
     replications: int  # by default
-    groups: tuple[StudyGroup, ...]
+    groups: tuple[StudyGroup, ...] | Callable[[int], tuple[StudyGroup, ...]]  # given the seed
     notes: tuple[str, ...]
 
 

@@ -8,7 +8,6 @@ from scipy import stats
 import optrace
 from optrace.arrays import ABSENT
 from optrace.simulation.laws import LAWS, sampler
-from optrace.simulation.network import circulate
 from optrace.simulation.replay import Station
 from optrace.studies import EXPERIMENTS
 from optrace.studies.myers_vernon import exact_distribution
@@ -75,18 +74,6 @@ def test_limited_room_across_blocks(places, compiled):
         station.serve(arrivals[at : at + 70], services[at : at + 70])[1] for at in range(0, 600, 70)
     ]
     assert np.concatenate(blocks).tolist() == expected
-
-
-def test_a_closed_network_has_the_product_form():
-    routing, means = np.array([[0, 0.5, 0.5], [1, 0, 0], [1, 0, 0]]), (1, 1, 3)
-    stations = circulate(
-        means, routing, sampler("exponential", 1), 4, 400_000, np.random.default_rng(4)
-    )
-    queues, demands = np.zeros(3), np.array([1, 0.5, 1.5])
-    for customers in range(1, 5):  # mean value analysis
-        queues = customers * demands * (1 + queues) / (demands @ (1 + queues))
-    stays = [(left - came[: len(left)]).sum() / left[-1] for came, left in stations]
-    assert stays == approx(queues, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.csv.gz", "t.parquet"])

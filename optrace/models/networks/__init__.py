@@ -1,0 +1,1 @@
+"""Networks of first-come stations in their steady state."""
