@@ -1,7 +1,7 @@
 """Step 3: every formula that applies, and the verdict on each assumption."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -38,7 +38,12 @@ class Estimation:
 
     def unmet_premise(self, estimator: str) -> Premise | None:
         """Why any estimator, scored or not, is not for this system. None if it is."""
-        return ESTIMATORS[estimator].premises.first_unmet(self.shape)
+        return _unmet_premises(self.shape)[estimator]
+
+
+@lru_cache(maxsize=64)  # thousands of slices have the same few shapes
+def _unmet_premises(shape: Shape | None) -> dict[str, Premise | None]:
+    return {name: entry.premises.first_unmet(shape) for name, entry in ESTIMATORS.items()}
 
 
 def estimate(queue: Queue, observation: Observation, system: Identification) -> Estimation:
