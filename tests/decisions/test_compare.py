@@ -135,6 +135,16 @@ def test_a_log_too_calm_to_show_its_limit_has_the_system_of_the_other():
     assert result.named_causes == ("traffic",)
 
 
+def test_whole_second_stamps_are_compared_through_their_fits(write):
+    calm, busy = (
+        write(plain_systems.access_log(plain_systems.run(truth, 3000, seed)), f"{seed}.log")
+        for seed, truth in enumerate((replace(POOL, load=0.15), replace(POOL, load=0.75)))
+    )
+    result = optrace.compare(calm, busy)
+    assert result.after.input.dithered
+    assert (result.named_causes, result.causes.system) == (("traffic",), 0)
+
+
 def test_a_schedule_is_the_same_in_a_longer_log():
     shifts = replace(POOL, load=0.8, shifts=(4, 3))
     result = compared(shifts, shifts)

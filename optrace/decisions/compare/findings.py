@@ -187,6 +187,8 @@ def _doubt(log: Observed) -> str:
         users = found.conflict.users is not None
         reason = "the arrivals contradict --users" if users else word_conflict(found.conflict)
         return f"is not as given: {reason}"
+    if found.statistics_check:
+        return "is not trusted: no simulated one gives a log like it, to judge by its coarse stamps"
     if found.work_check and not found.work_check.passed:
         return "is not trusted: under the likeliest one, a job's work depends on the queue"
     return "is not trusted: its calm times do not predict its busy ones"

@@ -11,12 +11,13 @@ from optrace.systems.choice import Candidate, Chooser
 from optrace.systems.contract import Kind
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Identified, Method
-from optrace.systems.kinds import Pool, Priority
+from optrace.systems.kinds import Pool, Priority, Unlimited
 from optrace.systems.sample import Sample
 
 _SAME_DELAY = 0.15  # of the mean work
 _SAME_SHIFT = 0.05  # of the log's length
 _SAME_PATIENCE = 0.15
+_UNSEEN_WAIT = 0.1  # of the response; coarse stamps can hide so much
 _SIGMAS = 3.5
 _FEWEST_EXPECTED = 7  # jobs that should have given up, before it is telling that none did
 
@@ -52,9 +53,9 @@ def _under(other: Fit, found: Identified) -> Identified | None:
     """A log fitted with another's system. None if it contradicts that."""
     fit = found.fit
     assert fit
-    if fit.simulated:  # its sample is a run of its own system, which contradicts any other
-        listed = (one for one in found.alternatives if _same_kind(one, other))
-        return next((replace(found, fit=one, alternatives=()) for one in listed), None)
+    if fit.simulated:
+        kept_fit = _simulated_under(other, fit, found.alternatives)
+        return replace(found, fit=kept_fit, alternatives=()) if kept_fit else None
     if fit.has_logged_work or found.method is Method.GIVEN or not other.kind.suits(fit.sample):
         return None
     sample = as_logged(fit)
@@ -68,6 +69,15 @@ def _under(other: Fit, found: Identified) -> Identified | None:
     checks = check_work(refit), check_replays(refit)
     kept = Identified(refit, None, found.method, (), found.conflict, *checks)
     return kept if kept.trusted else None
+
+
+def _simulated_under(other: Fit, fit: Fit, alternatives: tuple[Fit, ...]) -> Fit | None:
+    """The sample is a run of its own system, so its likelihood would contradict any other."""
+    if isinstance(fit.kind, Unlimited) and other.kind.suits(fit.sample):
+        limited, random = replace(fit, kind=stretched(other, fit.sample)), np.random.default_rng(0)
+        response = limited.kind.replay(limited.jobs(random), random).response.mean()
+        return limited if response < (1 + _UNSEEN_WAIT) * fit.sample.response.mean() else None
+    return next((one for one in alternatives if _same_kind(one, other)), None)
 
 
 def as_logged(fit: Fit) -> Sample:
