@@ -14,6 +14,7 @@ from support import SAMPLES, assert_same, in_tiny_pieces
 import optrace
 
 POOL = Truth(servers=3, cv=0.5, load=0.62)
+UPSTREAMS = replace(POOL, kind="separate", servers=4, named=True)
 LOOP = Truth(servers=2, cv=0.5, users=8, think=0.2, named=True)
 
 
@@ -43,6 +44,7 @@ def mean_response(columns):
         (POOL, POOL.changed(servers=-1), "system"),
         (POOL, replace(POOL, delay=0.04), "system"),
         (POOL, replace(POOL, kind="separate", cv=0.5), "system"),
+        (UPSTREAMS, UPSTREAMS.changed(servers=-1), "system"),
         (LOOP, LOOP.changed(load=1.5), "traffic"),
         (LOOP, replace(LOOP, work=0.065), "work"),
         (replace(LOOP, named=False), replace(LOOP, named=False, servers=3), "system"),
@@ -137,7 +139,7 @@ def test_a_log_too_calm_to_show_its_limit_has_the_system_of_the_other():
 
 def test_whole_second_stamps_are_compared_through_their_fits(write):
     calm, busy = (
-        write(plain_systems.access_log(plain_systems.run(truth, 3000, seed)), f"{seed}.log")
+        write(plain_systems.access_log(plain_systems.run(truth, 2000, seed)), f"{seed}.log")
         for seed, truth in enumerate((replace(POOL, load=0.15), replace(POOL, load=0.75)))
     )
     result = optrace.compare(calm, busy)

@@ -11,7 +11,7 @@ from optrace.systems.choice import Candidate, Chooser
 from optrace.systems.contract import Kind
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Identified, Method
-from optrace.systems.kinds import Pool, Priority, Unlimited
+from optrace.systems.kinds import Pool, Priority, Separate, Unlimited
 from optrace.systems.sample import Sample
 
 _SAME_DELAY = 0.15  # of the mean work
@@ -56,19 +56,34 @@ def _under(other: Fit, found: Identified) -> Identified | None:
     if fit.simulated:
         kept_fit = _simulated_under(other, fit, found.alternatives)
         return replace(found, fit=kept_fit, alternatives=()) if kept_fit else None
-    if fit.has_logged_work or found.method is Method.GIVEN or not other.kind.suits(fit.sample):
+    if fit.has_logged_work or found.method is Method.GIVEN or not _suits(other.kind, fit.sample):
         return None
     sample = as_logged(fit)
     theirs = Candidate(stretched(other, sample), other.delay_seconds)
     if Chooser(sample).is_beaten(theirs, Candidate(fit.kind, fit.delay_seconds)):
         return None
     refit = Fit.of(theirs.kind, sample, theirs.delay, fit.loop)
+    if _work_gap(fit, other) < 2 and _work_gap(refit, other) > 3:
+        return None  # that would only trade a change of system for one of work
     if fit.loses_jobs:  # as counted in the whole log
         lost = (trait and trait.share for trait in (fit.abandonment, fit.refusal))
         refit = refit.with_shares(*(share or 0.0 for share in lost))
     checks = check_work(refit), check_replays(refit)
     kept = Identified(refit, None, found.method, (), found.conflict, *checks)
     return kept if kept.trusted else None
+
+
+def _suits(kind: Kind, sample: Sample) -> bool:
+    """Queues that a label names are counted, as the likelihood is blind to their number."""
+    if isinstance(kind, Separate) and kind.label and kind.suits(sample):
+        return len(np.unique(kind.keys(sample)[sample.scored])) == kind.servers
+    return kind.suits(sample)
+
+
+def _work_gap(one: Fit, other: Fit) -> float:
+    """How far apart their mean work is, in standard errors."""
+    variance = sum(fit.work[fit.known].var() / fit.known.sum() for fit in (one, other))
+    return abs(one.work_mean - other.work_mean) / (math.sqrt(variance) + one.sample.tick / 100)
 
 
 def _simulated_under(other: Fit, fit: Fit, alternatives: tuple[Fit, ...]) -> Fit | None:
