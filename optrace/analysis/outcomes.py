@@ -4,21 +4,32 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from optrace.analysis.queue import has_starts
-from optrace.analysis.selection import Filter, parse_filters, passes
+from optrace.analysis.selection import Filter, label_text, parse_filters, passes
 from optrace.arrays import ABSENT, Ints, Mask
 from optrace.options import Options
 from optrace.read.columns.outcomes import Outcome
 from optrace.read.formats import outcomes_of
-from optrace.runtime.arrow import to_numpy
+from optrace.runtime.arrow import from_numpy, to_numpy
 from optrace.simulation.kernels import ABANDONED, REFUSED, SERVED
 from optrace.trace import Trace
 
 _INSTANT = 0.15  # of the usual response; a refusal takes next to no time
 _TICK = 1_000_000  # a millisecond, which servers round to
+
+
+class OutcomeMatch(NamedTuple):
+    """One filter for an outcome, and the values of its label among the jobs that it gave that."""
+
+    outcome: int  # ABANDONED or REFUSED
+    rule: Filter
+    is_given: bool
+    jobs: int
+    values: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -86,6 +97,27 @@ class OutcomeRules:
             gave_up |= (start == ABSENT) & ~turned_away & self.unstarted_gave_up
         outcome = np.select([gave_up & left, turned_away & left], [ABANDONED, REFUSED], SERVED)
         return outcome.astype(np.int64)
+
+    def matches(self, parts: Sequence[Trace]) -> tuple[OutcomeMatch, ...]:
+        """What each filter matches among some jobs in memory."""
+
+        def matched(outcome: int, rule: Filter, flag: str) -> tuple[int, tuple[str, ...]]:
+            jobs, values = 0, set()
+            for part in parts:
+                own = passes(part, rule, flag) & (self.outcomes(part) == outcome)
+                texts = label_text(part, rule.label, flag).filter(from_numpy(own))
+                jobs += len(texts)
+                values.update(texts.unique().to_pylist())
+            return jobs, tuple(sorted(values))
+
+        return tuple(
+            OutcomeMatch(outcome, rule, is_given, *matched(outcome, rule, flag))
+            for outcome, rules, is_given, flag in (
+                (ABANDONED, self.abandoned, self.abandoned_is_given, "--abandoned"),
+                (REFUSED, self.refused, self.refused_is_given, "--refused"),
+            )
+            for rule in rules
+        )
 
 
 def _times(parts: Sequence[Trace], name: str) -> Ints:

@@ -4,6 +4,7 @@ from optrace.analysis.section import Estimate, Section
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import OPERATIONAL
+from optrace.operational.premises import Premise
 
 _NEVER_IDLE_FROM = 0.999
 
@@ -16,11 +17,24 @@ def several_servers(section: Section) -> bool:
     return (section.servers.count or 1) > 1
 
 
-def single_server_void(section: Section) -> bool:
-    """Whether the operational formulas say nothing here, so that their details are noise."""
-    long_enough = section.quantities.C >= MIN_PERIODS
-    void = never_idle(section) or section.overloaded
-    return void and long_enough and section.recommended not in OPERATIONAL
+def one_server(section: Section) -> bool:
+    """Whether this is the system that the 1981 formulas and their assumptions are about."""
+    found = section.estimators.get("OP-PK")
+    if found is None or section.service is None:
+        return False
+    return found.unmet_premise is None or section.recommended in OPERATIONAL
+
+
+def another_kind(section: Section) -> bool:
+    """Whether the system is known not to be that one."""
+    found = section.estimators.get("OP-PK")
+    return found is not None and found.unmet_premise not in (None, Premise.KNOWN_SYSTEM)
+
+
+def verdicts_matter(section: Section) -> bool:
+    """Whether the seven verdicts and the budget say something. With no idle time they cannot."""
+    void = (never_idle(section) or section.overloaded) and section.quantities.C >= MIN_PERIODS
+    return one_server(section) and (not void or section.recommended in OPERATIONAL)
 
 
 def violated_in(section: Section) -> set[str]:
@@ -28,22 +42,39 @@ def violated_in(section: Section) -> set[str]:
 
 
 def fails_as_a_rule(name: str, section: Section) -> bool:
-    """Whether any ordinary system like this one violates the assumption."""
-    return ASSUMPTIONS[name].paced or (name != "HA" and several_servers(section))
+    """Whether any ordinary system like this one violates the assumption, so it needs no cause."""
+    system = section.system
+    if ASSUMPTIONS[name].paced:
+        return True
+    held_back = bool(system.users or (system.capacity and system.refused is None))
+    if name == "HA":
+        return held_back and (section.assumptions[name].signed_departure or 0) < 0
+    return another_kind(section) or (held_back and name != "HQS")
 
 
-def estimates_worth_showing(section: Section, *, every: bool = False) -> dict[str, Estimate]:
-    hidden = OPERATIONAL if single_server_void(section) and not every else {}
-    found = section.estimators.items()
-    return {name: e for name, e in found if e.estimate is not None and name not in hidden}
+def estimates_in(section: Section) -> dict[str, Estimate]:
+    """Every formula that gives a figure, the best first."""
+    return {name: e for name, e in section.estimators.items() if e.estimate is not None}
+
+
+def estimates_that_apply(section: Section) -> dict[str, Estimate]:
+    """Those of them that are made for this system."""
+    system, operational = section.system, verdicts_matter(section)
+    if system.kind and not (system.trusted or operational or section.recommended):
+        return {}
+    return {
+        name: found
+        for name, found in estimates_in(section).items()
+        if (operational if name in OPERATIONAL else found.unmet_premise is None)
+    }
 
 
 def estimators_with_budgets(section: Section) -> list[str]:
-    """The estimators whose budget is worth showing, the most telling first."""
-    names = [name for name, e in estimates_worth_showing(section).items() if e.relative_budget]
+    """The estimators that have a budget, the most telling first."""
+    names = [name for name, e in estimates_in(section).items() if e.relative_budget]
     return sorted(names, key=lambda name: (name != section.recommended, name != "OP-PK"))
 
 
 def tails_apply(section: Section) -> bool:
-    """Whether the predicted distributions, which are for one server, are worth drawing."""
-    return not several_servers(section) and (section.quantities.U or 0) <= _NEVER_IDLE_FROM
+    """Whether the predicted distributions, which are for one server, are worth showing."""
+    return one_server(section) and (section.quantities.U or 0) <= _NEVER_IDLE_FROM

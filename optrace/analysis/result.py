@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from optrace.analysis import tables
 from optrace.analysis.contention import Contention
+from optrace.analysis.findings import Finding
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.queue import Queue
 from optrace.analysis.sampling import Sampler
@@ -60,6 +61,7 @@ class Analysis(Section):
     leaderboard: dict[str, Standing] | None  # over the slices, the best first
     groups: dict[str, Section] | None  # with `by`, the bottleneck first
     answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
+    _findings: dict[str, tuple[Finding, ...]] = field(compare=False)  # `answers`, weighed
     _trace: Trace = field(compare=False)
     _queue: Queue = field(compare=False)
     _measured: Measured = field(compare=False)

@@ -7,12 +7,15 @@ from typing import Any, Unpack
 
 from optrace.analysis import findings
 from optrace.analysis.contention import contention_of
+from optrace.analysis.figures import arrival_rates
+from optrace.analysis.findings import Finding, Importance, opening_with_answer
 from optrace.analysis.findings.formulas import which_formula
-from optrace.analysis.findings.happened import on_contention, on_shift, what_happened
+from optrace.analysis.findings.happened import on_shift, what_happened
 from optrace.analysis.findings.reading import what_was_read
 from optrace.analysis.findings.sections import on_filters, on_groups, on_room, on_slices
+from optrace.analysis.findings.system import Context, what_kind_of_system
 from optrace.analysis.findings.why_not import why_not_the_others
-from optrace.analysis.identify import find_system, queue_of
+from optrace.analysis.identify import find_system, obstacle_of, queue_of
 from optrace.analysis.observe import walk_window
 from optrace.analysis.outcomes import OutcomeRules
 from optrace.analysis.queue import Setting, jobs_of
@@ -20,7 +23,7 @@ from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Sampler
 from optrace.analysis.section import Measured, measure_section
 from optrace.analysis.selection import labels_wanted, select
-from optrace.analysis.shifts import load_shift
+from optrace.analysis.shifts import Shifting, load_shift
 from optrace.analysis.slices import leaderboard, slices_of
 from optrace.analysis.tables import tails_of
 from optrace.errors import OptionError
@@ -40,6 +43,7 @@ from optrace.trace import Resolution, Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
 _WORKING_BYTES_PER_JOB = 100
+_PEAK_STEPS = 100
 
 
 @public
@@ -148,22 +152,32 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     standings = slices and leaderboard(slices)
     room = _room_needed(measured, float(options.overflow))
 
+    has_outcomes = options.abandoned or options.refused or (found.fit and found.fit.loses_jobs)
+    matches = sampler.outcome_matches(start, end) if has_outcomes and trace.paired else ()
+    shifting = shift is not None and shift.measure is Shifting.ARRIVAL_RATE
+    peak = shift.highest if shift and shifting else _peak_rate(events, start, end)
+    context = Context(of_whole, obstacle_of(setting), matches, peak, trace.clock)
+    asked_for_room = float(options.overflow) != Options().overflow
     answers = {
-        findings.READ: (
-            *what_was_read(trace, jobs, events, window),
-            *on_filters(trace.input, options),
+        findings.READ: opening_with_answer(
+            (*what_was_read(trace, jobs, events, window), *on_filters(trace.input, options)),
+            Importance.WARNING,
         ),
         findings.HAPPENED: (
             *what_happened(section, queue),
-            *on_contention(contention, section),
             *on_shift(None if slices else shift, trace.clock),
         ),
+        findings.SYSTEM: what_kind_of_system(section, queue, context),
         findings.TRUST: which_formula(section, queue, measured.recommendation.safest),
-        findings.WHY_NOT: why_not_the_others(section, queue),
+        findings.WHY_NOT: why_not_the_others(section, queue, shifting),
         findings.SLICES: on_slices(section, slices, standings or {}, trace.clock) if slices else (),
         findings.GROUPS: on_groups(groups, str(options.by)) if groups else (),
-        findings.ROOM: on_room(room, section),
+        findings.ROOM: (
+            Finding(Importance.ANSWER if asked_for_room else Importance.DETAIL, text)
+            for text in on_room(room, section)
+        ),
     }
+    said = {question: own for question, answer in answers.items() if (own := tuple(answer))}
     return Analysis(
         **vars(section),
         input=trace.input,
@@ -174,7 +188,8 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         slices=slices,
         leaderboard=standings or None,
         groups=groups,
-        answers={q: said for q, sentences in answers.items() if (said := tuple(sentences))},
+        answers={question: tuple(one.text for one in own) for question, own in said.items()},
+        _findings=said,
         _trace=trace,
         _queue=queue,
         _measured=measured,
@@ -182,6 +197,12 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         _given=of_whole,
         _memory_budget=local_store(options).memory_budget,
     )
+
+
+def _peak_rate(events: Events, start: Cut, end: Cut) -> float | None:
+    """The highest rate of arrivals in a swell too mild for a warning. None if they are steady."""
+    rates = arrival_rates(events, start, end, _PEAK_STEPS)
+    return None if rates is None else float(rates.max())
 
 
 def _room_needed(measured: Measured, overflow: float) -> Room | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from optrace.analysis.outcomes import OutcomeRules
+from optrace.analysis.outcomes import OutcomeMatch, OutcomeRules
 from optrace.analysis.selection import label_text
 from optrace.arrays import ABSENT, Column, Ints
 from optrace.measure.events import Cut, Events
@@ -73,6 +73,11 @@ class Sampler:
         take = partial(_count_outcomes, (start.time, end.time), self.group, rules)
         counts = np.sum(self._on_blocks(take, [(start.time, end.time)]), axis=0)
         return float(counts[ABANDONED] / counts.sum()), float(counts[REFUSED] / counts.sum())
+
+    def outcome_matches(self, start: Cut, end: Cut) -> tuple[OutcomeMatch, ...]:
+        """The values that marked the sample's jobs as having given up or been turned away."""
+        parts = list(self._parts(start, end, SAMPLE_JOBS).values())
+        return self.rules.fitted_to(parts).matches(parts) if parts else ()
 
     def _parts(
         self, start: Cut, end: Cut, size: int, *, by_arrival: bool = True

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.analysis.section import Section
+from optrace.analysis.system import System
 from optrace.arrays import ABSENT, Ints
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import START, Jobs
@@ -27,6 +28,20 @@ _LENGTHS = {
     "response": ("arrival", "completion"),
     "wait": ("arrival", "start"),
     "service": ("start", "completion"),
+}
+_SYSTEM_COLUMNS = {
+    "kind": pa.string(),
+    "order": pa.string(),
+    "trusted": pa.bool_(),
+    "work_mean": pa.float64(),
+    "max_throughput": pa.float64(),
+    "users": pa.int64(),
+    "think_mean": pa.float64(),
+    "abandoned": pa.float64(),
+    "patience_mean": pa.float64(),
+    "refused": pa.float64(),
+    "capacity": pa.int64(),
+    "delay": pa.float64(),
 }
 
 
@@ -153,8 +168,14 @@ def distribution_table(states: pa.Table, section: Section) -> pa.Table:
     return table
 
 
+def _system_columns(system: System) -> dict[str, object]:
+    """Null throughout where a slice or group has no system of its own."""
+    values = vars(system) | {"order": system.order and system.order.value}
+    return {name: values[name] if system.kind else None for name in _SYSTEM_COLUMNS}
+
+
 def sections_table(sections: Sequence[Section] | Mapping[str, Section]) -> pa.Table:
-    """A row for each slice or group: its figures, verdicts and the error of each estimator."""
+    """A row for each slice or group: its figures, verdicts, estimators' errors and system."""
     labelled = sections.items() if isinstance(sections, Mapping) else (("", s) for s in sections)
     rows = [
         ({"label": label} if isinstance(sections, Mapping) else {})
@@ -175,11 +196,13 @@ def sections_table(sections: Sequence[Section] | Mapping[str, Section]) -> pa.Ta
             f"error_{k}": e.relative_error if (e := section.estimators.get(k)) else None
             for k in ESTIMATORS
         }
+        | _system_columns(section.system)
         for label, section in labelled
     ]
     table = pa.Table.from_pylist(rows)
     # A column that is null throughout gets the type that it has elsewhere.
     types = dict.fromkeys((*ASSUMPTIONS, "recommended"), pa.string()) | {"servers": pa.int64()}
+    types |= _SYSTEM_COLUMNS
     schema = [
         (f.name, types.get(f.name, pa.float64()) if f.type == pa.null() else f.type)
         for f in table.schema

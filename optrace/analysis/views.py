@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from optrace.analysis.findings import Finding
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Sampler
-from optrace.arrays import Ints
+from optrace.arrays import Ints, is_sorted
 from optrace.measure.envelope import Envelope, envelope
 from optrace.measure.events import Cut
-from optrace.measure.jobs import Jobs
+from optrace.measure.jobs import COMPLETION, Jobs
 from optrace.measure.periods import Periods
+from optrace.systems.contract import Unidentified
 from optrace.systems.identification import Conflict, Given, Identified
 from optrace.trace import Clock
 
@@ -29,6 +31,11 @@ class Staircase(NamedTuple):
 
     times: Ints
     n: Ints
+
+
+def weighed_answers(result: Analysis) -> dict[str, tuple[Finding, ...]]:
+    """The sentences of `answers`, each with its importance."""
+    return result._findings
 
 
 def clock_of(result: Analysis) -> Clock:
@@ -105,6 +112,15 @@ def window_cuts(result: Analysis) -> tuple[Cut, Cut]:
 def memory_budget(result: Analysis) -> float:
     """The bytes that --memory-limit leaves for jobs."""
     return result._memory_budget
+
+
+def may_be_one_server(result: Analysis) -> bool:
+    """Whether a log that is too short to show its system has a queue, and jobs leave it in turn."""
+    jobs, too_short = finished_jobs(result), identified(result).why_not is Unidentified.TOO_FEW_JOBS
+    if not (jobs and too_short and result.service) or result.servers.count:
+        return False
+    completions = jobs.arrays()[COMPLETION]
+    return result.quantities.N > 1 and is_sorted(completions)
 
 
 def count_conflict(result: Analysis) -> Conflict | None:

@@ -21,7 +21,8 @@ def plot(
         Option(
             "--kind",
             metavar="KIND",
-            help="queue, estimators, budget, distribution, rate, slices, groups, or an assumption: "
+            help="queue, estimators, budget, system, distribution, rate, slices, groups, or an "
+            "assumption: "
             "HQS, HA, HAS, HR, HAQ, LA, MLA.",
         ),
     ] = "queue",

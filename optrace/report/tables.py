@@ -1,16 +1,21 @@
 """The titles and rows of the tables that the terminal and the HTML page both show."""
 
 from optrace.analysis import views
+from optrace.analysis.findings.kinds import abbreviate
+from optrace.analysis.findings.traits import shift_time
 from optrace.analysis.result import Analysis
 from optrace.analysis.section import Section
+from optrace.analysis.slices import worst_first
 from optrace.analysis.subsections import load_on
 from optrace.wording import UNDEFINED, duration, number, percent, shortened
 
 _FIGURES = ["done", "mean n", "peak", "busy", "mean R", "p95"]
-SLICE_TITLES = ["from", *_FIGURES, ""]
-GROUP_TITLES = ["", *_FIGURES, "c", "formula"]
+SLICE_TITLES = ["from", *_FIGURES, "system"]
+GROUP_TITLES = ["", *_FIGURES, "formula", "system"]
+SHIFT_TITLES = ["from", "until", "servers"]
 STANDING_TITLES = ["formula", "slices", "1st", "2nd", "3rd", "mean rank", "mean error", "median"]
-GROUP_KEY = "R is the response time and c the number of servers; with c, busy is per server."
+GROUP_KEY = "n: jobs present. R: response time. busy: per server, if any. ?: a poor fit."
+SLICE_KEY = "n: jobs present. R: response time. *: the worst slice. ?: a poor fit."
 
 QUANTITIES = {
     "N": "largest number of jobs",
@@ -73,16 +78,35 @@ def _figures(section: Section) -> list[str]:
     ]
 
 
+def _system(section: Section) -> str:
+    system, count = section.system, section.servers.count
+    if system.kind is None:
+        return f"{count:,} server{'s' * (count > 1)}" if count else UNDEFINED
+    return abbreviate(system) + "?" * (not system.trusted)
+
+
 def slice_rows(result: Analysis, most: int) -> list[list[str]]:
-    """Every slice, or if there are more than `most`, the worst."""
-    slices, worst, clock = result.slices or (), result.worst_slices or [], views.clock_of(result)
-    every, rows = len(slices) <= most, []
-    for index in range(len(slices)) if every else worst:
-        since = clock.show_seconds(slices[index].window.since, slices[0].quantities.T, zone=False)
+    """The worst slices, in order of time."""
+    slices, clock = result.slices or (), views.clock_of(result)
+    worst, rows = worst_first(slices)[:most], []
+    for index in sorted(worst):
+        own = slices[index]
+        since = clock.show_seconds(own.window.since, slices[0].quantities.T, zone=False)
         if clock.dated and result.quantities.T <= 86_400:
             since = since.partition(" ")[2]
-        rows.append([since, *_figures(slices[index]), "worst" * (every and index == worst[0])])
+        rows.append([since + "*" * (index == worst[0]), *_figures(own), _system(own)])
     return rows
+
+
+def shift_rows(result: Analysis) -> list[list[str]]:
+    system, clock = result.system, views.clock_of(result)
+    return [
+        [
+            *(shift_time(shift, system, clock, end=end) for end in (False, True)),
+            f"{shift.servers:,}",
+        ]
+        for shift in system.schedule or ()
+    ]
 
 
 def standing_rows(result: Analysis) -> list[list[str]]:
@@ -100,6 +124,6 @@ def standing_rows(result: Analysis) -> list[list[str]]:
 
 def group_rows(result: Analysis, most: int, width: int) -> list[list[str]]:
     return [
-        [shortened(label, width), *_figures(g), number(g.servers.count), g.recommended or UNDEFINED]
+        [shortened(label, width), *_figures(g), g.recommended or UNDEFINED, _system(g)]
         for label, g in list((result.groups or {}).items())[:most]
     ]

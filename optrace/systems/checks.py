@@ -14,6 +14,7 @@ from optrace.systems.kinds import Pool, Priority
 
 _WORK_TOLERANCE = 0.10
 _RESPONSE_TOLERANCE = 0.10
+_WIDEST_SPREAD = math.log(3)  # replays that collapse now and then would cover anything
 _SIGMAS = 3.0
 _FEWEST_JOBS = 30
 _FIRST_REPLAYS, _MOST_REPLAYS = 3, 10
@@ -133,7 +134,7 @@ def check_replays(fit: Fit) -> ReplayCheck:
         within = (off <= np.maximum(_RESPONSE_TOLERANCE, _spread(logs))).all()
         if within or len(rows) == _MOST_REPLAYS:
             break
-    replayed = np.mean(rows, axis=0).tolist()
+    replayed = [*np.exp(logs.mean(axis=0)).tolist(), *np.mean(rows, axis=0)[2:].tolist()]
     check = ReplayCheck(
         passed=True,
         mean=float(observed[0]),
@@ -151,7 +152,7 @@ def check_replays(fit: Fit) -> ReplayCheck:
 def _spread(logs: Floats) -> Floats:
     """A few replays must come close, since their spread may be wide by chance."""
     sigmas = 4 if len(logs) == _MOST_REPLAYS else 1.5
-    spread: Floats = sigmas * logs.std(axis=0, ddof=1)
+    spread: Floats = np.minimum(sigmas * logs.std(axis=0, ddof=1), _WIDEST_SPREAD)
     return spread
 
 

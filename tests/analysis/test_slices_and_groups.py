@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -83,7 +84,9 @@ def test_many_small_groups_stay_readable(cli, write):
     path = write("start,end,user\n" + "".join(f"{i},{i + 2},u{i}\n" for i in range(2500)))
     report = cli("analyze", path, "--by", "user").stdout
     assert len(report.splitlines()) < 120
-    assert "2,476 more groups" in report
+    shown = len(re.findall(r"(?m)^  \S+ +1 +\S+ +1 ", report))
+    assert shown >= 3
+    assert f"{2500 - shown:,} more groups" in report
 
 
 @pytest.mark.parametrize(

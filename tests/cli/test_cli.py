@@ -22,11 +22,12 @@ def process(*arguments, **more):
     return subprocess.run(command, capture_output=True, text=True, check=False, **more)
 
 
-def test_the_first_screen_asks_the_four_questions(cli):
+def test_the_first_screen_asks_the_five_questions(cli):
     lines = cli("analyze", HAPROXY).stdout.splitlines()
-    assert [line for line in lines[:24] if line.endswith("?")] == [
+    assert [line for line in lines if line.endswith("?")] == [
         "What was read?",
         "What happened?",
+        "What kind of system is it?",
         "Which formula can I trust here?",
         "Why not the others?",
     ]

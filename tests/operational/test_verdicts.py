@@ -45,7 +45,7 @@ def test_paced_or_bursty_arrivals_violate_ha(gap_cv):
 @pytest.mark.parametrize("load", [0.4, 0.9])
 def test_the_cause_follows_the_departure_at_any_load(gap_cv, cause, load):
     findings = optrace.analyze(simulated(1, 50_000, load=load, gap_cv=gap_cv)).findings
-    assert any(s.startswith("HA ") and cause in s for s in findings)
+    assert any("(HA)" in s and cause in s for s in findings)
 
 
 def test_the_jackknife_equals_one_done_period_by_period():
@@ -94,5 +94,5 @@ def test_a_formula_that_is_close_by_luck_is_not_recommended():
 @pytest.mark.parametrize("name", ["haproxy-1-server-client", "nginx-1-server-client"])
 def test_a_healthy_queue_reads_as_one(name):
     text = " ".join(optrace.analyze(SAMPLES / f"{name}.csv.gz").findings)
-    assert "violated" not in text
+    assert "assume otherwise" not in text
     assert "None can be trusted" not in text

@@ -7,8 +7,10 @@ import pytest
 from support import SAMPLES, simulated
 
 import optrace
+from optrace.analysis import findings
 
 HOSTILE = "<script>alert(1)</script>$x^2$"
+FIVE = (findings.READ, findings.HAPPENED, findings.SYSTEM, findings.TRUST, findings.WHY_NOT)
 BROWSER = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
@@ -78,7 +80,15 @@ def test_in_a_browser(name, browser, write):
         assert page.locator("svg text", has_text="<b>&amp;").count() == 1
     if name == "one instant":
         assert page.locator("svg").count() == 0
-        assert "one instant" in page.locator(".missing").first.text_content()
+        assert "one instant" in page.locator("main").inner_text()
+    else:
+        assert page.locator("svg").count() > 1
+    assert "Nothing to draw" not in page.content()
+    assert page.locator(".panel h3").all_inner_texts() == [q for q in result.answers if q in FIVE]
+    if name == "four servers":
+        assert page.locator("svg text", has_text="fitted: pool of 4").is_visible()
+        assert "OP-PK" not in page.locator("main").inner_text()
+        assert page.locator("details .card").count() == 7
 
 
 TEXT_OUTSIDE_ITS_PLOT = """[...document.querySelectorAll("svg text")].filter(text => {

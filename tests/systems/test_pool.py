@@ -69,7 +69,7 @@ def test_unlimited_servers_have_no_count_and_no_contention(present, gap_cv, serv
     result = optrace.analyze(optrace.Trace(arrivals, arrivals + draw(rng, 30_000, 1, service_cv)))
     assert result.servers.count is None
     assert (result.contention.slows_down, result.contention.capacity) == (False, None)
-    assert "--servers" in " ".join(result.findings)
+    assert "does not show the system's limit" in " ".join(result.findings)
 
 
 @pytest.mark.parametrize("service_cv", [0, 1, 2])
@@ -84,13 +84,12 @@ def test_a_shared_processor_has_a_capacity(cores, service_cv):
     assert result.contention.capacity == approx(cores / 0.05, rel=0.1)
 
 
-def test_a_system_that_is_never_idle_says_so_once(cli, write):
+def test_a_system_that_is_never_idle_hears_of_no_single_server_formula(cli, write):
     rng = np.random.default_rng(4)
     arrivals = draw(rng, 5000, 0.02, 1).cumsum()
     rows = "".join(f"{a},{r}\n" for a, r in zip(arrivals, draw(rng, 5000, 1, 1), strict=True))
     report = " ".join(cli("analyze", write("arrival,response\n" + rows)).stdout.split())
-    assert report.count("never idle") == 1
-    assert "Completions against the number of jobs" in report
+    assert "did not hold each other up" in report
     assert "OP-PK" not in report
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from optrace.analysis.relevance import one_server
+from optrace.analysis.section import Section
 from optrace.operational.assumptions import Verdict
 
 
@@ -20,15 +22,24 @@ ASSUMES = {
     "MLA": "all arrivals are evenly paced",
 }
 
+# For a narrow column.
+IN_SHORT = {
+    "HQS": "service ignores the queue",
+    "HA": "arrivals ignore the queue",
+    "HAS": "arrivals ignore service time",
+    "HR": "arrivals fall evenly in a job",
+    "HAQ": "arrivals per job are steady",
+    "LA": "arrivals are paced when busy",
+    "MLA": "arrivals are always paced",
+}
+
 _UNPACED = _Departure("arrivals are not evenly paced, as is normal")
 
 # For each assumption, a positive departure and then a negative one.
 _DEPARTURES = {
     "HQS": (
         _Departure("service slows down when the queue is long", "contention or overload"),
-        _Departure(
-            "completions come faster when the queue is long", "several servers, or batching"
-        ),
+        _Departure("completions come faster when the queue is long", "several servers or batching"),
     ),
     "HA": (
         _Departure(
@@ -73,7 +84,13 @@ def symptom(name: str, found: Verdict) -> str:
 def meaning(name: str, found: Verdict) -> str:
     """What the departure from an assumption looks like, with its usual causes in brackets."""
     seen, causes = _departure(name, found)
-    return f"{seen} ({causes})" if causes else seen
+    return f"{seen} (often from {causes})" if causes else seen
+
+
+def on_violation(name: str, section: Section) -> str:
+    """What was seen, with its usual causes unless the system may not be the single server."""
+    found = section.assumptions[name]
+    return meaning(name, found) if name == "HA" or one_server(section) else symptom(name, found)
 
 
 def _departure(name: str, found: Verdict) -> _Departure:

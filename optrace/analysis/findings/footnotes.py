@@ -6,6 +6,11 @@ from optrace.analysis.section import Estimate, Section
 from optrace.operational.estimators import OPERATIONAL
 from optrace.wording import duration, listing, number, percent
 
+ONLY_FOR_ONE_SERVER = (
+    "They are about a single server that takes one job at a time. Any other system breaks most "
+    "of them without being at fault."
+)
+
 
 def on_scoring(section: Section, shown: dict[str, Estimate]) -> str:
     if section.aligned is None or OPERATIONAL.keys().isdisjoint(shown):
@@ -19,14 +24,20 @@ def on_scoring(section: Section, shown: dict[str, Estimate]) -> str:
     )
 
 
-def on_caveats(section: Section, shown: dict[str, Estimate]) -> Iterator[str]:
-    if section.obstacles.order_unknown:
-        return
+def on_caveats(section: Section) -> Iterator[str]:
     caveats: dict[str, list[str]] = {}
-    if OPERATIONAL.keys().isdisjoint(shown) and section.aligned:
-        yield "The single-server formulas are left out; --full shows them."
     for name, found in section.estimators.items():
-        if found.caveat and (name not in OPERATIONAL or not OPERATIONAL.keys().isdisjoint(shown)):
+        if found.caveat:
             caveats.setdefault(found.caveat, []).append(name)
     for caveat, names in caveats.items():
-        yield f"Not ranked, as {caveat}: {listing(names)}."
+        yield f"Not ranked ({caveat}): {listing(names)}."
+
+
+def on_premises(section: Section) -> Iterator[str]:
+    unmet = [name for name, found in section.estimators.items() if found.unmet_premise]
+    if unmet:
+        known = section.system.kind or section.servers.count
+        why = (
+            "Made for another kind of system" if known else "Made for a system that this may not be"
+        )
+        yield f"{why}: {listing(unmet)}."

@@ -2,95 +2,119 @@
 
 from collections.abc import Iterator
 
-from optrace.analysis.findings.reasons import word_reason
+from optrace.analysis.findings import Finding, Importance
+from optrace.analysis.findings.assumptions import ASSUMES
 from optrace.analysis.queue import Queue
 from optrace.analysis.recommend import RECOMMEND_WITHIN
 from optrace.analysis.relevance import (
-    estimates_worth_showing,
+    estimates_that_apply,
     never_idle,
-    several_servers,
+    one_server,
+    verdicts_matter,
     violated_in,
 )
 from optrace.analysis.section import Estimate, Section
 from optrace.measure.stretch import MIN_PERIODS
-from optrace.operational.estimators import ESTIMATORS, OPERATIONAL, WAITING
+from optrace.operational.estimators import ESTIMATORS, OPERATIONAL
 from optrace.wording import listing, number, percent
 
 
-def which_formula(section: Section, queue: Queue, safest: str | None) -> Iterator[str]:
-    ranked = [name for name, found in estimates_worth_showing(section).items() if found.rank]
-    best = next((name for name in ranked if not several_servers(section) or name in WAITING), None)
+def which_formula(section: Section, queue: Queue, safest: str | None) -> Iterator[Finding]:
+    ranked = [name for name, found in estimates_that_apply(section).items() if found.rank]
+    if section.recommended:
+        yield from _recommendation(section, section.recommended, ranked, queue.tolerance)
+    else:
+        yield Finding(Importance.ANSWER, _why_none(section, queue, ranked, safest))
+    if (
+        section.aligned
+        and section.aligned.coverage < 0.9
+        and not OPERATIONAL.keys().isdisjoint(ranked)
+    ):
+        yield Finding(
+            Importance.WARNING,
+            f"The single-server formulas were scored on {percent(section.aligned.coverage)} of the "
+            "window: its longest stretch that ends with as many jobs as it began with.",
+        )
+
+
+def _why_none(section: Section, queue: Queue, ranked: list[str], safest: str | None) -> str:
+    system = section.system
     if section.overloaded:
-        yield "None. They all describe a queue in balance, and this one never was."
-    elif section.aligned is None:
-        yield (
-            "The operational formulas need a stretch that ends with as many jobs as it began with, "
+        return "None. They all describe a queue in balance, and this one never was."
+    if safest:
+        found = section.estimators[safest]
+        return f"{safest} is the safest. It {_comparison(found)}. Take it as a rough guide."
+    if section.aligned is None and not ranked:
+        return (
+            "None. Scoring one takes a stretch that ends with as many jobs as it began with, "
             f"and there is none: {section.unavailable['aligned']}. Try a longer window."
         )
-    elif queue.order_unknown:
-        yield (
-            f"This log cannot say: {word_reason(section.obstacles.service)}, on which every test "
-            "and budget depends. "
-            "The estimates below are rough. Finer stamps would give the full answer."
-        )
-    elif best is None and several_servers(section):
-        reasons = (found.caveat for name, found in section.estimators.items() if name in WAITING)
-        reason = next(filter(None, reasons), "they need each job's own service time")
-        yield f"None. Those for {section.servers.count} servers do not apply: {reason}."
-    elif never_idle(section) and not section.recommended and not several_servers(section):
-        yield (
-            "No single-server formula applies. The system was practically never idle, and they all "
+    if queue.system.conflict:
+        return "None, while the log speaks against what you gave. Try it without that flag."
+    if system.kind and not system.trusted and not one_server(section):
+        return "None, since no kind of system fits. Go by the measured figures above."
+    if ranked:
+        return _none_close(section, ranked[0])
+    if one_server(section) and never_idle(section):
+        return (
+            "None. The server was practically never idle, and the formulas for one server all "
             "work from the share of time that it is."
-            f"{'' if section.servers.count else ' With --servers, those for several are scored.'}"
         )
-    elif best is None:
-        nobody = section.aligned.quantities.nC_mean == 0
-        yield f"None can be scored here{': no job ever waited' if nobody else ''}."
-    if section.recommended:
-        yield from _recommendation(section, queue.tolerance)
-    elif best and not section.overloaded and (several_servers(section) or not never_idle(section)):
-        yield _none_trusted(section, best, safest)
-    if section.aligned and section.aligned.coverage < 0.9 and best in OPERATIONAL:
-        yield (
-            f"The operational formulas were scored on {percent(section.aligned.coverage)} of the "
-            "window: its longest stretch that ends with as many jobs as it began with."
-        )
+    if section.aligned and section.aligned.quantities.nC_mean == 0:
+        return "None is needed: no job ever met another."
+    caveats = (e.caveat for e in section.estimators.values() if e.unmet_premise is None)
+    if caveat := next(filter(None, caveats), None):
+        return f"None. Those that are made for this system fail here: {caveat}."
+    if system.kind:
+        return "None is made for this system. Go by the measured figures above."
+    return "None, while the kind of system is unknown. Go by the measured figures above."
 
 
 def _comparison(found: Estimate) -> str:
-    what = "jobs" if found.target == "n_mean" else "jobs left behind by each completion,"
+    what = "in the system" if found.target == "n_mean" else "left behind by each completion"
+    error = found.relative_error or 0
     return (
-        f"gives {number(found.estimate)} {what} where {number(found.observed)} were observed "
-        f"({percent(found.relative_error, signed=True)})"
+        f"gives {number(found.estimate)} jobs {what}, against {number(found.observed)} observed"
+        + f" ({percent(error, signed=True)})" * (abs(error) < 1)
     )
 
 
-def _recommendation(section: Section, tolerance: float) -> Iterator[str]:
-    name = section.recommended or ""
-    found, violated = section.estimators[name], violated_in(section)
+def _none_close(section: Section, best: str) -> str:
+    found = section.estimators[best]
+    against = [name for name in found.needs if name in violated_in(section)]
+    luck = ""
+    if against and abs(found.relative_error or 0) <= RECOMMEND_WITHIN:
+        luck = f", but by luck: it wrongly assumes that {ASSUMES[against[0]]} ({against[0]})"
+    return (
+        f"None can be trusted; go by the measured figures above. The closest, {best}, "
+        f"{_comparison(found)}{luck}."
+    )
+
+
+def _recommendation(
+    section: Section, name: str, ranked: list[str], tolerance: float
+) -> Iterator[Finding]:
+    estimates, violated = section.estimators, violated_in(section)
+    found = estimates[name]
+    exact = {need for need, verdict in section.assumptions.items() if verdict.exact}
+    luck = " With so few jobs, that may be luck." * (section.quantities.C < MIN_PERIODS)
+    if found.needs and exact.issuperset(found.needs) and not section.system.kind:
+        luck = " Its assumptions hold exactly in this log, but may not at another load."
+    text = f"{name}, {ESTIMATORS[name].about}. It {_comparison(found)}.{luck}"
+    yield Finding(Importance.ANSWER, text)
     close = [
         other
-        for other, estimate in section.estimators.items()
-        if estimate.rank and abs(estimate.relative_error or 0) <= RECOMMEND_WITHIN and other != name
+        for other in ranked
+        if other != name and abs(estimates[other].relative_error or 0) <= RECOMMEND_WITHIN
     ]
-    if several_servers(section):
-        close = [other for other in close if other not in OPERATIONAL]
-    sound = [other for other in close if violated.isdisjoint(section.estimators[other].needs)]
-    runner_up = f" Next best: {listing(sound[:3])}." if sound else ""
-    untested = section.quantities.C < MIN_PERIODS and not all(
-        need in section.assumptions and section.assumptions[need].exact for need in found.needs
-    )
-    luck = " With so few jobs, that may be luck." if untested else ""
-    yield f"{name}, {ESTIMATORS[name].about}. It {_comparison(found)}.{luck}{runner_up}"
-    lucky = [other for other in close if (section.estimators[other].rank or 0) < (found.rank or 0)]
-    if lucky:
-        yield f"{listing(lucky, most=3)} came closer, but on assumptions that fail their test."
-    for shown in (name,) if several_servers(section) else (name, "OP-PK"):
-        if shown in section.estimators and (
-            budget := _budget(shown, section.estimators[shown], tolerance)
-        ):
-            yield budget
-            break
+    if sound := [other for other in close if violated.isdisjoint(estimates[other].needs)]:
+        yield Finding(Importance.DETAIL, f"Next best: {listing(sound[:3])}.")
+    if lucky := [other for other in close if (estimates[other].rank or 0) < (found.rank or 0)]:
+        text = f"{listing(lucky, most=3)} came closer, but on assumptions that fail their test."
+        yield Finding(Importance.DETAIL, text)
+    budgets = (_budget(shown, estimates[shown], tolerance) for shown in (name, "OP-PK"))
+    if verdicts_matter(section) and (budget := next(filter(None, budgets), None)):
+        yield Finding(Importance.FULL, budget)
 
 
 def _budget(name: str, found: Estimate, tolerance: float) -> str | None:
@@ -106,17 +130,4 @@ def _budget(name: str, found: Estimate, tolerance: float) -> str | None:
     return (
         f"The error of {name} ({percent(error, signed=True)}) is exactly {parts}."
         f"{' These partly cancel, so the total understates them.' if cancel else ''}"
-    )
-
-
-def _none_trusted(section: Section, best: str, safest: str | None) -> str:
-    if safest:
-        found = section.estimators[safest]
-        return f"{safest} is the safest. It {_comparison(found)}. Take it as a rough guide."
-    found = section.estimators[best]
-    against = sorted(violated_in(section) & set(found.needs))
-    luck = against and abs(found.relative_error or 0) <= RECOMMEND_WITHIN
-    return (
-        f"None can be trusted; use the observed figures. The closest, {best}, {_comparison(found)}"
-        f"{f', but by luck: it rests on {listing(against)}' if luck else ''}."
     )

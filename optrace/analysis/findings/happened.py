@@ -1,106 +1,71 @@
-"""What happened: the queue, the load, the response times and the servers."""
+"""What happened: the queue, the load and the response times."""
 
 from collections.abc import Iterator
 
-from optrace.analysis.contention import Contention
-from optrace.analysis.findings.reasons import word_conflict
+from optrace.analysis.findings import Finding, Importance
 from optrace.analysis.queue import Queue
 from optrace.analysis.section import Section
 from optrace.analysis.shifts import LoadShift, Shifting
-from optrace.systems.identification import Method
 from optrace.trace import Clock
 from optrace.units import SECOND
 from optrace.wording import count, duration, number, percent, rate
 
-_METHODS = {
-    Method.GIVEN: "as given",
-    Method.STARTS: "by the number in service while jobs waited",
-    Method.OVERTAKING: "inferred from who overtakes whom",
-    Method.SIMULATION: "inferred by simulating it",
-}
-_WORTH_ASKING_FROM_JOBS = 100
 
-
-def what_happened(section: Section, queue: Queue) -> Iterator[str]:
+def what_happened(section: Section, queue: Queue) -> Iterator[Finding]:
     q, window = section.quantities, section.window
     if not q.T:
-        yield (
+        yield Finding(
+            Importance.ANSWER,
             f"All {count(q.A + q.C, 'event')} fall on one instant, so there is no mean or rate. "
-            "Check that the times are written finely enough."
+            "Check that the times are written finely enough.",
         )
         return
-    about = "about " if queue.order_unknown else ""
-    yield (
-        f"On average {number(q.n_mean)} {'job was' if q.n_mean == 1 else 'jobs were'} in the "
-        f"system, waiting or in service (peak: {about}{q.N:,}). "
-        f"It was busy {about}{percent(q.U)} of the time and completed "
-        f"{rate(q.X) if q.C else 'no job'}."
-    )
-    if response := section.response:
-        yield (
-            f"A job took {duration(response.mean)} on average (median {duration(response.p50)}, "
-            f"p95 {duration(response.p95)}, p99 {duration(response.p99)})."
-        )
-    elif q.C:
-        yield (
-            f"By Little's law a job took {duration(q.R)} on average. There are no percentiles: "
-            f"{section.unavailable['response']}."
-        )
-    yield from _servers(section, queue)
+    yield Finding(Importance.ANSWER, _crowd_and_throughput(section, queue))
+    yield from (Finding(Importance.ANSWER, text) for text in _response(section))
     if section.overloaded:
-        yield (
+        yield Finding(
+            Importance.WARNING,
             "The system was overloaded: the backlog grew for as long as jobs arrived. The averages "
-            "depend on where the log ends, and describe no steady state."
+            "depend on where the log ends, and describe no steady state.",
         )
     elif abs(window.n_end - window.n_start) > max(0.05 * q.A, 10):
-        yield (
+        yield Finding(
+            Importance.WARNING,
             f"The window opens with {count(window.n_start, 'job')} in the system and closes with "
-            f"{window.n_end:,}, so its averages describe no steady state."
+            f"{window.n_end:,}, so its averages describe no steady state.",
         )
 
 
-def _servers(section: Section, queue: Queue) -> Iterator[str]:
-    servers, split = section.servers, ""
-    if servers.service_mean is not None:
-        split = (
-            f" On average a job waited {duration(servers.wait_mean)} and was served in "
-            f"{duration(servers.service_mean)}."
-        )
-    if servers.count and servers.method:
-        each = (
-            f", each busy {percent(servers.utilization)} of the time" if servers.count > 1 else ""
-        )
-        yield f"It has {count(servers.count, 'server')} ({_METHODS[servers.method]}){each}.{split}"
-        if queue.count_conflict:
-            yield f"That number is in doubt: {word_conflict(queue.count_conflict)}."
-    elif section.quantities.C >= _WORTH_ASKING_FROM_JOBS or split:
+def _crowd_and_throughput(section: Section, queue: Queue) -> str:
+    q, system = section.quantities, section.system
+    about = "about " if queue.order_unknown else ""
+    throughput = f"It completed {rate(q.X) if q.C else 'no job'}"
+    if system.abandoned or system.refused:
+        throughput = f"Jobs left at {rate(q.X)}, served or not"
+    elif q.U is not None and not (system.trusted and section.servers.utilization):
+        empty = f"empty {about}{percent(1 - q.U)} of the time" if q.U < 1 else "never empty"
+        throughput += f" and was {empty}"
+    return (
+        f"On average {number(q.n_mean)} {'job was' if q.n_mean == 1 else 'jobs were'} in the "
+        f"system, waiting or in service (peak: {about}{q.N:,}). {throughput}."
+    )
+
+
+def _response(section: Section) -> Iterator[str]:
+    if response := section.response:
         yield (
-            f"The number of servers is unknown: {section.unavailable['servers']}. "
-            f"If you know it, add --servers.{split}"
+            f"A job took {duration(response.mean)} on average. Half took up to "
+            f"{duration(response.p50)}, 95% up to {duration(response.p95)} and 99% up to "
+            f"{duration(response.p99)}."
         )
-
-
-def on_contention(found: Contention | None, section: Section) -> Iterator[str]:
-    if found is None or section.servers.count or section.quantities.N < 3:
-        return
-    if found.slows_down is None:
-        yield "The number of jobs varied too little to show whether they slow each other down."
-    elif not found.slows_down:
+    elif section.quantities.C:
         yield (
-            "There is no contention: jobs do not slow each other down at this load, so the log "
-            "does not show the system's limit."
+            f"By Little's law a job took {duration(section.quantities.R)} on average. There are "
+            f"no percentiles: {section.unavailable['response']}."
         )
-    elif found.capacity and section.quantities.X:
-        yield (
-            f"Jobs slow each other down: from {count(found.knee or 0, 'job')} up, completions "
-            f"level off at a capacity of about {rate(found.capacity)}. The load was "
-            f"{percent(min(section.quantities.X / found.capacity, 1))} of that."
-        )
-    else:
-        yield "Jobs slow each other down, but completions had not yet levelled off at a capacity."
 
 
-def on_shift(shift: LoadShift | None, clock: Clock) -> Iterator[str]:
+def on_shift(shift: LoadShift | None, clock: Clock) -> Iterator[Finding]:
     if shift is None:
         return
     when = clock.show(round(shift.highest_since * SECOND), digits=0 if clock.dated else 3)
@@ -110,7 +75,8 @@ def on_shift(shift: LoadShift | None, clock: Clock) -> Iterator[str]:
         else f"the mean queue was mostly near {number(shift.typical)} but reached "
         f"{number(shift.highest)}"
     )
-    yield (
-        f"The load shifts, so one figure for the whole window misleads: {what} (from {when}). "
-        f"Add --every {shift.every} to see it slice by slice."
+    yield Finding(
+        Importance.WARNING,
+        f"The load shifts, so one figure for the whole window misleads: {what} (at {when}). "
+        f"Add --every {shift.every} to see it slice by slice.",
     )

@@ -1,9 +1,12 @@
 """What the filters, slices and groups show, and how much room the queue needs."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
-from optrace.analysis.relevance import never_idle, several_servers
+from optrace.analysis.findings import Finding, Importance
+from optrace.analysis.findings.kinds import abbreviate
+from optrace.analysis.relevance import estimates_that_apply, tails_apply
 from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
 from optrace.analysis.slices import Standing, worst_first
@@ -31,68 +34,90 @@ def on_filters(read: Input, options: Options) -> Iterator[str]:
 
 def on_slices(
     whole: Section, slices: tuple[Section, ...], standings: dict[str, Standing], clock: Clock
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     if not whole.quantities.T:
         return
     worst = slices[worst_first(slices)[0]]
     since = clock.show_seconds(worst.window.since, slices[0].quantities.T)
     p95 = f", and a p95 of {duration(worst.response.p95)}" if worst.response else ""
-    yield (
+    yield Finding(
+        Importance.ANSWER,
         f"Of {count(len(slices), 'slice')}, the worst is the {duration(worst.quantities.T)} from "
         f"{since}: {number(worst.quantities.n_mean)} jobs on average, against "
-        f"{number(whole.quantities.n_mean)} overall{p95}."
+        f"{number(whole.quantities.n_mean)} overall{p95}.",
     )
-    steady = [name for name, standing in standings.items() if 2 * standing.slices >= len(slices)]
+    yield from _on_their_systems(slices, "slice")
+    applying = estimates_that_apply(whole) if whole.recommended else {}
+    steady = [n for n, its in standings.items() if n in applying and 2 * its.slices >= len(slices)]
     if steady:
         best = standings[steady[0]]
-        yield (
+        yield Finding(
+            Importance.DETAIL,
             f"Slice by slice {steady[0]} ranks best, with a median error of "
-            f"{percent(best.median_error)}; it came first in {best.rank_counts[0]:,}."
+            f"{percent(best.median_error)}; it came first in {best.rank_counts[0]:,}.",
         )
     yield from _on_short_sections(slices, "slices")
 
 
-def on_groups(groups: dict[str, Section], label: str) -> Iterator[str]:
+def on_groups(groups: dict[str, Section], label: str) -> Iterator[Finding]:
     name, first = next(iter(groups.items()))
     if not first.quantities.T:
         return
     servers = first.servers.count or 1
     busy = f"its {servers} servers were each busy" if servers > 1 else "it was busy"
-    yield (
+    if first.system.kind and not first.system.trusted and first.servers.utilization:
+        busy = f"by a poor fit, {busy}"
+    yield Finding(
+        Importance.ANSWER,
         f"Of {count(len(groups), 'value')} of {quoted(label)}, {quoted(name)} is the most loaded: "
         f"{busy} {percent(load_on(first))} of the time, with {number(first.quantities.n_mean)} "
-        "jobs present on average."
+        "jobs present on average.",
     )
     if _OWN_QUEUE.search(label):
-        yield "Each is taken as a queue of its own, which is right unless they share their servers."
+        text = "Each is taken as a queue of its own, which is right unless they share servers."
+        yield Finding(Importance.MAIN, text)
     else:
-        yield (
+        yield Finding(
+            Importance.WARNING,
             "Each is taken as a queue of its own. If they are kinds of job in one shared queue, "
-            "n(t) then counts only one kind: its mean and the response times are right, but the "
-            "busy share and the formulas describe no real server."
+            "their numbers and times are right, but their busy shares, systems and formulas "
+            "describe no real server.",
         )
+    yield from _on_their_systems(tuple(groups.values()), "group")
     yield from _on_short_sections(tuple(groups.values()), "groups")
 
 
-def _on_short_sections(sections: tuple[Section, ...], noun: str) -> Iterator[str]:
+def _on_their_systems(sections: tuple[Section, ...], noun: str) -> Iterator[Finding]:
+    systems = [section.system for section in sections if section.system.kind]
+    if not systems:
+        return
+    tally = Counter(abbreviate(system) for system in systems if system.trusted).most_common()
+    facts = [f"{name} ({count(times, noun)})" for name, times in tally]
+    if untrusted := sum(not system.trusted for system in systems):
+        facts.append(f"no kind that fits ({count(untrusted, noun)})")
+    yield Finding(Importance.DETAIL, f"Their own systems: {listing(facts, most=4)}.")
+
+
+def _on_short_sections(sections: tuple[Section, ...], noun: str) -> Iterator[Finding]:
     small = sum(section.quantities.C < MIN_PERIODS for section in sections)
     if len(sections) > MANY_SECTIONS and small:
-        yield (
+        yield Finding(
+            Importance.DETAIL,
             f"With so many {noun}, the {small:,} that have under {MIN_PERIODS} completions get "
-            "the observed figures only."
+            "the observed figures only.",
         )
 
 
 def on_room(room: Room | None, section: Section) -> Iterator[str]:
-    if room is None or section.quantities.N < 2 or section.overloaded:
+    if room is None or not room.observed or section.quantities.N < 2 or section.overloaded:
         return
+    rare = room.observed == section.quantities.N and room.overflow * section.quantities.C < 10
     predicted = ""
-    if room.myers_vernon is not None and not (several_servers(section) or never_idle(section)):
+    if room.myers_vernon is not None and tails_apply(section) and not rare:
         predicted = (
             f" For one server with random arrivals, Myers and Vernon's formula predicts "
             f"{room.myers_vernon:,} and the geometric one {room.geometric:,}."
         )
-    rare = room.observed == section.quantities.N and room.overflow * section.quantities.C < 10
     caution = ", though the log is too short to show so rare an event" if rare else ""
     yield (
         f"Room for {count(room.observed, 'job')} would have overflowed less than "

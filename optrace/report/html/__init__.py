@@ -23,11 +23,10 @@ _LONGEST_TEXT = 3000
 
 @dataclass(frozen=True)
 class _Plot:
-    """SVG for narrow screens and perhaps for wide ones; or the reason why there is none."""
+    """SVG for narrow screens, and perhaps for wide ones."""
 
-    narrow: str = ""
+    narrow: str
     wide: str = ""
-    missing: str = ""
 
 
 @public
@@ -43,11 +42,11 @@ def to_html(result: Analysis, command: str | None = None) -> str:
     """
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    def plot(kind: str, *, wide: bool = False) -> _Plot:
+    def plot(kind: str, *, wide: bool = False) -> _Plot | None:
         try:
             draw = drawing_of(result, kind)
-        except InputError as fault:
-            return _Plot(missing=str(fault))
+        except InputError:
+            return None
         widths = (NARROW, WIDE) if wide else (NARROW,)
         return _Plot(
             *(inline_svg(draw, (w, height_of(result, kind)), f"{kind}{w}") for w in widths)
@@ -78,7 +77,6 @@ def to_html(result: Analysis, command: str | None = None) -> str:
         assumptions=assumptions,
         word_reason=word_reason,
         tables=tables,
-        budgeted=relevance.estimators_with_budgets(result),
         ASSUMPTIONS=ASSUMPTIONS,
         ESTIMATORS=ESTIMATORS,
         states=result.states.slice(0, _MOST_ROWS).to_pylist(),

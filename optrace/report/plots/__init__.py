@@ -8,7 +8,7 @@ from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.options import public
-from optrace.report.plots import assumptions, formulas, population, timeline
+from optrace.report.plots import assumptions, formulas, population, system, timeline
 from optrace.wording import listing, quoted
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ KINDS: dict[str, Callable[[Analysis], Drawing]] = {
     "queue": timeline.queue,
     "estimators": formulas.estimators,
     "budget": formulas.budget,
+    "system": system.evidence,
     **{name: partial(assumptions.diagnostic, name) for name in ASSUMPTIONS},
     "distribution": population.distribution,
     "rate": population.completion_rate,
@@ -54,7 +55,8 @@ def plot(
     result : Analysis
         What `analyze` returned.
     kind : str
-        queue, estimators, budget, distribution, rate, slices, groups, or an assumption's name.
+        queue, estimators, budget, system, distribution, rate, slices, groups, or the name of an
+        assumption.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     estimator : str, optional

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from optrace.analysis.findings.reasons import word_reason
-from optrace.analysis.relevance import estimates_worth_showing, estimators_with_budgets
+from optrace.analysis.relevance import estimates_in, estimates_that_apply, estimators_with_budgets
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.report.plots.style import (
@@ -31,7 +31,7 @@ _CUT_OFF = 3  # times the observed value
 
 
 def estimators(result: Analysis) -> Callable[["Axes"], None]:
-    shown = estimates_worth_showing(result)
+    shown = estimates_that_apply(result) or estimates_in(result)
     shown = {name: e for name, e in shown.items() if (e.estimate or 0) > 0 and e.observed}
     if not shown:
         raise nothing_to_draw(

@@ -5,6 +5,7 @@ import re
 import warnings
 from typing import IO, Any
 
+from optrace.analysis.relevance import estimates_that_apply
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.report.plots import Drawing
@@ -31,7 +32,9 @@ def image_format(path: str) -> str:
 def height_of(result: Analysis, kind: str) -> float:
     if kind == "groups":
         return 1.1 + 0.24 * min(len(result.groups or ()), MOST_GROUPS)
-    return {"estimators": 4.1, "budget": 4.1, "queue": 3.9}.get(kind, 3.4)
+    if kind == "estimators":
+        return min(1.7 + 0.25 * len(estimates_that_apply(result) or result.estimators), 4.1)
+    return {"budget": 4.1, "queue": 3.9}.get(kind, 3.4)
 
 
 def save(draw: Drawing, file: IO[Any], ending: str, size: tuple[float, float], **rc: Any) -> None:

@@ -7,10 +7,11 @@ import pyarrow as pa
 from optrace.analysis.result import Analysis
 from optrace.report.tables import QUANTITIES, SERVICE, show_quantity
 from optrace.report.terminal.page import Page
-from optrace.wording import UNDEFINED, count, number
+from optrace.wording import UNDEFINED, count, number, percent
 
 _MOST_STATES = 500
 _MOST_ROWS = 30
+_BAR = 24
 
 _ROW_TABLES = {
     "periods": "Service periods: length s, arrivals a and b, jobs q at the start and n after",
@@ -47,6 +48,25 @@ def full_tables(result: Analysis, page: Page) -> None:
             name,
             _MOST_ROWS,
         )
+
+
+def completion_rates(result: Analysis, page: Page) -> None:
+    if result.contention is None or len(result.contention.bands) < 2:
+        return
+    bands = result.contention.bands
+    fastest = max(band.rate for band in bands)
+    page.heading("Completions against the number of jobs present")
+    rows = (
+        [
+            f"{band.n_from:,}" + (f" to {band.n_to:,}" if band.n_to > band.n_from else ""),
+            percent(band.share),
+            number(band.rate),
+            number(band.rate_per_job),
+            "#" * round(_BAR * band.rate / fastest),
+        ]
+        for band in bands
+    )
+    page.table(["jobs", "of the time", "per second", "per job", ""], rows, ">>>><")
 
 
 def _p_value(value: float | None) -> str:

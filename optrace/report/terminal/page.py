@@ -1,5 +1,6 @@
 """Headings, sentences and tables on a terminal. All text is shown as text, never as markup."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import IO
@@ -15,14 +16,22 @@ _GAP = 2
 class Page:
     """Collects lines for the width of the terminal, until `show` prints them."""
 
-    def __init__(self, file: IO[str] | None = None) -> None:
+    def __init__(self, file: IO[str] | None = None, width: int | None = None) -> None:
         # Imported late, so that --json does not wait for rich.
         from rich.console import Console
         from rich.text import Text
 
         self._console = Console(file=file, highlight=False, markup=False, emoji=False)
-        self.width = max(min(self._console.width, _WIDEST), 40)
+        self.width = width or max(min(self._console.width, _WIDEST), 40)
         self._text = Text()
+
+    @property
+    def height(self) -> int:
+        """The rows that it fills, where the terminal folds a line that is too long."""
+        from rich.cells import cell_len
+
+        lines = self._text.plain.splitlines()
+        return sum(max(math.ceil(cell_len(line) / self.width), 1) for line in lines)
 
     def line(self, text: str = "", style: str = "") -> None:
         self._text.append(printable(text), style)

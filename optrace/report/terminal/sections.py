@@ -1,42 +1,35 @@
 """The tables of slices and of groups."""
 
 from optrace.analysis.result import Analysis
-from optrace.report.tables import (
-    GROUP_KEY,
-    GROUP_TITLES,
-    SLICE_TITLES,
-    STANDING_TITLES,
-    group_rows,
-    slice_rows,
-    standing_rows,
-)
+from optrace.report import tables
 from optrace.report.terminal.page import Page
 from optrace.wording import count
 
-_MOST_ROWS, _MOST_ROWS_IN_FULL = 24, 1000
-_LABEL_WIDTH = 18
+_LONGEST_LABEL, _SHORTEST_LABEL = 24, 10
 
 
-def slice_tables(result: Analysis, page: Page, *, full: bool) -> None:
-    if not result.slices:
-        return
-    rows = slice_rows(result, _MOST_ROWS_IN_FULL if full else _MOST_ROWS)
-    every = len(rows) == len(result.slices)
-    page.heading("Every slice" if every else f"The {len(rows)} worst slices")
-    page.table(SLICE_TITLES, rows, ">" * 7 + "<")
-    if not every:
-        page.sentence("For all of them: optrace export LOG --every ... --table slices", "dim")
+def slice_table(result: Analysis, page: Page, most: int) -> None:
+    rows = tables.slice_rows(result, most)
+    page.table(tables.SLICE_TITLES, rows, "<" + ">" * 7)
+    page.sentence(tables.SLICE_KEY, "dim")
+    if len(rows) < len(result.slices or ()):
+        text = f"The {len(rows):,} worst. For all: optrace export LOG --every ... --table slices"
+        page.sentence(text, "dim")
+
+
+def leaderboard_table(result: Analysis, page: Page) -> None:
     if result.leaderboard:
         page.heading("The formulas over all slices: their places, and their errors")
-        page.table(STANDING_TITLES, standing_rows(result), "<" + ">" * 7)
+        page.table(tables.STANDING_TITLES, tables.standing_rows(result), "<" + ">" * 7)
 
 
-def group_table(result: Analysis, page: Page, *, full: bool) -> None:
-    if not result.groups:
-        return
-    rows = group_rows(result, _MOST_ROWS_IN_FULL if full else _MOST_ROWS, _LABEL_WIDTH)
-    page.table(GROUP_TITLES, rows, "<" + ">" * 8)
-    page.sentence(GROUP_KEY, "dim")
-    if len(result.groups) > len(rows):
-        rest = count(len(result.groups) - len(rows), "more group")
+def group_table(result: Analysis, page: Page, most: int) -> None:
+    """The labels get the width that the figures leave."""
+    columns = list(zip(tables.GROUP_TITLES, *tables.group_rows(result, most, 4), strict=True))
+    left = page.width - 2 - sum(1 + max(map(len, column)) for column in columns[1:])
+    rows = tables.group_rows(result, most, min(max(left, _SHORTEST_LABEL), _LONGEST_LABEL))
+    page.table(tables.GROUP_TITLES, rows, "<" + ">" * 8)
+    page.sentence(tables.GROUP_KEY, "dim")
+    if len(rows) < len(result.groups or ()):
+        rest = count(len(result.groups or ()) - len(rows), "more group")
         page.sentence(f"{rest}: optrace export LOG --by ... --table groups", "dim")
