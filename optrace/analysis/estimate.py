@@ -58,6 +58,9 @@ def estimate(queue: Queue, observation: Observation, system: Identification) -> 
         }
         found = replace(found, verdicts=verdicts)
     fit = queue.system.fit if queue.system.kind else None
+    if fit and fit.kind.servers != 1 and _rounding_explains_ha(found, observation, fit.sample.tick):
+        undecided = replace(found.verdicts["HA"], verdict=Status.UNDECIDED)
+        found = replace(found, verdicts=found.verdicts | {"HA": undecided})
     figures = figures_of(fit, queue.events, observation) if fit else None
     shape, scores = _shape(queue, system, figures), found.scores
     if figures or not queue.order_unknown:
@@ -69,6 +72,14 @@ def estimate(queue: Queue, observation: Observation, system: Identification) -> 
             if not entry.premises.first_unmet(shape)
         }
     return Estimation(found.service, found.verdicts, scores, shape)
+
+
+def _rounding_explains_ha(found: Estimation, observation: Observation, tick: float) -> bool:
+    """Ties within a tick shift the n that arrivals find by λ·tick/2, which a long log detects."""
+    ha, q = found.verdicts.get("HA"), observation.quantities
+    if not (ha and ha.violated and ha.signed_departure and q.nC_mean and q.Y0):
+        return False
+    return abs(ha.signed_departure) * q.nC_mean < q.Y0 * tick
 
 
 def _operational(stretch: Stretch, tolerance: float) -> Estimation:

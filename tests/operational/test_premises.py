@@ -81,3 +81,9 @@ def test_an_untrusted_system_gets_no_recommendation():
     result = optrace.analyze(plain_systems.unlisted("batch", 4, 0.7, 1, jobs=5000))
     assert (result.system.trusted, result.recommended) == (False, None)
     assert any(found.rank and not found.unmet_premise for found in result.estimators.values())
+
+
+def test_millisecond_ties_do_not_pass_for_arrivals_that_are_not_random():
+    result = analyzed(Truth("shared", 4, work=0.01, load=0.5), 10_000)
+    assert result.assumptions["HA"].significant
+    assert result.recommended == "PS"
