@@ -84,6 +84,8 @@ class Options:
     tz: str | None = _option("Time", "ZONE", "The zone of local times, such as Europe/Berlin.")
     day_first: bool = _switch("Time", "03/04/2026 is 3 April.")
     month_first: bool = _switch("Time", "03/04/2026 is March 4.")
+    year_first: bool = _switch("Time", "26/03/04 is 4 March 2026.")
+    clock: bool = _switch("Time", "Numbers such as 930 or 9.30 are times of day.")
     decimal: str | None = _option(
         "Time",
         "MARK",
@@ -172,8 +174,9 @@ class Options:
         for name in ("time_unit", "duration_unit"):
             if getattr(self, name) is not None:
                 self.__dict__[name] = unit_named(str(getattr(self, name)), flag(name))
-        if self.day_first and self.month_first:
-            raise OptionError("--day-first and --month-first contradict each other. Give one.")
+        orders = [flag(n) for n in ("day_first", "month_first", "year_first") if getattr(self, n)]
+        if len(orders) > 1:
+            raise OptionError(f"{listing(orders)} contradict each other. Give one.")
         if self.initial is not None:
             self.__dict__["initial"] = require_whole(self.initial, "--initial", 0, 10_000_000)
         if self.servers is not None:
@@ -215,6 +218,8 @@ class ReadingOptions(TypedDict, total=False):
     tz: str | None
     day_first: bool
     month_first: bool
+    year_first: bool
+    clock: bool
     decimal: str | None
     no_dither: bool
     initial: int | None

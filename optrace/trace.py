@@ -57,6 +57,8 @@ class SkipCause(Enum):
     BACKWARDS = auto()  # it completes before it arrives
     UNREADABLE_TIME = auto()
     FIELD_COUNT = auto()  # also a stray quote
+    PLACEHOLDER = auto()  # such as 1970-01-01
+    LEFT = auto()  # it has left the system, and the log does not say when
     OTHER = auto()
 
 

@@ -34,10 +34,11 @@ _SPELLINGS = {
     "ns": "nsec nsecs nano nanos nanosecond",
     "us": "µs μs usec usecs µsec micro micros microsecond",
     "ms": "msec msecs milli millis millisecond",
-    "s": "sec secs second",
-    "min": "m mins minute",
-    "h": "hr hrs hour",
-    "d": "day",
+    "s": "sec secs second sek sekunden sekund sekundy sekunder seg segundos secondes secondi "
+    "seconden detik",
+    "min": "m mins minute mn minuten minutos minuti minut minuty minuter minutter menit dakika",
+    "h": "hr hrs hour std stunden heures horas ore uur uren godz godziny timmar",
+    "d": "day tage jours dias días giorni dagen dni dagar dage dager",
 }
 UNIT_WORDS = {
     word: unit

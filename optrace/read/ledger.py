@@ -1,10 +1,12 @@
 """Counts the rows that do not become jobs, and remembers where the first ones are."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from optrace.arrays import Ints
+from optrace.read.survey import Survey
 from optrace.trace import RowCount, SkipCause
 from optrace.wording import count, printable
 
@@ -28,6 +30,7 @@ class Tally:
 
     noun: str
     text: str
+    least_share: float = 0  # of all rows; fewer are not worth the note
 
 
 @dataclass
@@ -47,6 +50,9 @@ class Ledger:
     skipped: dict[str, _Entry] = field(default_factory=dict)
     notes: list[str | Tally] = field(default_factory=list)
     tallied: dict[Tally, _Entry] = field(default_factory=dict)
+    survey: Survey | None = None  # of the rows that did become jobs
+    # Keys that the user named and the first lines lack: the error to raise, or None once seen.
+    awaited: dict[str, str | None] = field(default_factory=dict)
 
     def ignore(self, reason: str, places: Ints) -> None:
         """Count rows that are no jobs. `reason` names them in the plural: "job steps"."""
@@ -79,16 +85,23 @@ class Ledger:
                 _add(getattr(self, name), reason, replace(entry, places=places))
         for sentence in other.notes:
             self.note(sentence)
+        for key, fault in other.awaited.items():
+            self.awaited[key] = self.awaited.get(key, fault) and fault
+        if other.survey:
+            moved = other.survey.shifted(shift)
+            self.survey = self.survey.merged(moved) if self.survey else moved
 
     def sentences(self, origins: Sequence[Origin]) -> tuple[str, ...]:
         """The notes, with their counts and places filled in."""
 
         def worded(note: Tally) -> str:
             entry = self.tallied[note]
-            where = describe_place(entry.places[0], origins)
-            return note.text.format(count=count(entry.count, note.noun), where=where)
+            if entry.count < note.least_share * self.rows:
+                return ""
+            text = note.text.replace("{count}", count(entry.count, note.noun))
+            return text.replace("{where}", brief_place(entry.places[0], origins))
 
-        return tuple(note if isinstance(note, str) else worded(note) for note in self.notes)
+        return tuple(filter(None, (n if isinstance(n, str) else worded(n) for n in self.notes)))
 
 
 def place_in(file: int, lines: Ints) -> Ints:
@@ -100,6 +113,13 @@ def describe_place(place: int, origins: Sequence[Origin]) -> str:
     """A place as messages name it: "jobs.csv, line 7"."""
     file, line = divmod(place, 1 << FILE_SHIFT)
     return f"{origins[file].name}, {origins[file].counted_in} {line}"
+
+
+def brief_place(place: int, origins: Sequence[Origin]) -> str:
+    """A place as the report names it: "line 7", with the file only if there are several."""
+    file, line = divmod(place, 1 << FILE_SHIFT)
+    name = f"{os.path.basename(origins[file].name)}, " if len(origins) > 1 else ""
+    return f"{name}{origins[file].counted_in} {line}"
 
 
 def _add(entries: dict[_Reason, _Entry], reason: _Reason, new: _Entry) -> None:

@@ -1,25 +1,32 @@
 """Any source → a Trace, with an account of every row."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import ABSENT
+from optrace.errors import InputError
 from optrace.options import Options
+from optrace.read.advice import Adviser, Tried
+from optrace.read.columns.choosing import other_readings
+from optrace.read.columns.records import Records
+from optrace.read.columns.samples import describe_table
+from optrace.read.columns.spec import Format
 from optrace.read.excerpt import NeedsWholeError
-from optrace.read.formats.detect import format_of
 from optrace.read.jobs.accounting import summarize_input
 from optrace.read.jobs.file_rows import FileRows, Labels, jobs_from, read_rows, require_one_format
 from optrace.read.jobs.logs import LogFiles, Logs, TableInMemory
 from optrace.read.jobs.parsed import ParsedJobs, label_name
 from optrace.read.ledger import Ledger
+from optrace.read.refusals import Question, Refusal, UnfitColumnsError
 from optrace.read.tables.columnar import is_table, memory_records
-from optrace.runtime.arrow import concat_columns, from_times
+from optrace.runtime.arrow import concat_columns, from_times, to_numpy
 from optrace.runtime.compiled import Loop, load_in_background
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
@@ -27,6 +34,10 @@ from optrace.store.local import BlockMaker, Store
 from optrace.store.opening import local_store
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_makers
 from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
+from optrace.units import SECOND
+
+_TRIED_WHOLE_UP_TO = 500_000  # bytes; of a larger log, advice is tried on the first rows
+_MOST_ATTEMPTS = {False: 24, True: 10}  # by whether it is larger
 
 
 def read(
@@ -39,29 +50,74 @@ def read(
     local = local_store(options) if store.remote else store
     with ExitStack() as stack:
         if is_table(source):
-            records = memory_records(source)
-            logs: Logs = TableInMemory(records, format_of(records, options))
+            logs: Logs = TableInMemory(memory_records(source), options)
         else:
             logs = LogFiles.of(source, options, local, stack)
-        remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
-        notes: tuple[str, ...] = ()
-        if logs.is_large():
-            load_in_background(*() if remote else ahead)
-            try:
-                return _read_chunked(logs, options, labels, store if remote else local)
-            except NeedsWholeError as reason:
-                if not remote and 4 * logs.size > local.memory_budget:
-                    notes = (f"The log was read whole, whatever --memory-limit says, as {reason}.",)
-        if isinstance(logs, LogFiles) and remote:
-            return _read_whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
-        return _read_whole(logs, options, labels, notes)
+        try:
+            return _read_logs(logs, options, labels, (store, local), ahead)
+        except Refusal as refusal:
+            raise _advised(refusal, logs, options) from None
 
 
-def _read_whole(logs: Logs, options: Options, labels: Labels, notes: tuple[str, ...] = ()) -> Trace:
+def _read_logs(
+    logs: Logs, options: Options, labels: Labels, stores: tuple[Store, Store], ahead: Sequence[Loop]
+) -> Trace:
+    store, local = stores
+    remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
+    notes: tuple[str, ...] = ()
+    if logs.is_large():
+        load_in_background(*() if remote else ahead)
+        try:
+            return _read_chunked(logs, options, labels, store if remote else local)
+        except NeedsWholeError as reason:
+            if not remote and 4 * logs.size > local.memory_budget:
+                notes = (f"The log was read whole, whatever --memory-limit says, as {reason}.",)
+    if isinstance(logs, LogFiles) and remote:
+        return _read_whole_on_a_worker(logs, replace(options, scheduler=None), labels, store)
+    return _read_whole(logs, options, labels, notes)
+
+
+def _advised(refusal: Refusal, logs: Logs, options: Options) -> Refusal:
+    """The refusal with the table's columns, and with the commands that get past it."""
+
+    def describe(_: object, records: Records, fmt: Format) -> None:
+        if fmt.generic:
+            refusal.columns = describe_table(records, fmt.times)
+            if isinstance(refusal, UnfitColumnsError) and "event" not in fmt.times:
+                refusal.choices = [*refusal.choices, *other_readings(records, options)]
+
+    if not refusal.columns and isinstance(refusal, Question | UnfitColumnsError):
+        with suppress(InputError), closing(logs.each(describe, Ledger())) as described:
+            next(described)
+    sampled = logs.size > _TRIED_WHOLE_UP_TO
+
+    def attempt(other: Options) -> Tried:
+        trace = _read_whole(logs.with_options(other), other, {}, sampled=sampled)
+        arrival, completion = (to_numpy(trace.table[name]) for name in ("arrival", "completion"))
+        stays = (completion - arrival)[(arrival != ABSENT) & (completion != ABSENT)]
+        mean = float(stays.mean()) / SECOND if len(stays) else None
+        times = np.concatenate([arrival, completion])
+        span = float(np.ptp(times[times != ABSENT])) / SECOND
+        return Tried(len(trace), span, mean, hash((arrival.tobytes(), completion.tobytes())))
+
+    return Adviser(attempt, _MOST_ATTEMPTS[sampled], logs.names, sampled).advised(refusal, options)
+
+
+def _read_whole(
+    logs: Logs,
+    options: Options,
+    labels: Labels,
+    notes: tuple[str, ...] = (),
+    *,
+    sampled: bool = False,
+) -> Trace:
+    """Read all rows at once or, if `sampled`, only the first rows of the first files."""
     ledger = Ledger()
-    files = list(
-        logs.each(lambda _, records, fmt: read_rows(records, fmt, labels), ledger, show=True)
+    each = logs.each(
+        lambda _, records, fmt: read_rows(records, fmt, labels, sampled), ledger, show=not sampled
     )
+    with closing(each):
+        files = list(islice(each, 3 if sampled else None))
     require_one_format(files)
     origins = [file.origin for file in files]
     job_sets: list[ParsedJobs] = []

@@ -16,11 +16,12 @@ from optrace.read.ledger import (
     describe_place,
     place_in,
 )
+from optrace.read.refusals import Refusal
 from optrace.runtime.arrow import concat_columns, from_numpy, take_rows
 from optrace.trace import SkipCause
 
 
-class NoJobsError(ReadError):
+class NoJobsError(Refusal, ReadError):
     """The file is sound, but is no log of jobs. Among the files of a folder it is passed over."""
 
 
@@ -109,6 +110,11 @@ class Rows:
         """Add these rows of a chunk to its sample, as they could change a decision."""
         if self.excerpt:
             self.excerpt.decisive_places.append(self.places_of(rows))
+
+    def decide_on(self, key: Hashable, rows: Ints, compute: Callable[[], Answer]) -> Answer:
+        """As `decide_for_column`, for a question that arises only because of these rows."""
+        self.add_to_sample(rows)
+        return self.decide_for_column(key, compute)
 
     def weights(self) -> Floats:
         """How many of the log's rows each row stands for: more than one only in a sample."""

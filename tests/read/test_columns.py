@@ -92,7 +92,7 @@ def test_flags_win_over_names(write):
 def test_no_header(write):
     path = write("x;1,5;4\ny;2;6\n")
     assert spans(path, arrival=2, completion=3) == [(0, 2.5), (0.5, 4.5)]
-    with pytest.raises(optrace.InputError, match="--arrival 1 --completion 2"):
+    with pytest.raises(optrace.InputError, match="--arrival 2 --completion 3"):
         optrace.analyze(path)
 
 

@@ -12,50 +12,6 @@ from optrace.cli.app import app
 FOLDER = ROOT / "tests" / "misreads"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
-# Delete a line when its case holds.
-PENDING_TABLES = """
-unit-in-sibling.csv
-hhmm-clock.csv
-dotted-clock.csv
-midnight-placeholder.csv
-abandoned-stays.csv
-zero-end.csv
-row-as-header.csv
-started-then-answered.csv
-mixed-epoch-units.csv
-noon-without-pm.csv
-compact-date.tsv
-resolution-column.csv
-stray-quote.csv
-dotted-time.csv
-hhmm-time.csv
-stopwatch.csv
-am-pm.csv
-two-row-header.csv
-sub-header.csv
-title-dates.csv
-columns-change.csv
-spaced-header.csv
-subtotal.csv
-template-zeros.csv
-wild-stamp.csv
-silent-sentinel.csv
-open-sentinel.csv
-overlap.csv
-day-ignored.csv
-other-date.csv
-date-in-out.csv
-past-midnight.csv
-yy-mm-dd.csv
-compact-date.csv
-half-swapped.xlsx
-contradiction.csv
-late-rename.jsonl.gz
-late-key.jsonl.gz
-leading-nul.log
-"""
-CASES = [case for case in CASES if case["file"] not in PENDING_TABLES.split()]
-
 
 @pytest.mark.parametrize("case", CASES, ids=[case["file"] for case in CASES])
 def test_misread(case, cli, cli_json):

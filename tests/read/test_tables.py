@@ -170,7 +170,7 @@ def test_typed_cells_of_a_workbook(write):
 
 def test_several_sheets_with_jobs_are_asked_about(write):
     path = write(workbook(May=[["start", "end"], [0, 1]], June=[["start", "end"], [0, 2]]))
-    with pytest.raises(optrace.AmbiguousInputError, match="--sheet May or --sheet June"):
+    with pytest.raises(optrace.AmbiguousInputError, match=r"(?s)--sheet May.*--sheet June"):
         optrace.analyze(path)
     assert spans(path, sheet="june") == spans(path, sheet=2) == [(0, 2)]
 

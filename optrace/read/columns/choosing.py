@@ -1,28 +1,33 @@
-"""Chooses a table's columns: by the flags first, then by names and content. It asks when unsure."""
+"""Chooses a table's columns: the reading that best explains it. Where two survive, it asks."""
 
 import re
 import shlex
-from dataclasses import replace
+from collections.abc import Iterator
 
-import numpy as np
-
-from optrace.arrays import ABSENT, is_sorted
-from optrace.errors import AmbiguousInputError, InputError, OptionError
-from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
+from optrace.errors import OptionError
+from optrace.options import COLUMN_ROLES, DURATION_ROLES, STAMP_ROLES, Options
+from optrace.read.columns.affinity import AGAINST_THE_NAME, EXACT, NAMED, TRUSTED
+from optrace.read.columns.agreement import comparable, gap, settle_units
+from optrace.read.columns.candidates import Candidate, Scale, field_of, middle
+from optrace.read.columns.clock_numbers import add_clock_readings
+from optrace.read.columns.dating import pair_dates, with_dates
 from optrace.read.columns.event_columns import event_fields
 from optrace.read.columns.names import meaning_of, normalized
-from optrace.read.columns.recipes import plan, roles_used
+from optrace.read.columns.profile import Profile
+from optrace.read.columns.ranking import MARGIN, Ranked, ranked_readings
+from optrace.read.columns.readings import Reading
 from optrace.read.columns.records import Records
-from optrace.read.columns.spec import Field, Format, col
+from optrace.read.columns.samples import describe_table
+from optrace.read.columns.sides import is_a_summary, side_fields, with_fallbacks
+from optrace.read.columns.spec import SIDE_ROLES, Field, Format, col
+from optrace.read.patterns import matches
+from optrace.read.refusals import Choice, Question, Refusal, ask
 from optrace.read.rows import NoJobsError
-from optrace.read.times.cells import CellKind, Cells
-from optrace.read.times.conventions import Conventions
-from optrace.read.times.stamps import epoch_unit, read_stamps
-from optrace.runtime.arrow import as_text
+from optrace.read.times.cells import CellKind
 from optrace.wording import listing, printable, quoted
 
-# A column named like a duration that holds dates: "request_time", "response_time".
-_AS_STAMP = {"wait": "arrival", "service": "start", "response": "completion"}
+_MOST_CHOICES = 8
+_OFFERED_WITHIN = 1.5  # of the best score
 
 
 def argument(name: str) -> str:
@@ -45,221 +50,254 @@ def find_column(wanted: str, names: list[str], flag: str, file: str) -> str:
     )
 
 
+def column_named(wanted: str, records: Records, flag: str, names: list[str] | None = None) -> str:
+    """As `find_column`, but a key that the first lines lack may still come further down."""
+    try:
+        return find_column(
+            wanted, records.names if names is None else names, flag, records.origin.name
+        )
+    except OptionError as fault:
+        if not records.await_key(wanted, str(fault)):
+            raise
+    return wanted
+
+
 def flagged_fields(records: Records, options: Options) -> dict[str, Field]:
     """The columns that the user named with --arrival and the like, by role."""
     named = {
-        role: find_column(wanted, records.names, f"--{role}", records.origin.name)
-        for role, wanted in options.columns.items()
+        role: column_named(wanted, records, f"--{role}") for role, wanted in options.columns.items()
     }
     for role, name in named.items():
         if twin := next((r for r, other in named.items() if other == name and r != role), None):
             raise OptionError(f"--{role} and --{twin} both name {quoted(name)}. Give it one role.")
-    return {role: _field(records, name) for role, name in named.items()}
-
-
-def _field(records: Records, name: str) -> Field:
-    utc = "UTC" if re.search(r"(?i:\butc\b|_utc)|[a-z]U(?:tc|TC)", name) else None
-    return col(name, unit=records.units.get(name) or meaning_of(name).unit, zone=utc)
+    return {role: field_of(records, name) for role, name in named.items()}
 
 
 def table_format(records: Records, options: Options) -> Format:
     """Make a Format for a table of no known format, by choosing its columns."""
-    chooser = _ColumnChooser(records, options)
-    times = event_fields(records, chooser.flagged) or chooser.jobs()
-    if "time" in times and chooser.cells(times["time"].names[0]).kind == CellKind.CLOCK:
-        times["time"] = replace(times["time"], date=chooser._date_column())
-    taken = {name for field in times.values() for name in (*field.names, field.date)}
+    flagged = flagged_fields(records, options)
+    best: Reading | None = None
+    try:
+        if times := event_fields(records, flagged):
+            profile = _profile(records, options, times | flagged)
+            times, notes = _with_event_time(profile, times)
+        else:
+            profile = _profile(records, options, flagged)
+            readings = ranked_readings(profile)
+            best = next((reading for _, reading in readings if reading.trusted), None)
+            if best is None or is_a_summary(profile, best):
+                raise _no_jobs(profile, best, readings)
+            times, notes = _fields(_survivor(best, readings))
+    except Refusal as refusal:
+        taken = {role: c.field for role, c in best.columns.items()} if best else flagged
+        refusal.columns = describe_table(records, taken)
+        raise
+    own = [field for role, field in times.items() if role not in SIDE_ROLES]
+    taken_names = {name for field in own for name in field.sources}
     return Format(
         name=records.kind,
         title=records.title,
         times=times,
-        labels={name: col(name) for name in records.names if name not in taken},
+        labels={name: col(name) for name in records.names if name not in taken_names},
         generic=True,
         semicolons=records.semicolons,
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
-class _ColumnChooser:
-    """Gives columns their roles. `flagged` has the user's choices, `found` the candidates."""
+def other_readings(records: Records, options: Options) -> list[Choice]:
+    """The flags for each reading of the table, whatever columns the user named."""
+    readings = ranked_readings(_profile(records, options, {}), all_of_them=True)
+    cleared = dict.fromkeys(COLUMN_ROLES)
+    return [
+        Choice(cleared | dict(choice.options)) for choice in _choices(_worth_offering(readings))
+    ]
 
-    def __init__(self, records: Records, options: Options) -> None:
-        self.records, self.options, self.file = records, options, records.origin.name
-        self.flagged = flagged_fields(records, options)
-        self._cells: dict[str, Cells] = {}
-        taken = {field.names[0] for field in self.flagged.values()}
-        self.found: dict[str, list[str]] = {}
-        for name in records.names:
-            if name not in taken and (role := self._role_of(name)) and role not in self.flagged:
-                self.found.setdefault(role, []).append(name)
 
-    def cells(self, name: str) -> Cells:
-        if name not in self._cells:
-            self._cells[name] = Cells(name, self.records.sample(name))
-        return self._cells[name]
+def _profile(records: Records, options: Options, flagged: dict[str, Field]) -> Profile:
+    profile = Profile(records, options, {field.names[0]: role for role, field in flagged.items()})
+    add_clock_readings(profile)
+    pair_dates(profile)
+    profile.doubt_plain_stamps()
+    settle_units(profile)
+    return profile
 
-    def _role_of(self, name: str) -> str | None:
-        role, unit = meaning_of(name)
-        if role in (None, "event", "id"):
-            return role
-        kind = self.cells(name).kind
-        if kind == CellKind.OTHER and role not in STAMP_ROLES:
-            return None  # "service" may hold the names of services
-        if role in _AS_STAMP and (kind == CellKind.DATE or (not unit and self._holds_epochs(name))):
-            return "arrival" if normalized(name).startswith("req") else _AS_STAMP[role]
-        return role
 
-    def _holds_epochs(self, name: str) -> bool:
-        quartiles = self.cells(name).numbers("point").quartiles()
-        return bool(quartiles and epoch_unit(quartiles[1]) and quartiles[2] < quartiles[0] * 1.01)
+def _with_event_time(
+    profile: Profile, times: dict[str, Field]
+) -> tuple[dict[str, Field], list[str]]:
+    ways = [c for c in profile.stamps if c.name == times["time"].names[0]]
+    if not ways:
+        return times, []
+    if len(ways) > 1 and ways[0].evidence == ways[1].evidence:
+        raise _clock_or_number(profile, ways[1], [Choice(way.options) for way in ways[::-1]])
+    fields, notes = with_dates(profile, {"time": max(ways, key=lambda way: way.evidence)})
+    return times | fields, notes
 
-    def jobs(self) -> dict[str, Field]:
-        """The columns of a log with one row per job."""
-        for role in STAMP_ROLES:  # "done" may hold yes and no
-            readable = [n for n in self.found.get(role, []) if self.cells(n).kind != CellKind.OTHER]
-            others = {*self.flagged, *self.found} - {role}
-            if readable:
-                self.found[role] = readable
-            elif plan(others) or plan({*others, "response"} if "duration" in others else others):
-                self.found.pop(role, None)
-        if plan(self.flagged):  # the flags say it all, but for a start that can be added
-            extras = ("start", "wait", "service") if "arrival" in self.flagged else ()
-            both_ends = {"arrival", "completion"} <= self.flagged.keys()
-            keep = extras if both_ends or "response" in self.flagged else ()
-            keep = () if {"start", "wait", "service"} & self.flagged.keys() else keep
-            self.found = {r: n for r, n in self.found.items() if r in (*keep, "date")}
-        self._prefer_flagged_durations()
-        self._resolve_duration()
-        self._resolve_time()
-        roles = [r for r in (*STAMP_ROLES, *DURATION_ROLES) if r in self.flagged or r in self.found]
-        recipes = plan(roles)
-        if recipes is None:
-            raise self._incomplete(roles)
-        return {role: self._choose(role) for role in roles_used(recipes, roles)}
 
-    def _prefer_flagged_durations(self) -> None:
-        """Drop a found stamp where a duration that the user named would otherwise go unused."""
-        roles = self.flagged.keys() | self.found.keys()
-        if "response" in self.flagged and "completion" in roles and roles & {"arrival", "start"}:
-            self.found.pop("arrival" if "completion" in self.flagged else "completion", None)
-        if self.flagged.keys() & {"wait", "service"} and plan(roles - {"start"}):
-            self.found.pop("start", None)
-
-    def _resolve_duration(self) -> None:
-        """Decide whether a plain "duration" is the whole stay or the service alone."""
-        names = self.found.pop("duration", [])
-        roles = self.flagged.keys() | self.found.keys()
-        if not names or plan(roles) or "response" in self.flagged:
-            if names and "response" in self.found and not plan(roles - {"response"}):
-                self.found["response"] += names
-            return
-        if "response" not in roles and ("wait" in roles or {"arrival", "start"} <= roles):
-            raise AmbiguousInputError(
-                f"{self.file}: {quoted(names[0])} could be the whole time in the system, or the "
-                f"service time without the wait.\nAdd --response {argument(names[0])} for the "
-                f"first, or --service {argument(names[0])} for the second."
+def _survivor(best: Reading, ranked: Ranked) -> Reading:
+    """The best reading, unless another is about as good and gives other jobs."""
+    top = next(score for score, reading in ranked if reading is best)
+    close = [r for score, r in ranked if r.trusted and score > top - MARGIN and r is not best]
+    rivals = [r for r in close if best.differs(r, "arrival") or best.differs(r, "completion")]
+    starts = [
+        r
+        for r in close
+        if "start" in r.stamps and "start" in best.stamps and best.differs(r, "start")
+    ]
+    if not rivals and starts and best.affinity["start"] < EXACT:
+        if best.affinity["start"] >= NAMED:  # of several steps, the first ends the wait
+            return min(
+                [best, *starts], key=lambda r: middle(r.intervals.get("wait", r.times["start"]))
             )
-        self.found.setdefault("response", []).extend(names)
+        return Reading(best.profile, {r: c for r, c in best.columns.items() if r != "start"})
+    if rivals or starts:
+        raise _question([best, *(rivals or starts)])
+    return best
 
-    def _resolve_time(self) -> None:
-        """A column that is only called "time" could be either end of the job."""
-        roles = self.flagged.keys() | self.found.keys()
-        ends = [
-            end for end in ("arrival", "completion") if end not in roles and plan({*roles, end})
-        ]
-        if plan(roles) or not ends or not roles & {"time", "date"}:
-            return
-        name = self._choose("time" if "time" in roles else "date", dated=False).names[0]
-        if roles & set(STAMP_ROLES):
-            raise AmbiguousInputError(
-                f"{self.file}: the name {quoted(name)} does not say what the column holds.\n"
-                f"Add --{ends[0]} {argument(name)} if it is the job's {ends[0]}, "
-                f"or --response {argument(name)} if it is a duration."
-            )
-        raise AmbiguousInputError(
-            f"{self.file}: {quoted(name)} could mark the start or the end of each job "
-            f"({self._evidence(name)}).\n"
-            f"Add --arrival {argument(name)} for the start, or --completion {argument(name)} "
-            "for the end."
+
+def _question(readings: list[Reading]) -> Question:
+    best, profile = readings[0], readings[0].profile
+    uses = [{(role, c.name) for role, c in reading.columns.items()} for reading in readings]
+    if len(best.stamps) == 1 and best.guessed:
+        readings = _likelier_end_first(readings)
+    choices = _choices(readings)
+    if uses[0] == uses[1]:
+        clock = next(r.anchor for r in readings if r.anchor.field.notation)
+        ordered = sorted(readings[:2], key=lambda reading: not reading.anchor.field.notation)
+        return _clock_or_number(profile, clock, [Choice(r.anchor.options) for r in ordered])
+    disputed = sorted(
+        set.union(*uses) - set.intersection(*uses),
+        key=lambda use: profile.records.names.index(use[1]),
+    )
+    names = list(dict.fromkeys(name for _, name in disputed))
+    roles = [
+        role for role in (*STAMP_ROLES, *DURATION_ROLES) if any(role == r for r, _ in disputed)
+    ]
+    each = " each" if len(names) > 1 else ""
+    return ask(
+        f"{profile.records.origin.name}: {listing(map(quoted, names), most=6)} could{each} be the "
+        f"{listing(roles, 'or the')}, and the values do not settle it.",
+        *choices,
+    )
+
+
+def _clock_or_number(profile: Profile, clock: Candidate, choices: list[Choice]) -> Question:
+    row = int((clock.values > 0).argmax())
+    hours, minutes = divmod(int(clock.values[row]) // 60, 60)
+    return ask(
+        f"{profile.records.origin.name}: {quoted(profile.cells(clock.name).text(row))} in "
+        f"{quoted(clock.name)} could be the clock time {hours:02}:{minutes:02}, or a number.",
+        choices[0]._replace(case="for clock times"),
+        choices[1]._replace(case="for numbers; they may also be min or h"),
+    )
+
+
+def _likelier_end_first(readings: list[Reading]) -> list[Reading]:
+    """Programs write a line when a job ends, so stamps in order are ends. People note arrivals."""
+
+    def likely(reading: Reading) -> bool:
+        stamp, stays = reading.anchor, reading.intervals["response"]
+        in_order = not (stamp.known[1:] < stamp.known[:-1]).any()
+        by_hand = stamp.scale is Scale.CLOCK or stamp.tick >= 60 or "wait" in reading.columns
+        slow = middle(stays) > 30 and not any(c.factors for c in reading.columns.values())
+        return ("completion" in reading.stamps) == bool(in_order and not (by_hand or slow))
+
+    return sorted(readings, key=lambda reading: not likely(reading))
+
+
+def _worth_offering(ranked: Ranked) -> list[Reading]:
+    sound = [(score, reading) for score, reading in ranked if reading.is_sound]
+    return [reading for score, reading in sound if score > sound[0][0] - _OFFERED_WITHIN]
+
+
+def _choices(readings: list[Reading]) -> list[Choice]:
+    found = []
+    for reading in readings:
+        named = {role: column.name for role, column in reading.columns.items()}
+        if (choice := Choice(named | reading.anchor.options)) not in found:
+            found.append(choice)
+    return found[:_MOST_CHOICES]
+
+
+def _fields(reading: Reading) -> tuple[dict[str, Field], list[str]]:
+    """The fields of a reading, and notes on what it takes for granted."""
+    dated, notes = with_dates(reading.profile, reading.stamps)
+    fields = {role: dated.get(role, column.field) for role, column in reading.columns.items()}
+    fields = {role: with_fallbacks(reading, role, field) for role, field in fields.items()}
+    notes += [column.note for column in reading.columns.values() if column.note]
+    sides = {} if reading.mixed else side_fields(reading, fields)
+    if fields.keys() == {"start", "completion"} and not reading.profile.flagged:
+        # A response time that adds no wait in the first rows may add one further down.
+        named = (
+            c for c in reading.profile.lengths if c.meaning.exact and c.meaning.role == "response"
         )
+        if response := next(named, None):
+            fields["response"] = response.field
+    return fields | sides, [*notes, *_guesses(reading)]
 
-    def _evidence(self, name: str) -> str:
-        """Describe the order of a column, to help the user decide which end it stamps."""
-        cells = self.cells(name)
-        first = f"it begins with {quoted(cells.text(0))}" if len(cells) else "it is empty"
-        try:
-            values = read_stamps(cells, None, Conventions(), str).values
-        except InputError:
-            return first
-        if is_sorted(values[values != ABSENT]):
-            return f"{first} and never goes back, as end times do in a log written on completion"
-        return f"{first} and sometimes goes back, as start times do in a log written on completion"
 
-    def _choose(self, role: str, *, dated: bool = True) -> Field:
-        if role in self.flagged:
-            field, others = self.flagged[role], self._own_dates(role)
-        else:
-            names = self.found[role]
-            clocks = [name for name in names if self.cells(name).kind == CellKind.CLOCK]
-            others = [name for name in names if clocks and self.cells(name).kind == CellKind.DATE]
-            field = _field(self.records, self._only(role, [n for n in names if n not in others]))
-        stamp = role in (*STAMP_ROLES, "time")
-        if not (dated and stamp and self.cells(field.names[0]).kind == CellKind.CLOCK):
-            return field
-        return replace(field, date=others[0] if others else self._date_column())
+def _guesses(reading: Reading) -> Iterator[str]:
+    anchor, profile = reading.anchor, reading.profile
+    if reading.guessed and not reading.confirmed and len(reading.stamps) > 1:
+        names = listing(quoted(reading.columns[role].name) for role in reading.guessed)
+        flags = listing(f"--{role}" for role in reading.guessed)
+        yield f"Only the order of the times gave {names} a role. If that is wrong, add {flags}."
+    if anchor.options.get("clock") and not reading.confirmed:
+        example = quoted(profile.cells(anchor.name).text(int((anchor.values > 0).argmax())))
+        yield f"Numbers such as {example} were read as clock times. If not, add --time-unit."
+    if (
+        "arrival" in reading.columns
+        or reading.recipes["arrival"] != {"start": 1}
+        or reading.is_flagged("start")
+    ):
+        return
+    for other in profile.stamps:
+        if (
+            other.scale in (Scale.DATED, Scale.CLOCK)
+            and comparable(other, anchor)
+            and other.tick < 3600
+        ):
+            waits = gap(other, anchor)
+            if (waits > other.tick).any() and (waits < 0).mean() < 0.1 and middle(waits) < 86_400:
+                yield f"{quoted(other.name)} is earlier. If jobs wait from then, add --arrival."
+                return
 
-    def _own_dates(self, role: str) -> list[str]:
-        """Columns such as "end_date" beside a flagged "end_time"."""
-        names = [name for name in self.records.names if meaning_of(name).role == role]
-        return [name for name in names if self.cells(name).kind == CellKind.DATE]
 
-    def _date_column(self) -> str | None:
-        if "date" in self.flagged:
-            return self.flagged["date"].names[0]
-        dates = [
-            name for name in self.records.names[:200] if self.cells(name).kind == CellKind.DATE
-        ]
-        serials = [name for name in self.found.get("date", []) if self._holds_serials(name)]
-        named = [name for name in dates if meaning_of(name).role == "date"] or serials
-        taken = {field.names[0] for field in self.flagged.values()}
-        loose = [n for n in dates if meaning_of(n).role not in STAMP_ROLES and n not in taken]
-        return self._only("date", named or loose) if named or loose else None
-
-    def _holds_serials(self, name: str) -> bool:
-        numbers = self.cells(name).numbers("point")
-        return bool(numbers.present.any() and np.all(numbers.whole[numbers.present] > 30_000))
-
-    def _only(self, role: str, names: list[str]) -> str:
-        """The one candidate, or the first of several that hold the same values."""
-        samples = [as_text(self.records.sample(name)) for name in names]
-        units = {meaning_of(name).unit for name in names}
-        if len(units) == 1 and all(sample.equals(samples[0]) for sample in samples):
-            return names[0]
-        shown = listing(
-            f"{quoted(name)} (such as {quoted(self.cells(name).text(0))})" for name in names
-        )
-        flags = listing((f"--{role} {argument(name)}" for name in names), "or")
-        raise AmbiguousInputError(f"{self.file}: {shown} could each be the {role}.\nAdd {flags}.")
-
-    def _incomplete(self, roles: list[str]) -> NoJobsError:
-        if not roles:
-            example = "--arrival COLUMN --completion COLUMN"
-            if self.records.names[:2] == ["1", "2"]:
-                example = "--arrival 1 --completion 2, as the file has no header"
-            return self._unusable("when each job arrived and completed", example)
-        if "service" in roles and roles[0] in ("arrival", "completion"):
-            name = argument(self._choose("service").names[0])
-            return self._unusable(
-                "how long each job waited before its service",
-                f"--wait COLUMN, or --response {name} if that is the whole time in the system",
-            )
-        if roles[0] in ("arrival", "start"):
-            return self._unusable("when each job completed", "--completion or --response COLUMN")
-        return self._unusable("when each job arrived", "--arrival COLUMN")
-
-    def _unusable(self, missing: str, example: str) -> NoJobsError:
+def _no_jobs(profile: Profile, best: Reading | None, ranked: Ranked) -> NoJobsError:
+    records = profile.records
+    if is_a_summary(profile, best):
         return NoJobsError(
-            f"{self.file}: no usable columns: none says {missing}. Read as {self.records.title}, "
-            f"it has {listing(map(quoted, self.records.names), most=12) or 'no columns'}.\n"
-            f"Name the columns with {example}. For a log that is not a table, give --format; "
-            "`optrace formats` lists the known ones."
+            f"{records.origin.name}: this is a summary, with counts and averages but no row for "
+            "each job.\nExport the single requests, calls or visits, each with its own times."
         )
+    roles = {role for c in profile.stamps for role, a in c.affinity.items() if a > NAMED + 0.5}
+    roles |= {role for c in profile.lengths for role, a in c.affinity.items() if a >= TRUSTED}
+    roles |= set(profile.flagged.values())
+    if "service" in roles and roles & {"arrival", "completion"}:
+        missing = "how long each job waited before its service"
+    elif roles & {"arrival", "start"}:
+        missing = "when each job completed"
+    else:
+        missing = "when each job arrived" + (" and completed" if not roles else "")
+    return NoJobsError(
+        f"{records.origin.name}: no usable columns: read as {records.title}, none says {missing}."
+        f"{_unreadable(profile)}\n"
+        "To name columns yourself, give two that fix a job, as --arrival COLUMN --completion "
+        "COLUMN do. For a log that is not a table, give --format; `optrace formats` lists them.",
+        _choices(
+            _worth_offering(
+                [(s, r) for s, r in ranked if min(r.affinity.values()) > AGAINST_THE_NAME]
+            )
+        ),
+    )
+
+
+def _unreadable(profile: Profile) -> str:
+    """A sentence on a column that is named like a stamp and has digits, but holds no times."""
+    for name in (n for n in profile.records.names if meaning_of(n).role in STAMP_ROLES):
+        cells = profile.cells(name)
+        if cells.kind == CellKind.OTHER and (digits := matches(cells.column, r"\d\d")).any():
+            example = quoted(cells.text(int(digits.argmax())))
+            return f" {example} in {quoted(name)} cannot be read; write it as 2026-03-14 10:15."
+    return ""

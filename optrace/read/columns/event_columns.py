@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from optrace.errors import AmbiguousInputError
 from optrace.read.columns.event_words import looks_like_events
 from optrace.read.columns.names import meaning_of
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, col
+from optrace.read.refusals import Choice, ask
 from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import CellKind, Cells
 from optrace.runtime.arrow import as_text
@@ -57,7 +57,7 @@ def _only(records: Records, role: str, names: list[str]) -> Field:
     first, *others = (as_text(records.sample(name)) for name in names)
     if all(map(first.equals, others)):
         return col(names[0], unit=records.units.get(names[0]) or meaning_of(names[0]).unit)
-    raise AmbiguousInputError(
-        f"{records.origin.name}: {listing(map(quoted, names))} could each be the {role}.\n"
-        f"Name one with --{role}."
+    raise ask(
+        f"{records.origin.name}: {listing(map(quoted, names))} could each be the {role}.",
+        *(Choice({role: name}) for name in names),
     )

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from optrace.read.columns.recipes import plan
+from optrace.read.columns.vocabulary import NAME_WORDS
 from optrace.units import UNIT_WORDS
 
 # "duration" is a length of time that does not say which: the whole stay, or the service alone.
@@ -35,13 +36,22 @@ _FILLER = (
     "(?:time|timestamp|stamp|ts|at|on|date|datetime|dt|utc|local|epoch|unix|job|task|request|req"
     "|call|customer|patient|ticket|order|t|of|actual)*"
 )
+_ROLE_WORDS = ("arrival", "start", "completion", "response", "duration", "wait", "service", "id")
 _CLOCK_HINTS = {"hhmm": "h", "hmm": "h", "mmss": "min", "hhmmss": None, "hmmss": None}
+_UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "đ": "d"})
+# A limit, a statistic or a rate.
+_NO_TIME = (
+    r"\s*(?:timeout|Timeout|TIMEOUT)|.*(?:\.min|\.max|[._]std)$"
+    r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$"
+)
 _GLUED_UNIT = re.compile(r"(.{3,}?)(ms|us|ns|msec|usec|secs?|seconds|millis|mins|minutes)")
 
 
 class Meaning(NamedTuple):
     role: str | None
     unit: str | None = None
+    exact: bool = False  # the whole name is a usual one for the role, not only a word of it
+    words: frozenset[str] = frozenset()  # the keys of NAME_WORDS that it has a word of
 
 
 def normalized(name: str) -> str:
@@ -49,12 +59,58 @@ def normalized(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
+def words_of(name: str) -> list[str]:
+    """The words of a name, in lower case and without accents."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r" \[\d+\]$", "", name))
+    letters = unicodedata.normalize("NFD", spaced.casefold().translate(_UNACCENTED))
+    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
+    return re.findall(r"[^\W_]+", plain)
+
+
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning:
     """The role and the unit that a column's name suggests."""
-    if len(name) > 80 or re.match(r"\s*(?:timeout|Timeout|TIMEOUT)|.*\.(?:min|max)$", name):
-        return Meaning(None)
-    name = re.sub(r" \[\d+\]$", "", name)  # added to a repeated name
+    if len(name) > 80 or re.match(_NO_TIME, name):
+        return Meaning(None, words=frozenset({"aside"}))
+    role, unit, *_ = _usual_meaning(re.sub(r" \[\d+\]$", "", name))  # added to a repeated name
+    if role in _ROLE_WORDS and not re.search("(?i)date|day", name):
+        hints = {
+            "time": "(?i)time",
+            "request": r"(?i)^\W*req",
+            "visit": "(?i)(call|ticket|order).?(start|beg)",
+        }
+        return Meaning(role, unit, True, frozenset(k for k in hints if re.search(hints[k], name)))
+    words = words_of(name)
+    if not unit and words and len(words[0]) > 3 + (words[0] in ("hour", "days")):
+        unit = UNIT_WORDS.get(words[0])  # "Minutes waited"
+    text = " ".join(words)
+    found = frozenset(kind for kind, pattern in NAME_WORDS.items() if re.search(pattern, text))
+    if role:
+        return Meaning(role, unit, True, found & {"date", "time", "outcome"})
+    return Meaning(None if len(words) > 8 else _role_by_words(found, unit), unit, False, found)
+
+
+def _role_by_words(found: frozenset[str], unit: str | None) -> str | None:
+    if found & {"aside", "statistic", "left"} or ("count" in found and "time" not in found):
+        return None
+    starts, ends = "start" in found, "completion" in found
+    if "response" in found and not (starts and "duration" not in found):
+        return "completion" if ends and not unit and "duration" not in found else "response"
+    if "duration" in found:  # "time to answer", "time to close"
+        roles = {"wait": "wait", "start": "wait", "service": "service", "completion": "response"}
+        return next((role for word, role in roles.items() if word in found), "duration")
+    if starts != ends and found & {"wait", "arrival", "registration"}:  # the ends of the wait
+        return "arrival" if starts else "start" if "wait" in found else None
+    order = ("arrival", "completion", "start", "wait", "service", "registration", "call")
+    role = next((word for word in order if word in found), None)
+    if role is None and unit and not found & {"date"}:
+        return "duration"
+    role = role or next((word for word in ("time", "date") if word in found), None)
+    return {"registration": "arrival", "call": "start"}.get(role or "", role)
+
+
+def _usual_meaning(name: str) -> Meaning:
+    name = re.sub(r"(?i)\b[dl]['’]|['’]s\b", "", name)  # these letters are no units
     unit = None
     if hint := re.fullmatch(r"(.+?)\W*\b([hms]+(?::[ms]+)+)\W*", name, re.IGNORECASE):
         name, unit = hint[1], _CLOCK_HINTS.get(normalized(hint[2]))
@@ -94,7 +150,7 @@ def _role(stem: str) -> str | None:
 
 def header_score(names: Iterable[str]) -> int:
     """How much names look like a header: 2 if they determine a job, 1 if one names a time."""
-    roles = {meaning_of(name).role for name in names}
+    roles = {meaning_of(name).role for name in names if not re.search(r"[=/\\{]\S*[=/\\}]", name)}
     roles |= {"response"} if "duration" in roles else set()
     if "time" in roles and "event" in roles:
         return 2

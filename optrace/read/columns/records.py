@@ -49,6 +49,17 @@ class Records(ABC):
     def sample(self, name: str) -> Column:
         """The first cells of a column."""
 
+    def sample_by_row(self, name: str) -> Column:
+        """As `sample`, with a null for each of the first rows that lacks the column."""
+        return self.sample(name)
+
+    def await_key(self, name: str, fault: str) -> bool:
+        """Add a column that may first occur below the sample, if this kind of file can have one.
+
+        `fault` is the error to raise if it never occurs.
+        """
+        return False
+
     @abstractmethod
     def read(self, wanted: Sequence[str]) -> Rows:
         """Every row of the wanted columns. A file can be read only once."""

@@ -13,7 +13,21 @@ from optrace.read.columns.records import Records
 from optrace.read.patterns import blank_as_null, extract
 from optrace.read.rows import Rows
 from optrace.read.sources.text import Text
+from optrace.read.times.notations import Notation, spelled_out, with_suffix, with_unit
 from optrace.runtime.arrow import as_text, text_scalar
+
+STATED = {"stated response": "response", "stated wait": "wait", "stated service": "service"}
+"""Side roles: durations that the times of a job are not built from, but must agree with."""
+
+SIDE_ROLES = (
+    *STATED,
+    "left",  # when a job gave up
+    "patience",  # or after how long
+    "outcome",  # in words
+    "gave up",  # yes or no
+    "served",
+    "identity",  # tells a duplicate from another job with the same times
+)
 
 
 class Combine(Enum):
@@ -36,6 +50,15 @@ class Field:
     date: str | None = None  # the column that holds the date of a clock time
     zone: str | None = None  # "UTC" where the name says so
     title: str | None = None  # what the report calls it, if not the column's name
+    notation: Notation | None = None  # where numbers stand for clock times
+    date_notation: Notation | None = None  # or for dates, in the column `date`
+    half: str | None = None  # the column that holds its AM or PM
+    units: tuple[str | None, ...] = ()  # of each column, where those of a fallback differ
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """Every column that it reads."""
+        return (*self.names, *filter(None, (self.date, self.half)))
 
     def among(self, available: Sequence[str]) -> "Field | None":
         """The field with only the columns that are available, or None if it has none."""
@@ -58,6 +81,12 @@ class Field:
         if self.unknown:
             unknown, null = text_scalar(self.unknown), text_scalar(None)
             found = [pc.if_else(pc.equal(c, unknown), null, c) for c in map(as_text, found)]
+        if self.notation:
+            found = [spelled_out(column, self.notation) for column in found]
+        if self.half:
+            found = [with_suffix(column, columns[self.half]) for column in found]
+        if self.units:
+            found = [with_unit(c, unit) for c, unit in zip(found, self.units, strict=False)]
         if self.combine is Combine.FALLBACK and len(found) > 1:
             return [pc.coalesce(*(blank_as_null(as_text(column)) for column in found))]
         return found
@@ -98,7 +127,8 @@ class Format:
     name: str  # the value of --format
     title: str  # as in "read as an HAProxy log"
     stamp: str = ""  # what its stamp marks, for the list of formats
-    times: dict[str, Field]  # by role: arrival, start, completion, response, wait or service
+    # By role: arrival, start, completion, response, wait or service. A table may add side roles.
+    times: dict[str, Field]
     labels: dict[str, Field] = field(default_factory=dict)  # for --by and --where
     not_jobs: tuple[NotJobs, ...] = ()
     outcomes: Outcomes = USUAL_OUTCOMES  # which labels mean gave up and turned away

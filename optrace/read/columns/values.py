@@ -1,27 +1,40 @@
 """Reads the column of each role into nanoseconds, deciding on units along the way."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from optrace.arrays import ABSENT, Mask
-from optrace.errors import AmbiguousInputError, ReadError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.columns.spec import Field, Format
+from optrace.read.columns.spec import STATED, Field, Format
+from optrace.read.ledger import Tally
+from optrace.read.patterns import matches
+from optrace.read.refusals import Choice, Question, UnfitColumnsError, ask
 from optrace.read.rows import Rows
 from optrace.read.times.cells import CellKind, Cells, TimeKind, Times
 from optrace.read.times.conventions import Conventions, infer_conventions
 from optrace.read.times.durations import first_bare_number, read_durations
+from optrace.read.times.halves import with_halves
+from optrace.read.times.notations import spelled_out
+from optrace.read.times.placeholders import without_placeholders
 from optrace.read.times.stamps import read_stamps
+from optrace.read.times.swaps import with_swaps_undone
 from optrace.read.times.timeline import on_one_timeline
 from optrace.trace import Clock
-from optrace.units import UNITS
+from optrace.units import UNIT_NAMES, UNITS
 from optrace.wording import quoted
 
 LONGEST = 2**60  # nanoseconds, 36 years: a stamp and three such durations still fit in int64
 
 _PLAUSIBLE_JOBS = 30
+_TWO_PARTS = (
+    Choice({"duration_unit": "h"}, "for hours and minutes"),
+    Choice({"duration_unit": "min"}, "for minutes and seconds"),
+)
+_STAMPS = (*STAMP_ROLES, "time", "left")
+_SIDE_LENGTHS = (*STATED, "patience")
 
 
 @dataclass(frozen=True)
@@ -37,7 +50,9 @@ class RoleColumn:
     def plain(self) -> bool:
         """Whether it is one column of bare numbers with a decimal point, taken as it stands."""
         field = self.field
-        as_it_stands = len(field.names) == 1 and not (field.pattern or field.unknown or field.date)
+        as_it_stands = len(field.sources) == 1 and not (
+            field.pattern or field.unknown or field.notation
+        )
         bare = self.cells[0].kind == CellKind.NUMBER and self.times.kind in (
             TimeKind.PLAIN,
             TimeKind.EPOCH,
@@ -46,7 +61,7 @@ class RoleColumn:
 
     def blank(self) -> Mask:
         blank: Mask = np.logical_or.reduce([cells.blank() for cells in self.cells])
-        return blank
+        return blank if self.times.placeholders is None else blank | self.times.placeholders
 
 
 def read_roles(
@@ -56,9 +71,11 @@ def read_roles(
 
     An `optional` duration whose unit cannot be known is left out, with a note.
     """
-    fields = {r: f for r, f in fmt.times.items() if r in (*STAMP_ROLES, "time", *DURATION_ROLES)}
+    fields = {
+        r: f for r, f in fmt.times.items() if r in (*_STAMPS, *DURATION_ROLES, *_SIDE_LENGTHS)
+    }
     cells = {r: [Cells(f.shown, c) for c in f.cells(rows.columns)] for r, f in fields.items()}
-    date_cells = {f.date: Cells(f.date, rows.columns[f.date]) for f in fields.values() if f.date}
+    date_cells = {f.date: _date_cells(f, rows) for f in fields.values() if f.date}
     columns = [*(c for terms in cells.values() for c in terms), *date_cells.values()]
     if rows.excerpt:
         for index, column in enumerate(columns):
@@ -69,14 +86,24 @@ def read_roles(
         "conventions",
         lambda: infer_conventions(columns, known, rows.where, semicolons=fmt.semicolons),
     )
-    units = _units(fields, (*STAMP_ROLES, "time"), options.time_unit)
+    units = _units(fields, _STAMPS, options.time_unit)
     stamps = {
         role: read_stamps(cells[role][0], unit, conventions, rows.where, rows.decide_for_column)
         for role, unit in units.items()
     }
     _check_bare_stamps(stamps, units, fields, rows)
     days = {name: _dates(column, conventions, rows) for name, column in date_cells.items()}
+    firsts = {role: cells[role][0] for role in stamps}
+    stamps = without_placeholders(stamps, firsts, rows)
+    _tally_odd_stamps(stamps, fields, rows)
+    if fmt.generic:
+        stamps, days = (
+            with_swaps_undone(stamps, firsts, rows),
+            with_swaps_undone(days, date_cells, rows),
+        )
     dates = {role: days[date] for role in stamps if (date := fields[role].date)}
+    if fmt.generic:
+        stamps = with_halves(stamps, dates, rows)
     in_utc = [role for role in stamps if fields[role].zone]
     stamps, zone = on_one_timeline(stamps, dates, in_utc, options.tz, rows)
     lead = next(
@@ -104,14 +131,40 @@ def read_roles(
                 )
         terms = [read_durations(column, unit, conventions) for column in cells[role]]
         by_role[role] = RoleColumn(fields[role], cells[role], _total(terms), conventions)
+    for role in fields.keys() & _SIDE_LENGTHS:
+        unit = fields[role].unit or options.duration_unit or lead.unit
+        lengths = _total([read_durations(cells[role][0], unit, conventions)])
+        by_role[role] = RoleColumn(fields[role], cells[role], lengths, conventions)
     clock = Clock(lead.dated, lead.kind == TimeKind.CLOCK, lead.unit, zone, conventions.day_first)
     return by_role, clock
+
+
+def _date_cells(field: Field, rows: Rows) -> Cells:
+    assert field.date
+    column = rows.columns[field.date]
+    return Cells(
+        field.date, spelled_out(column, field.date_notation) if field.date_notation else column
+    )
+
+
+def _tally_odd_stamps(stamps: dict[str, Times], fields: dict[str, Field], rows: Rows) -> None:
+    for role, times in stamps.items():
+        name = quoted(fields[role].shown)
+        if times.rescaled is not None and role == next(iter(stamps)):
+            note = f"{name} has another epoch unit in {{count}} (first: {{where}})."
+            rows.ledger.tally(
+                Tally("row", note),
+                rows.places[times.rescaled],
+            )
+        if times.placeholders is not None and role == "completion":
+            note = f"{name} holds a placeholder in {{count}} (first: {{where}}), read as no time."
+            rows.ledger.tally(Tally("row", note), rows.places[times.placeholders])
 
 
 def _with_known_conventions(options: Options, fmt: Format) -> Options:
     if not fmt.generic:
         options = replace(options, decimal=options.decimal or "point")
-    if fmt.day_first is None or options.day_first or options.month_first:
+    if fmt.day_first is None or options.day_first or options.month_first or options.year_first:
         return options
     return replace(options, day_first=fmt.day_first, month_first=not fmt.day_first)
 
@@ -137,11 +190,12 @@ def _check_bare_stamps(
     for role, field in fields.items() if bare else ():
         name, other = quoted(fields[bare[0]].shown), quoted(field.shown)
         if role in stamps and field.unit not in (None, "s"):
-            raise AmbiguousInputError(
-                f"{rows.where(0)}: {other} is in {field.unit}, but {name} names no unit.\n"
-                f"Add --time-unit {field.unit} if it is the same, or --time-unit s for seconds."
+            raise ask(
+                f"{rows.where(0)}: {other} is in {field.unit}, but {name} names no unit.",
+                Choice({"time_unit": field.unit}, "if it is the same"),
+                Choice({"time_unit": "s"}, "for seconds"),
             )
-        if field.unit in ("min", "h", "d"):
+        if role in DURATION_ROLES and field.unit in ("min", "h", "d"):
             rows.ledger.note(
                 f"{name} names no unit and was read as seconds, unlike the durations. "
                 f"If it is in {field.unit} too, add --time-unit {field.unit}."
@@ -164,7 +218,7 @@ def _guess_unit(
         return False, None
     unit = _unit_by_the_stamps(cells, lead, options, conventions, rows)
     if unit is None and not optional:
-        raise _no_unit(cells, bare, rows)
+        raise _no_unit(cells, bare, lead, conventions, rows)
     return True, unit
 
 
@@ -172,10 +226,10 @@ def _check_two_parts(cells: Cells, rows: Rows) -> None:
     """Refuse durations such as 1:30 where they could be hours or minutes."""
     for alike in cells.by_shape:
         if alike.shape in ("0:00", "00:00"):
-            raise AmbiguousInputError(
+            raise ask(
                 f"{rows.where(alike.first_row)}: beside stamps without seconds, the duration "
-                f"{quoted(alike.text())} could be hours and minutes, or minutes and seconds.\n"
-                "Add --duration-unit h for the first, or --duration-unit min for the second."
+                f"{quoted(alike.text())} could be hours and minutes, or minutes and seconds.",
+                *_TWO_PARTS[:: -1 if matches(cells.column, r"^\s*(2[4-9]|[3-9]\d):").any() else 1],
             )
 
 
@@ -189,7 +243,7 @@ def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
         rows.decide_for_column,
     )
     if times.kind != TimeKind.DATE:
-        raise ReadError(
+        raise UnfitColumnsError(
             f"{rows.where(0)}: {quoted(cells.text(0))} in {quoted(cells.name)} is not a date.\n"
             "Name the column of dates with --date."
         )
@@ -199,7 +253,7 @@ def _dates(cells: Cells, conventions: Conventions, rows: Rows) -> Times:
     rows.require_whole_log("some of its dates are left to the rows above")
     rows.ledger.note(f"Where {quoted(cells.name)} is empty, the date above it was taken.")
     above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
-    return replace(times, values=times.values[above])
+    return replace(times, values=times.values[above], placeholders=blank)
 
 
 def _total(terms: list[Times]) -> Times:
@@ -228,9 +282,21 @@ def _unit_by_the_stamps(
     return "s" if total <= _PLAUSIBLE_JOBS * float(np.ptp(present)) / 1e9 else None
 
 
-def _no_unit(cells: Cells, row: int, rows: Rows) -> AmbiguousInputError:
-    return AmbiguousInputError(
+def _no_unit(
+    cells: Cells, row: int, stamps: Times, conventions: Conventions, rows: Rows
+) -> Question:
+    """The units come in the order of how near to one job they put the mean queue."""
+    numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]
+    gaps = np.diff(np.sort(present))
+    usual_gaps = (
+        gaps[gaps <= 20 * np.sort(gaps)[len(gaps) * 3 // 4]] if len(gaps) else gaps
+    )  # no nights
+    spacing = float(usual_gaps.mean() if len(usual_gaps) else 0) or UNITS["s"]
+    mean = float(np.nanmean(np.abs(numbers.floats())))
+    rare = {"ns": 2, "us": 2, "h": 1, "d": 2}
+    units = sorted(UNITS, key=lambda u: abs(math.log(mean * UNITS[u] / spacing)) + rare.get(u, 0))
+    return ask(
         f"{rows.where(row)}: the duration {quoted(cells.text(row))} in {quoted(cells.name)} has no "
-        "unit, and the stamps do not suggest one.\n"
-        "Add --duration-unit ms, or ns, us, s, min, h or d."
+        "unit, and the stamps do not suggest one.",
+        *(Choice({"duration_unit": unit}, f"for {UNIT_NAMES[unit]}") for unit in units[:3]),
     )

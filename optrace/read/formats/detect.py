@@ -2,15 +2,17 @@
 
 import io
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import IO
 
 import pyarrow.compute as pc
 
-from optrace.errors import AmbiguousInputError, OptionError, ReadError
+from optrace.errors import InputError, OptionError, ReadError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.columns.choosing import argument, find_column, flagged_fields, table_format
+from optrace.read.columns.choosing import find_column, flagged_fields, table_format
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
@@ -18,6 +20,7 @@ from optrace.read.formats import TABLE_KINDS, formats_for, nested_records
 from optrace.read.formats.schedulers import with_slurm_spelling
 from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
+from optrace.read.refusals import Choice, Question, ask
 from optrace.read.rows import EmptyError, NoJobsError
 from optrace.read.sources.decoding import decoded
 from optrace.read.sources.files import Stream, decompressed
@@ -233,18 +236,32 @@ def _identify_sheet(
     dialects = {
         title: sniff(text.head, options.columns.values(), ",") for title, text in texts.items()
     }
+
+    def read(title: str) -> tuple[Records, Format]:
+        if (dialect := dialects[title]) is None:
+            raise _unrecognized(texts[title], options)
+        records = DelimitedRecords(texts[title], dialect)
+        records.kind, records.title = kind, f"the sheet {quoted(title)}"
+        records.origin = Origin(name, "row")
+        return records, format_of(records, options)
+
     if options.sheet is not None:
-        chosen = [find_column(str(options.sheet), list(sheets), "--sheet", name)]
-    else:
-        scores = {title: dialect.score if dialect else -1 for title, dialect in dialects.items()}
-        chosen = [title for title, score in scores.items() if score == max(scores.values())]
+        return read(find_column(str(options.sheet), list(sheets), "--sheet", name))
+    scores = {title: dialect.score if dialect else -1 for title, dialect in dialects.items()}
+    ranked = sorted(sheets, key=lambda title: (-scores[title], -sheets[title].count(b"\n")))
+    usable = [title for title in ranked if len(ranked) == 1 or _may_hold_jobs(partial(read, title))]
+    chosen = [title for title in usable if scores[title] == scores[usable[0]]] or ranked[:1]
     if len(chosen) > 1:
-        flags = listing((f"--sheet {argument(title)}" for title in chosen), "or")
-        raise AmbiguousInputError(f"{name}: several sheets could hold the jobs.\nAdd {flags}.")
-    dialect = dialects[chosen[0]]
-    if dialect is None:
-        raise _unrecognized(texts[chosen[0]], options)
-    records = DelimitedRecords(texts[chosen[0]], dialect)
-    records.kind, records.title = kind, f"the sheet {quoted(chosen[0])}"
-    records.origin = Origin(name, "row")
-    return records, format_of(records, options)
+        raise ask(
+            f"{name}: the sheets {listing(map(quoted, chosen), most=12)} could each hold the jobs.",
+            *(Choice({"sheet": title}) for title in chosen),
+        )
+    return read(chosen[0])
+
+
+def _may_hold_jobs(read: Callable[[], object]) -> bool:
+    try:
+        read()
+    except InputError as fault:
+        return isinstance(fault, Question)
+    return True

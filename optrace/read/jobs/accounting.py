@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from optrace.errors import ReadError
+from optrace.errors import OptionError, ReadError
 from optrace.options import Options
 from optrace.read.jobs.file_rows import FileRows
 from optrace.read.jobs.parsed import ParsedJobs
+from optrace.read.jobs.plausibility import doubts
 from optrace.read.ledger import Ledger, row_counts
+from optrace.read.refusals import UnfitColumnsError
 from optrace.read.rows import NoJobsError
 from optrace.trace import Input, RowCount, SkipCause
 from optrace.wording import count, listing, quoted
@@ -17,11 +19,14 @@ _ADVICE = {
         "Check that both times come from one clock; across a clock change, add --tz."
     ),
     SkipCause.UNREADABLE_TIME: (
-        "Check that the right column was chosen and that its times are written one way."
+        "Check that the right column was chosen and that its times are written one way. Dates must "
+        "be from 1824 to 2115, and durations under 36 years."
     ),
     SkipCause.FIELD_COUNT: (
         "Check for delimiters inside cells, which need quotes, and for lines cut short."
     ),
+    SkipCause.PLACEHOLDER: "Such a value stands for a time that is not known.",
+    SkipCause.LEFT: "Their time in the system is missing from the figures.",
     SkipCause.OTHER: (
         "Check those lines against the rest of the log, or describe them with --format."
     ),
@@ -46,9 +51,12 @@ def _require_enough(summary: Input, options: Options) -> None:
             "Correct the row, or leave out --strict to skip such rows."
         )
     candidates = summary.rows - summary.ignored
-    if 2 * summary.skipped > candidates:
-        worst = max(summary.skipped_rows, key=lambda entry: entry.count)
-        raise ReadError(
+    faulty = [entry for entry in summary.skipped_rows if entry.cause is not SkipCause.LEFT]
+    if 2 * sum(entry.count for entry in faulty) > candidates or (
+        summary.skipped and not summary.jobs
+    ):
+        worst = max(faulty or summary.skipped_rows, key=lambda entry: entry.count)
+        raise UnfitColumnsError(
             f"{worst.place}: {describe_skip(worst)}. In all, {summary.skipped:,} of "
             f"{count(candidates, 'row')} cannot be used, which is more than half.\n"
             f"{advice_on(worst)}"
@@ -84,6 +92,8 @@ def summarize_input(
         skipped_rows=skipped,
         notes=ledger.sentences(origins),
     )
+    if fault := next(filter(None, ledger.awaited.values()), None):
+        raise OptionError(fault)
     _require_enough(summary, options)
     if len({(job_set.clock.dated, job_set.clock.time_of_day) for job_set in job_sets}) > 1:
         raise ReadError(
@@ -97,6 +107,8 @@ def summarize_input(
         job_set.columns != first.columns or job_set.units != first.units for job_set in job_sets
     ):
         notes += ("The files differ in their columns or units; each was read by its own.",)
+    if ledger.survey:
+        notes = (*doubts(ledger.survey, first.columns, origins), *notes)
     return replace(
         summary,
         dithered=bool(coarse and coarse.spread),

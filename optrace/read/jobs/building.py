@@ -6,13 +6,16 @@ from optrace.arrays import ABSENT, Ints
 from optrace.errors import OptionError, ReadError
 from optrace.options import STAMP_ROLES, Options
 from optrace.read.columns.recipes import Recipe, plan, roles_used
-from optrace.read.columns.spec import Format
+from optrace.read.columns.spec import SIDE_ROLES, Format
 from optrace.read.columns.values import RoleColumn, read_roles
 from optrace.read.jobs.coarse import spread_coarse_stamps
 from optrace.read.jobs.events import jobs_of_events
+from optrace.read.jobs.leaving import let_go
 from optrace.read.jobs.parsed import ParsedJobs, RowFilter, describe_columns, labels_of
+from optrace.read.jobs.row_checks import check_stated, ignore_empty_forms
 from optrace.read.ledger import Tally
 from optrace.read.rows import Rows
+from optrace.read.survey import Survey
 from optrace.trace import SkipCause
 from optrace.units import TIME_LIMIT, UNITS
 
@@ -29,7 +32,8 @@ def jobs_of(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
     recipes = plan(fmt.times) or {}
     needed = roles_used(recipes, fmt.times, "arrival", "completion")
     # With a start and a completion, a response time may only repeat what they say.
-    doubtful = fmt.generic and {"start", "completion", "response"} == fmt.times.keys()
+    own = fmt.times.keys() - set(SIDE_ROLES)
+    doubtful = fmt.generic and own == {"start", "completion", "response"}
     optional = [r for r in fmt.times if r not in needed or (doubtful and r == "response")]
     by_role, clock = read_roles(fmt, rows, options, optional)
     number_columns = _number_columns(fmt, by_role)
@@ -43,9 +47,14 @@ def jobs_of(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
     for target, recipe in recipes.items():
         values[target] = _apply_recipe(recipe, values)
     usable_rows = RowFilter(rows)
+    if fmt.generic:
+        ignore_empty_forms(by_role, usable_rows)
+        check_stated(by_role, values, usable_rows)
     _skip_unusable(usable_rows, recipes, by_role, values["arrival"], values["completion"], fmt)
     if "start" in recipes:
         values["start"] = _checked_starts(values, by_role, usable_rows, options)
+    if fmt.generic:
+        let_go(fmt, by_role, values, usable_rows)
 
     everything = usable_rows.kept.all()
     times = {
@@ -56,6 +65,11 @@ def jobs_of(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
     kept = rows.keep(usable_rows.kept)
     jobs = ParsedJobs(times, labels_of(fmt, kept), clock, number_columns=number_columns)
     describe_columns(jobs, {role: by_role[role] for role in roles_used(recipes, by_role)})
+    if len(kept):
+        identity = fmt.times["identity"].cells(kept.columns)[0] if "identity" in fmt.times else None
+        rows.ledger.survey = Survey.of(
+            kept.numbers, times["arrival"], times["completion"], identity
+        )
     stamps = [role for role in by_role if role in STAMP_ROLES]
     if len(stamps) == 1 and len(kept):
         stamp = stamps[0] if stamps[0] in times else "arrival"
@@ -93,7 +107,7 @@ def _number_columns(fmt: Format, by_role: dict[str, RoleColumn]) -> frozenset[st
     plain = [role for role, column in by_role.items() if column.plain]
     others = [field for role, field in fmt.times.items() if role not in plain]
     others += [*fmt.labels.values(), *(rule.column for rule in fmt.not_jobs)]
-    textual = {name for field in others for name in (*field.names, field.date)} | set(fmt.uses)
+    textual = {name for field in others for name in field.sources} | set(fmt.uses)
     return frozenset(fmt.times[role].names[0] for role in plain) - textual
 
 

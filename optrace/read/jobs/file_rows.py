@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from optrace.errors import ReadError
 from optrace.options import Options
-from optrace.read.columns.choosing import find_column
+from optrace.read.columns.choosing import column_named
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, Format, col
@@ -48,11 +48,10 @@ class FileRows:
         return self.fmt.name, self.fmt.times, types
 
 
-def read_rows(records: Records, fmt: Format, labels: Labels) -> FileRows:
+def read_rows(records: Records, fmt: Format, labels: Labels, sampled: bool = False) -> FileRows:
     fmt, wanted = columns_wanted(records, fmt, labels)
-    return FileRows(
-        records.origin, fmt, finish_rows(records.read(wanted), fmt, records.unterminated)
-    )
+    rows = (records.opening_rows(wanted) if sampled else None) or records.read(wanted)
+    return FileRows(records.origin, fmt, finish_rows(rows, fmt, records.unterminated))
 
 
 def columns_wanted(records: Records, fmt: Format, labels: Labels) -> tuple[Format, list[str]]:
@@ -60,8 +59,8 @@ def columns_wanted(records: Records, fmt: Format, labels: Labels) -> tuple[Forma
     fmt = replace(fmt, labels=_labels(records, fmt, labels))
     fields = [*fmt.times.values(), *fmt.labels.values(), *(rule.column for rule in fmt.not_jobs)]
     present = [found for field in fields if (found := field.among(records.names))]
-    names = [name for field in present for name in (*field.names, field.date)] + list(fmt.uses)
-    wanted = [name for name in dict.fromkeys(names) if name is not None and name in records.names]
+    names = [name for field in present for name in field.sources] + list(fmt.uses)
+    wanted = [name for name in dict.fromkeys(names) if name in records.names]
     if not wanted:
         raise _incomplete(fmt, records.origin.name)
     return fmt, wanted
@@ -84,10 +83,8 @@ def _labels(records: Records, fmt: Format, wanted: Labels) -> dict[str, Field]:
     names = (
         [*own, *(name for name in choices if name not in own)] if not fmt.generic else list(choices)
     )
-    file = records.origin.name
-    chosen = {
-        label: choices[find_column(label, names, flag, file)] for label, flag in wanted.items()
-    }
+    found = {label: column_named(label, records, flag, names) for label, flag in wanted.items()}
+    chosen = {label: choices.get(name) or col(name) for label, name in found.items()}
     telling = [n for n, field in own.items() if not fmt.generic or _repeats(records, field)]
     return chosen | {n: own[n] for n in telling[:_MOST_LABELS] if own[n] not in chosen.values()}
 

@@ -1,7 +1,7 @@
 """The files or the table behind one trace. They can be read more than once."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
@@ -12,7 +12,7 @@ from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
-from optrace.read.formats.detect import identify
+from optrace.read.formats.detect import format_of, identify
 from optrace.read.ledger import Ledger
 from optrace.read.rows import EmptyError, NoJobsError
 from optrace.read.sources.files import COMPRESSED, STDIN, LogFile, find_files, opened, rereadable
@@ -31,7 +31,11 @@ _BYTES_PER_ROW = 16  # two times
 @dataclass(frozen=True)
 class TableInMemory:
     records: TableRecords
-    fmt: Format
+    options: Options
+    names: tuple[str, ...] = ()
+
+    def with_options(self, options: Options) -> "TableInMemory":
+        return replace(self, options=options)
 
     @property
     def size(self) -> int:
@@ -40,14 +44,20 @@ class TableInMemory:
     def is_large(self) -> bool:
         return self.size > sizes.WHOLE_UP_TO_BYTES
 
-    def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
-        yield use(None, self.records, self.fmt)
+    def each(
+        self, use: Use[Used], ledger: Ledger, *, show: bool = False
+    ) -> Generator[Used, None, None]:
+        yield use(None, self.records, format_of(self.records, self.options))
 
 
 @dataclass(frozen=True)
 class LogFiles:
     files: list[LogFile]
     options: Options
+    names: tuple[str, ...] = ()  # as the user gave them
+
+    def with_options(self, options: Options) -> "LogFiles":
+        return replace(self, options=replace(options, scheduler=None))
 
     @classmethod
     def of(cls, source: Any, options: Options, store: Store, stack: ExitStack) -> "LogFiles":
@@ -65,7 +75,8 @@ class LogFiles:
                 f"A {type(source).__name__} of this kind cannot be read. Give a path, a list of "
                 "paths, a DataFrame, a dict of columns, an Arrow table or stream, or a Trace."
             )
-        return cls([rereadable(file, store, stack) for file in find_files(names)], options)
+        files = [rereadable(file, store, stack) for file in find_files(names)]
+        return cls(files, options, tuple(map(os.fspath, names)))
 
     @property
     def size(self) -> int:
@@ -90,7 +101,9 @@ class LogFiles:
         for file in self.files:
             file.require_on_worker()
 
-    def each(self, use: Use[Used], ledger: Ledger, *, show: bool = False) -> Iterator[Used]:
+    def each(
+        self, use: Use[Used], ledger: Ledger, *, show: bool = False
+    ) -> Generator[Used, None, None]:
         """Call `use` on each log, which stays open until the next result is asked for."""
         total, done = self.size, 0
 

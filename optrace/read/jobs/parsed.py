@@ -62,6 +62,13 @@ class RowFilter:
                 absent & ~blank, f"unreadable {noun}", column, cause=SkipCause.UNREADABLE_TIME
             )
             if not may_be_blank:
+                if column.times.placeholders is not None:
+                    self.skip(
+                        column.times.placeholders,
+                        f"a placeholder for the {noun}",
+                        column,
+                        cause=SkipCause.PLACEHOLDER,
+                    )
                 self.skip(absent, f"no {noun}")
         if role not in (*STAMP_ROLES, "time"):
             self.skip((column.times.values < 0) & ~absent, f"negative {noun}", column)

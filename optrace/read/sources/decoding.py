@@ -9,6 +9,9 @@ from optrace.read.rows import EmptyError, NoJobsError
 from optrace.read.sources.files import Stream
 from optrace.store import sizes
 
+HOLE = bytes(8)
+"""Begins a log that was truncated, as by logrotate's copytruncate, while its program wrote on."""
+
 _SAMPLE_BYTES = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -18,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+# As Western text these would be ³, ¹, ¿ or Ÿ inside a word.
+_POLISH = rb"[a-z]{2}[\xb3\xb9\xbf\x9f]+[a-z]"
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x1b\x0c"))
 
 
@@ -39,13 +44,19 @@ def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
             "optrace cannot read.\nConvert it to CSV with gatling-log-parser-cli "
             "(github.com/teleivo/gatling), or run the test with Gatling 3.11, which writes text."
         )
+    whole = len(first) < max(sizes.CHUNK_BYTES, _SAMPLE_BYTES)
+    if first.startswith(HOLE):
+        while len(first := first.lstrip(b"\0")) < _SAMPLE_BYTES and (
+            more := stream.read(_SAMPLE_BYTES * 16)
+        ):
+            first += more
     mark, encoding = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", ""))
     encoding = encoding or _guess_encoding(first[:_SAMPLE_BYTES])
     rest = iter(lambda: stream.read(sizes.CHUNK_BYTES), b"")
     chunks = _with_unix_line_ends(_as_utf8(chain([first[len(mark) :]], rest), encoding))
     opening = next(chunks, b"")
     sample = opening[:_SAMPLE_BYTES]
-    if len(first) < max(sizes.CHUNK_BYTES, _SAMPLE_BYTES) and not opening.strip():
+    if whole and not opening.strip():
         raise EmptyError(f"{stream.name}: the file is empty. Name a log that holds some jobs.")
     if len(sample) - len(sample.translate(None, _CONTROLS)) > max(16, len(sample) // 25):
         vegeta = b"Attack" in sample[:200] and b"Latency" in sample[:200]
@@ -73,6 +84,8 @@ def _guess_encoding(sample: bytes) -> str:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     if len(re.findall("[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd"):
         return "utf-8"
+    if re.search(_POLISH, sample) and not re.search(rb"[\x80-\xff]{5}", sample):
+        return "cp1250"
     if not re.search(rb"[\x80-\xff]{3}", sample):  # lone accents, not words in another script
         return "cp1252"
     from charset_normalizer import from_bytes

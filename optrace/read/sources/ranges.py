@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.sources.decoding import as_utf8
+from optrace.read.sources.decoding import HOLE, as_utf8
 from optrace.read.sources.text import Text, TextChunk
 from optrace.store import sizes
 
@@ -33,7 +33,7 @@ def ranges_of(text: Text) -> list[FileRange]:
     size, step = text.on_disk.size, sizes.CHUNK_BYTES
     with open(text.on_disk.path, "rb") as file:
         opening = file.read(1 << 16)
-    if size <= step or opening.count(b"\r") > 2 * opening.count(b"\n"):
+    if size <= step or opening.startswith(HOLE) or opening.count(b"\r") > 2 * opening.count(b"\n"):
         return []
     # Headers and totals make the two ends slow to read.
     edge = max(step // _EDGE_DIVISOR, min(step // 2, _TAIL_BYTES))

@@ -107,6 +107,12 @@ class Text:
         lines = from_texts(texts if texts[-1] else texts[:-1])
         return self._rewrite(lines) if self._rewrite else lines
 
+    @property
+    def is_all_in_head(self) -> bool:
+        """Whether the text surely has no lines but those of `head`."""
+        short = len(self.opening) < min(_HEAD_BYTES, sizes.CHUNK_BYTES // 2)
+        return short and self.opening.count(b"\n") < _HEAD_LINES
+
     def rewrite_lines(self, function: Callable[[pa.Array], pa.Array]) -> None:
         """From now on, show each line as `function` leaves it."""
         before = self._rewrite

@@ -1,6 +1,5 @@
 """CSV and its relatives. Arrow splits the fields; a row with the wrong number is never read."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -23,20 +22,14 @@ from optrace.read.rows import EmptyError, Rows
 from optrace.read.sources.decoding import as_utf8
 from optrace.read.sources.ranges import FileRange
 from optrace.read.sources.text import Text, TextChunk, to_bytes
-from optrace.read.tables.dialect import DELIMITERS, RULER, Dialect, split
+from optrace.read.tables.dialect import DELIMITERS, Dialect
+from optrace.read.tables.non_data import NonData
 from optrace.read.tables.plain_numbers import plain_numbers
+from optrace.read.tables.quotes import one_row_per_record
 from optrace.read.tables.text_records import TextRecords
-from optrace.runtime.arrow import from_numpy, from_texts, to_numpy
+from optrace.runtime.arrow import from_texts, to_numpy
 from optrace.trace import SkipCause
 from optrace.wording import count
-
-_TOTAL = re.compile(
-    r"(grand |sub)?(totals?|sum|average|avg|mean|median|max(imum)?|min(imum)?|std|stdev|count"
-    r"|summe|gesamt|mittelwert|totaal|totale|moyenne)\b.{0,24}",
-    re.IGNORECASE,
-)
-_FOOTER_ROWS = 8
-_MOST_LINES_IN_A_CELL = 1000
 
 
 class DelimitedRecords(TextRecords):
@@ -64,8 +57,12 @@ class DelimitedRecords(TextRecords):
         return self.dialect.quoted
 
     @cached_property
+    def _non_data(self) -> NonData:
+        return NonData(self.text.name, self.dialect, self._head)
+
+    @cached_property
     def _sample(self) -> Rows:
-        return self.parse(TextChunk(to_bytes(self._head), 1), self.names)
+        return self.parse(TextChunk(to_bytes(self._head), 1, self.text.is_all_in_head), self.names)
 
     def opening_rows(self, wanted: Sequence[str]) -> Rows:
         rows = self.parse(TextChunk(to_bytes(self._head), 1), wanted)
@@ -103,12 +100,17 @@ class DelimitedRecords(TextRecords):
         plain, others = (
             [n for n in wanted if (n in number_columns) == kind] for kind in (True, False)
         )
-        if not plain or first_line <= self.dialect.first_row:
+        if not plain or first_line <= self.dialect.first_row or self._non_data.has_subtotals:
             return None
         fields = [self.names.index(name) for name in plain]
         found = plain_numbers(raw, self.dialect.delimiter, self.quoted, len(self.names), fields)
         if found is None:
             return None
+        leading = (
+            np.frombuffer(raw, np.uint8)[found.starts[:-1]] if self._non_data.numbered else None
+        )
+        if leading is not None and ((leading < ord("0")) | (leading > ord("9"))).any():
+            return None  # perhaps a row of totals
         columns, size = dict(zip(plain, found.columns, strict=True)), len(found.starts) - 1
         if others:
             data = bytes(raw)
@@ -131,16 +133,19 @@ class DelimitedRecords(TextRecords):
 
     def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
         rows = chunk.rows()
-        untouched = len(rows)
+        untouched = rows.columns["line"]
         if chunk.first_line <= self.dialect.first_row:
             rows = rows.keep(rows.places > self.dialect.first_row)
             rows.ledger.rows = len(rows)
             if title := sum(bool(line.strip()) for line in self._above[: self.dialect.header]):
                 rows.ledger.note(f"{count(title, 'line')} above the table did not count as rows.")
         if self.dialect.quoted and b'"' in chunk.data:
-            rows = self._join_quoted_lines(rows)
-        rows = self._without_non_data(rows, chunk.last)
-        same = len(rows) == untouched
+            d, lines = self.dialect.delimiter, rows.columns["line"]
+            if f'{d} "' in "".join(self._head[: self.dialect.first_row + 3].to_pylist()):
+                rows = rows.adding(line=pc.replace_substring(lines, f'{d} "', f'{d}"'))
+            rows = one_row_per_record(rows, d, len(self.names))
+        rows = self._non_data.removed(rows, chunk.last)
+        same = rows.columns["line"] is untouched
         table = self._fields(chunk.data if same else to_bytes(rows.columns["line"]), wanted)
         if table is None or table.num_rows != len(rows):
             rows = self._well_formed(rows)
@@ -174,49 +179,6 @@ class DelimitedRecords(TextRecords):
         except pa.ArrowInvalid:
             return None
 
-    def _without_non_data(self, rows: Rows, last: bool) -> Rows:
-        """Leave out what surrounds the data: rulers, empty rows, repeated headers, totals."""
-        d = literal(self.dialect.delimiter)
-        kinds = {"empty rows and rulers": rf'[\s"{d}]*|{RULER}|```\w*|\(\d+ rows?\)'}
-        if headers := [
-            literal(line.strip()) for line in self._above if 0 < len(line.strip()) < 9000
-        ]:
-            kinds["repeated headers"] = rf"\x{{feff}}?\s*(?:{'|'.join(headers)})\s*"
-        names = [literal(name) for name in self.dialect.names[:100] if 0 < len(name) < 100]
-        title = f' *"?(?i:{"|".join(names)})"? *'
-        any_header = rf"\x{{feff}}?{title}(?:{d}{title})+{d}?" if len(names) > 1 else None
-        anything = "|".join([*kinds.values(), *([any_header] if any_header else [])])
-        if matches(rows.columns["line"], f"^(?:{anything})$").any():
-            for reason, pattern in kinds.items():
-                rows = rows.ignoring(matches(rows.columns["line"], f"^(?:{pattern})$"), reason)
-            if any_header:
-                rows = self._without_other_headers(rows, f"^{any_header}$")
-        return self._without_totals(rows) if last and self.dialect.header is not None else rows
-
-    def _without_other_headers(self, rows: Rows, pattern: str) -> Rows:
-        found = matches(rows.columns["line"], pattern)
-        mine = [name.lower() for name in self.dialect.names if name]
-        for row in np.flatnonzero(found)[:1000].tolist():
-            line = rows.columns["line"][row].as_py().lstrip("\ufeff").lower()
-            if [name for name in split(line, self.dialect.delimiter) if name] != mine:
-                raise ReadError(
-                    f"{self.text.name}, line {rows.places[row]}: a new header puts the columns in "
-                    "another order.\nSplit the file there, and name both parts."
-                )
-        return rows.ignoring(found, "repeated headers")
-
-    def _without_totals(self, rows: Rows) -> Rows:
-        lines = rows.columns["line"][-200:].to_pylist()
-        footer = _footer_rows([split(line[:500], self.dialect.delimiter) for line in lines])
-        return (
-            rows.ignoring(np.arange(len(rows)) >= len(rows) - footer, "totals") if footer else rows
-        )
-
-    @cached_property
-    def _field(self) -> str:
-        d = literal(self.dialect.delimiter)
-        return f'(?:"(?:[^"]|"")*"(?:[^"{d}][^{d}]*)?|[^"{d}][^{d}]*|)'
-
     def _well_formed(self, rows: Rows) -> Rows:
         lines, d = rows.columns["line"], self.dialect.delimiter
         if self.dialect.quoted:
@@ -229,59 +191,6 @@ class DelimitedRecords(TextRecords):
         return rows.skipping(
             many[~few], "too many fields", rows.columns["line"], SkipCause.FIELD_COUNT
         )
-
-    def _join_quoted_lines(self, rows: Rows) -> Rows:
-        """Make one row of the lines that a quoted cell spans. A stray quote costs only its line."""
-        lines, d = rows.columns["line"], self.dialect.delimiter
-        if f'{d} "' in "".join(self._head[: self.dialect.first_row + 3].to_pylist()):
-            lines = pc.replace_substring(lines, f'{d} "', f'{d}"')
-        unclosed = ~matches(lines, f"^{self._field}(?:{literal(d)}{self._field})*$")
-        if not unclosed.any():
-            return rows.adding(line=lines)
-        odd = np.flatnonzero(to_numpy(pc.count_substring(lines, '"')) % 2)
-        strict = f'(?:"(?:[^"]|"")*+"|[^"\n{re.escape(d)}]*+)'
-        record = re.compile(f"{strict}(?:{re.escape(d)}{strict}){{{len(self.names) - 1}}}")
-        opens, inner, texts = np.zeros(len(rows), bool), np.zeros(len(rows), bool), []
-        for first, last in zip(odd[:-1].tolist(), odd[1:].tolist(), strict=True):
-            if unclosed[first] and not inner[first] and last - first < _MOST_LINES_IN_A_CELL:
-                spanned = lines[first : last + 1].to_pylist()
-                if record.fullmatch("\n".join(spanned)):
-                    opens[first], inner[first + 1 : last + 1] = True, True
-                    texts.append(" ".join(spanned))
-        rows = rows.adding(line=pc.replace_with_mask(lines, from_numpy(opens), from_texts(texts)))
-        rows.ledger.rows -= int(inner.sum())
-        rows = rows.keep(~inner)
-        stray = (unclosed & ~opens)[~inner]
-        return rows.skipping(
-            stray, "a quote that is never closed", rows.columns["line"], SkipCause.FIELD_COUNT
-        )
-
-
-def _footer_rows(rows: list[list[str]]) -> int:
-    """How many of these last rows are totals and other statistics."""
-    labels = [next(filter(None, cells), "") for cells in rows]
-    for first in range(max(len(rows) - _FOOTER_ROWS, 0), len(rows)):
-        above, footer = labels[:first], labels[first:]
-        # Below numbered or dated rows any word starts no job; among names, only these words do.
-        numbered = above and all(label[:1].isdigit() for label in above)
-        known = [bool(_TOTAL.fullmatch(label)) for label in footer]
-        wordy = numbered and known[0] and not any(label[:1].isdigit() for label in footer)
-        # "sum" further up as well is the name of a kind of job.
-        sums = any(not label.lower().startswith(("max", "min")) for label in footer)
-        if (wordy or (all(known) and sums)) and set(above).isdisjoint(footer):
-            return len(footer)
-    unlabelled = len(rows) > 2 and not rows[-1][0] and all(cells[0] for cells in rows[:-1])
-    return int(unlabelled and _adds_up(rows))
-
-
-def _adds_up(rows: list[list[str]]) -> bool:
-    try:
-        columns = [
-            [float(cells[i] or 0) for cells in rows] for i, cell in enumerate(rows[-1]) if cell
-        ]
-    except (ValueError, IndexError):
-        return False
-    return all(math.isclose(sum(column[:-1]), column[-1], rel_tol=1e-6) for column in columns)
 
 
 def headerless(names: Sequence[str]) -> Callable[[Text], Records]:

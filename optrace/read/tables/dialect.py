@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from optrace.read.columns.names import header_score, normalized
 from optrace.read.tables import aligned
-from optrace.read.times.cells import CellKind, kind_of
-from optrace.units import UNIT_WORDS
+from optrace.read.tables.headers import find_header, header_at, holds_times, units_in
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 RULER = r"[\s|+:]*[-=]{3}[-=|+:\s]*"
@@ -61,7 +60,10 @@ def or_aligned(
     """What `sniff` found, unless the lines read better as columns aligned with spaces."""
     if delimited and delimited.clear:
         return delimited
-    return _best([delimited, *_aligned_candidates(head[:_LINES], flagged)])
+    others = list(_aligned_candidates(head[:_LINES], flagged))
+    if delimited and delimited.fit > 0.8 and delimited.delimiter != "\t":
+        others = [d for d in others if delimited.delimiter not in "".join(d.names)]
+    return _best([delimited, *others])
 
 
 def _best(found: Iterable[Dialect | None]) -> Dialect | None:
@@ -72,7 +74,9 @@ def _aligned_candidates(head: pa.Array, flagged: Collection[str]) -> Iterator[Di
     lines = head.to_pylist()
     titles = (i for i, line in enumerate(lines[:_HEADER_WITHIN]) if header_score(line.split()) == 2)
     for rewrite in aligned.rewrites(lines[next(titles, 0) :]):
-        if dialect := _candidate(rewrite(head).to_pylist(), "\t", flagged):
+        dialect = _candidate(rewrite(head).to_pylist(), "\t", flagged)
+        # Any header splits at its spaces; that counts only if the rows do too.
+        if dialect and (dialect.fit > 0.3 or len(lines) <= dialect.first_row):
             yield replace(dialect, rewrite=rewrite)
 
 
@@ -85,52 +89,46 @@ def _candidate(lines: list[str], delimiter: str, flagged: Collection[str]) -> Di
     wide = [number for number, cells in rows.items() if len(cells) > 1]
     if not wide or wide[0] >= _HEADER_WITHIN:
         return None
-    header, score = _best_header({n: rows[n] for n in wide if n < _HEADER_WITHIN}, flagged)
-    if score < 2:  # go by the shape of the table
+    header = find_header(rows, flagged, _HEADER_WITHIN)
+    wanted = {normalized(name) for name in flagged if not name.isdigit()}
+    if header is None:  # go by the shape of the table
         width = Counter(len(rows[number]) for number in wide).most_common(1)[0][0]
         full = [number for number in wide if len(rows[number]) == width]
-        data = next((number for number in full if _holds_times(rows[number])), None)
+        data = _first_data([(number, rows[number]) for number in full])
         above = [number for number in full if data is None or number < data]
         if not above:
             fit = len(full) / sum(number >= full[0] for number in rows)
             return Dialect(delimiter, [""] * width, full[0], fit=fit)
-        header = above[0] if data is None else above[-1]
-        score = min(header_score(rows[header]), 1)
-    names = (
-        [rows[header][0].lstrip("# "), *rows[header][1:]]
-        if rows[header][0] != "#"
-        else rows[header]
+        worded = [number for number in above if not units_in(rows[number])] or above
+        header = header_at(rows, above[0] if data is None else worded[-1])
+    first, *others = header.names
+    names = [first if first == "#" else first.lstrip("# "), *others]
+    score = 2 if wanted and wanted <= set(map(normalized, names)) else header.score
+    body = [rows[number] for number in rows if number > header.last_line]
+    names = _for_trailing_delimiters(names, body)
+    fit = sum(len(cells) == len(names) for cells in body) / len(body) if body else 0
+    return Dialect(
+        delimiter,
+        names,
+        header.last_line + 1,
+        header.first_line,
+        header.units,
+        score=score,
+        fit=fit,
     )
-    body = [number for number in rows if number > header]
-    units = _units(rows[body[0]]) if body else {}
-    first_row = body.pop(0) + 1 if units else header + 1
-    names = _for_trailing_delimiters(names, [rows[number] for number in body])
-    fit = sum(len(rows[number]) == len(names) for number in body) / len(body) if body else 0
-    return Dialect(delimiter, names, first_row, header, units, score=score, fit=fit)
 
 
-def _best_header(rows: dict[int, list[str]], flagged: Collection[str]) -> tuple[int, int]:
-    wanted = {normalized(name) for name in flagged if not name.isdigit()}
-    for number, cells in rows.items():
-        if wanted and wanted <= set(map(normalized, cells)):
-            return number, 2
-        if not _holds_times(cells, least=2) and header_score(cells) == 2:
-            return number, 2
-    return 0, 0
-
-
-def _holds_times(cells: list[str], least: int = 1) -> bool:
-    """Whether a row has at least `least` numbers or times, and for more than one, mostly those."""
-    shapes = (re.sub("[1-9]", "0", cell.lower()) for cell in cells[:50] if cell[:40] == cell)
-    found = sum("0" in shape and kind_of(shape) != CellKind.OTHER for shape in shapes)
-    return found >= least and (least == 1 or 2 * found >= len(cells))
-
-
-def _units(cells: list[str]) -> dict[int, str]:
-    if any(character.isdigit() for cell in cells for character in cell):
-        return {}
-    words = enumerate(cell.strip("()[] ").lower() for cell in cells)
-    return {index: UNIT_WORDS[word] for index, word in words if word in UNIT_WORDS}
+def _first_data(rows: list[tuple[int, list[str]]]) -> int | None:
+    """The first line of the table's data. A title may hold a date, but is followed by words."""
+    timed = [holds_times(cells) for _, cells in rows[:_HEADER_WITHIN]]
+    start = next((index for index, holds in enumerate(timed) if holds), None)
+    if start is None:
+        return None
+    steady = next(
+        (i for i in range(start, len(timed)) if all(timed[i : i + 3]) and i + 3 <= len(timed)),
+        start,
+    )
+    return rows[steady][0]
 
 
 def _for_trailing_delimiters(names: list[str], body: list[list[str]]) -> list[str]:

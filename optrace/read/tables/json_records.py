@@ -15,7 +15,7 @@ from optrace.arrays import Column
 from optrace.read import limits
 from optrace.read.columns.records import SAMPLE_ROWS, Records
 from optrace.read.ledger import Ledger, Origin
-from optrace.read.patterns import PREFIX, matches
+from optrace.read.patterns import PREFIX, QUOTED, matches
 from optrace.read.rows import EmptyError, Rows
 from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.read.tables.json_values import (
@@ -29,7 +29,7 @@ from optrace.read.tables.json_values import (
     paths_of,
     values_at,
 )
-from optrace.read.tables.text_records import TextRecords
+from optrace.read.tables.keyed import KeyedRecords
 from optrace.runtime.arrow import to_numpy
 from optrace.wording import count
 
@@ -102,8 +102,9 @@ def _read_with_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
     return table if table.num_rows == len(lines) else None
 
 
-class JsonLines(TextRecords):
+class JsonLines(KeyedRecords):
     kind, title = "jsonl", "JSON Lines"
+    values_pattern = rf":\s*(?:{QUOTED}|[-\d][\d.eE+-]*)"
 
     def __init__(self, text: Text) -> None:
         super().__init__(text)
@@ -115,6 +116,28 @@ class JsonLines(TextRecords):
         return as_column(
             [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
         )
+
+    def sample_by_row(self, name: str) -> Column:
+        return as_column(values_at(self.first_values, self._paths[name]))
+
+    def await_key(self, name: str, fault: str) -> bool:
+        self._paths[name] = tuple(name.split("."))
+        return super().await_key(name, fault)
+
+    def values_in(self, line: str) -> dict[str, str | None]:
+        found = leaves(parse_line(line, self.text.name, None) or {})
+        return {".".join(path): value if isinstance(value, str) else None for path, value in found}
+
+    def column_in(self, lines: Column, key: str) -> Column:
+        first = parse_line(lines[0].as_py(), self.text.name, None) or {}
+        path = paths_of([first])[key]
+        kind = _arrow_type(values_at([first], path))
+        if kind is not None and (
+            table := _read_with_arrow(lines, pa.schema(_nested({path: kind})))
+        ):
+            return _at_path(table, path)
+        records = [parse_line(line, self.text.name, None) for line in lines.to_pylist()]
+        return as_column(values_at(records, path))
 
     def objects(self, chunk: TextChunk) -> tuple[Rows, list[dict[str, Any]]]:
         """The rows of a chunk that hold an object, and those objects."""
@@ -137,7 +160,7 @@ class JsonLines(TextRecords):
         rows = rows.skipping(broken, "not a JSON object", rows.columns["line"])
         return rows, [record for record in parsed if record is not None]
 
-    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+    def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
         rows = self._object_lines(chunk)
         if len(chunk.data) >= _ARROW_FROM_BYTES:
             cut_off = ~matches(rows.columns["line"], r"\},?\s*$")
@@ -146,38 +169,39 @@ class JsonLines(TextRecords):
                 line = rows.columns["line"][row].as_py()
                 check_nesting(line.encode(), self.text.name, rows.places[row])
             if (columns := self._arrow_columns(rows.columns["line"], wanted)) is not None:
-                return replace(rows, columns=columns)
+                return replace(rows, columns=columns | {"": rows.columns["line"]})
         rows, records = self._decoded(rows)
         columns = {name: as_column(values_at(records, self._paths[name])) for name in wanted}
-        return replace(rows, columns=columns)
+        return replace(rows, columns=columns | {"": rows.columns["line"]})
 
     def _arrow_columns(self, lines: pa.Array, wanted: Sequence[str]) -> dict[str, Column] | None:
-        types = {self._paths[name]: self._arrow_type(name) for name in wanted}
+        types = {
+            path: _arrow_type(values_at(self.first_values, path))
+            for path in map(self._paths.__getitem__, wanted)
+        }
         if any(kind is None for kind in types.values()):
             return None
         table = _read_with_arrow(lines, pa.schema(_nested(types)))
         if table is None:
             return None
-        columns = {}
-        for name in wanted:
-            first, *rest = self._paths[name]
-            column = pc.struct_field(table[first], rest) if rest else table[first]
-            columns[name] = column.cast(pa.string())
-        return columns
+        return {name: _at_path(table, self._paths[name]) for name in wanted}
 
-    def _arrow_type(self, name: str) -> pa.DataType | None:
-        """A type that loses no digit of the column's first values."""
-        values = [v for v in values_at(self.first_values, self._paths[name]) if v is not None]
-        kinds = set(map(type, values))
-        if kinds != {JsonNumber}:
-            return pa.bool_() if kinds == {bool} else pa.string() if kinds <= {str} else None
-        if all(value.lstrip("-").isdigit() for value in values):
-            return pa.int64()
-        return (
-            pa.float64()
-            if all(len(value.lstrip("-0.")) <= 18 or "e" in value for value in values)
-            else pa.decimal128(38, 18)
-        )
+
+def _at_path(table: pa.Table, path: Path) -> Column:
+    first, *rest = path
+    return (pc.struct_field(table[first], rest) if rest else table[first]).cast(pa.string())
+
+
+def _arrow_type(first_values: list[Any]) -> pa.DataType | None:
+    """A type that loses no digit of a column's first values."""
+    values = [value for value in first_values if value is not None]
+    kinds = set(map(type, values))
+    if kinds != {JsonNumber}:
+        return pa.bool_() if kinds == {bool} else pa.string() if kinds <= {str} else None
+    if all(value.lstrip("-").isdigit() for value in values):
+        return pa.int64()
+    short = all(len(value.lstrip("-0.")) <= 18 or "e" in value for value in values)
+    return pa.float64() if short else pa.decimal128(38, 18)
 
 
 def _nested(types: dict[Path, pa.DataType]) -> list[tuple[str, pa.DataType]]:
@@ -201,13 +225,19 @@ class JsonDocument(Records):
         ]
         if not self._records:
             raise EmptyError(f"{text.name}: the JSON holds no records. Give a file with some jobs.")
-        objects = [record for record in self._records[:SAMPLE_ROWS] if isinstance(record, dict)]
-        self._paths = paths_of(objects)
+        objects = [record for record in self._records if isinstance(record, dict)]
+        # Below the sample, one record stands for all that have its keys.
+        unlike = dict(zip(map(tuple, objects), objects, strict=True))
+        self._late = list(unlike.values())[:SAMPLE_ROWS] if len(objects) > SAMPLE_ROWS else []
+        self._paths = paths_of(objects[:SAMPLE_ROWS] + self._late)
         self.names = list(self._paths)
 
     def sample(self, name: str) -> Column:
         values = values_at(self._records[:SAMPLE_ROWS], self._paths[name])
         return as_column([value for value in values if value is not None])
+
+    def sample_by_row(self, name: str) -> Column:
+        return as_column(values_at(self._records[:SAMPLE_ROWS] + self._late, self._paths[name]))
 
     def read(self, wanted: Sequence[str]) -> Rows:
         columns = {name: as_column(values_at(self._records, self._paths[name])) for name in wanted}

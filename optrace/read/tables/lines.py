@@ -21,6 +21,7 @@ from optrace.read.patterns import (
 )
 from optrace.read.rows import Rows
 from optrace.read.sources.text import Text, TextChunk
+from optrace.read.tables.keyed import KeyedRecords
 from optrace.read.tables.text_records import TextRecords
 from optrace.runtime.arrow import from_numpy, to_mask
 
@@ -76,10 +77,11 @@ class _LineRecords(TextRecords):
         return replace(rows, columns=columns).keep(~missed)
 
 
-class PairRecords(TextRecords):
+class PairRecords(KeyedRecords):
     """key=value with spaces between (logfmt), or key:value with tabs (LTSV)."""
 
     kind = "pairs"
+    values_pattern = rf"=(?:{QUOTED}|\S*)|:[^\t]*|\d"
 
     _LTSV = re.compile(r"(?:^|\t|(?<=[:|] ))([A-Za-z_@][\w.-]*):(?!\s)[^\t]*")
     _LOGFMT = re.compile(rf"(?:^|\s)([A-Za-z_@][\w.-]*)=(?:{QUOTED}|\[[^\]]*\]|\S*)")
@@ -98,11 +100,16 @@ class PairRecords(TextRecords):
                 return cls(text, list(keys)[:200], tabs)
         return None
 
-    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+    def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
         rows = chunk.rows()
-        return replace(rows, columns={n: self._value(rows.columns["line"], n) for n in wanted})
+        lines = rows.columns["line"]
+        return replace(rows, columns={n: self.column_in(lines, n) for n in wanted} | {"": lines})
 
-    def _value(self, lines: Column, key: str) -> Column:
+    def values_in(self, line: str) -> dict[str, str | None]:
+        pairs = (self._LTSV if self._tabs else self._LOGFMT).finditer(line[:5000])
+        return {pair[1]: line[pair.end(1) + 1 : pair.end()].strip('"[]') for pair in pairs}
+
+    def column_in(self, lines: Column, key: str) -> Column:
         if self._tabs:
             return extract(lines, rf"(?:^{PREFIX}?|\t){literal(key)}:(?P<v>[^\t]*)")
         value = rf"{QUOTED}|\[[^\]]*\]|\S*"

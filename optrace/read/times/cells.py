@@ -51,6 +51,9 @@ class Times:
     offset: int | None = None  # seconds east of UTC, where the cells name one
     zone: str | None = None  # where the column's type names one
     bare: bool = False  # stamps that are plain numbers, with no unit in the cells
+    placeholders: Mask | None = None  # the cells that only stand for "not yet" or "never"
+    marked: Mask | None = None  # the cells with AM or PM; None if there are none
+    rescaled: Mask | None = None  # the epoch stamps in another unit than most
 
     @property
     def dated(self) -> bool:
@@ -64,7 +67,7 @@ def kind_of(shape: str) -> CellKind:
         return CellKind.BLANK
     if number_matches(shape):
         return CellKind.NUMBER
-    if spelling := spelling_of(shape):
+    if (spelling := spelling_of(shape)) and (":" in shape or not shape.endswith("h")):
         return CellKind.DATE if spelling.dated else CellKind.CLOCK
     return CellKind.DURATION if terms_of(shape) else CellKind.OTHER
 
@@ -105,6 +108,8 @@ class Cells:
             counts[kind_of(alike.shape)] += len(alike)
         other = len(self) - counts.total() + counts.pop(CellKind.OTHER, 0)
         counts.pop(CellKind.BLANK, None)
+        if counts[CellKind.DATE]:  # among dates, 0 and -1 are placeholders however many they are
+            counts[CellKind.NUMBER] -= sum(len(a) for a in self.by_shape if a.shape in ("0", "-0"))
         if not counts:
             return (
                 CellKind.OTHER
@@ -188,7 +193,7 @@ def _decisive_cells(alike: CellsOfShape) -> list[int]:
     if spelling and "first" in spelling.parts:
         first, second = (alike.field(spelling.match, name) for name in ("first", "next"))
         decisive = ((d > 12) & (d <= 31) & (m <= 12) for d, m in ((first, second), (second, first)))
-        return [int(mask.argmax()) for mask in (*decisive, first != second)]
+        return [int(mask.argmax()) for mask in (*decisive, first != second, first)]
     if spelling and spelling.month == 2 and "year" not in spelling.parts:
         return [int((alike.field(spelling.match, "day") == 29).argmax())]
     return [0]

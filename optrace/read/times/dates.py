@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import Enum
 from functools import lru_cache
 
 import numpy as np
@@ -10,20 +11,20 @@ from optrace.arrays import ABSENT, Ints
 from optrace.read.times.shapes import CellsOfShape
 from optrace.units import DAY, SECOND, TIME_LIMIT
 
-# English, then the German, French, Spanish, Italian and Dutch names that differ.
+# English, then the names that differ in the languages of western and northern Europe, and Polish.
 _MONTH_NAMES = (
-    "january januar janvier enero gennaio januari",
-    "february februar février febrero febbraio februari",
-    "march märz mrz mars marzo maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio mei",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
-    "august août agosto augustus",
-    "september septembre septiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre dicembre",
+    "january januar janvier enero gennaio januari janeiro stycznia styczeń",
+    "february februar février febrero febbraio februari fevereiro lutego luty",
+    "march märz mrz mars marzo maart mrt março marts marca marzec maret",
+    "april avril abril aprile kwietnia kwiecień",
+    "may mai mayo maggio mei maio maja",
+    "june juni juin junio giugno junho czerwca czerwiec",
+    "july juli juillet julio luglio julho lipca lipiec",
+    "august août agosto augustus augusti sierpnia sierpień agustus",
+    "september septembre septiembre settembre setembro września wrzesień",
+    "october oktober octobre octubre ottobre outubro października",
+    "november novembre noviembre novembro listopada",
+    "december dezember décembre diciembre dicembre dezembro desember grudnia grudzień",
 )
 
 # Hours east of UTC. A name with several meanings, such as IST, is left to --tz.
@@ -55,34 +56,54 @@ _ZONE_HOURS = {
     "nzdt": 13,
 }
 
-_NAME = r"(?P<month_name>[^\W\d_]{3,10})\.?"
+_NAME = r"(?P<month_name>[^\W\d_]{3,12})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th)?"
 _TIME = (
     r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
 )
+# 9.50, 9h50, 9h and 9 PM. Alone, the first is a number and the third a duration.
+_LOOSE_TIME = (
+    r"(?P<hour>00?)(?:(?:\.| ?[hu] ?)(?P<minute>00)(?:\.(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
+    r"| ?h|(?= ?[ap]))(?: ?(?P<half>[ap])\.? ?m\.?)?"
+)
+_O_CLOCK = r"(?: ?(?:uhr|uur|hrs?|hs|h|u|wib)\.?)?"
 _COMPACT_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (
     r"(?: ?(?:utc|gmt)?(?P<east>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
     r"(?: [a-z]{2,5}| ?\[[\w/+-]+\]| \([a-z ]+\))?| ?(?P<zone>z|[a-z]{2,5}))?"
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_THEN = r"(?:t|,? (?:at |- )?|[:_-])"
+_WEEKDAY = (
+    r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu|ti|on|to"
+    r"|[lms][åáäöø])[^\W\d]*(?:-feira)?\.?,? )?"
+)
+_THEN = r"(?:t|,? (?:(?:at|-|um|à|às|a las|om|ore|alle|klo?\.?|godz\.) )?|[:_-])"
 _DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
+    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<next>00?)(?P=mark) ?(?P<year>0000|00)",
-    rf"{_DAY}(?:[-/ ]|\. ?)?{_NAME},?[-/ ]?(?P<year>0000|00)",
+    rf"{_DAY}(?:[-/ ]|\. ?| de )?{_NAME},?(?:[-/ ]| de )?(?P<year>0000|00)",
     rf"{_NAME}[-/ ]{_DAY},?[-/ ](?P<year>0000)",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
 )
 _COMPACT_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
 _GRAMMARS = (
-    *(rf"{_WEEKDAY}{date}(?:{_THEN}{_TIME}{_ZONE})?" for date in _DATES),
-    rf"{_TIME}{_ZONE}",
-    rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?",  # ctime and syslog
+    *(rf"{_WEEKDAY}{date}(?:{_THEN}{_TIME}{_O_CLOCK}{_ZONE})?" for date in _DATES),
+    rf"(?:klo?\.? ?)?{_TIME}{_O_CLOCK}{_ZONE}",
+    rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?(?: l)?",  # ctime, syslog, LSF
     rf"{_COMPACT_DATE}[t _-]{_TIME}{_ZONE}",
     rf"{_COMPACT_DATE}(?:[t _-]?{_COMPACT_TIME}{_ZONE})?",
+    rf"(?!0+\.0+(?: ?hr?s?)?$)(?:klo?\.? ?)?{_LOOSE_TIME}{_O_CLOCK}",
+    *(rf"{_WEEKDAY}{date}{_THEN}{_LOOSE_TIME}{_O_CLOCK}{_ZONE}" for date in _DATES),
+    *(rf"{date} {_COMPACT_TIME}{_O_CLOCK}" for date in _DATES[:2]),
 )
+
+
+class DateOrder(Enum):
+    """What comes first in 03/04/05. Each value is the name of an option."""
+
+    DAY_FIRST = "day_first"
+    MONTH_FIRST = "month_first"
+    YEAR_FIRST = "year_first"
 
 
 @dataclass(frozen=True)
@@ -110,10 +131,10 @@ class DateSpelling:
 
 @lru_cache(maxsize=4096)
 def spelling_of(shape: str) -> DateSpelling | None:
-    if "0" not in shape or (len(shape) < 6 and ":" not in shape):
+    if "0" not in shape or not re.search(r"0.*[-/.: _hu年ap]|0{8}", shape):
         return None
     start, end = (1, len(shape) - 1) if shape[0] + shape[-1] == "[]" else (0, len(shape))
-    for grammar in _GRAMMARS:
+    for grammar in _GRAMMARS if len(re.findall(r"[^\W\d]+", shape)) < 9 else ():
         if match := re.compile(grammar).fullmatch(shape, start, end):
             parts = {name: text for name, text in match.groupdict().items() if text}
             month = _month_named(parts["month_name"]) if "month_name" in parts else None
@@ -132,7 +153,7 @@ def _month_named(word: str) -> int | None:
 
 
 def read_dates(
-    alike: CellsOfShape, spelling: DateSpelling, day_first: bool, year: int
+    alike: CellsOfShape, spelling: DateSpelling, order: DateOrder | None, year: int
 ) -> tuple[Ints, Ints]:
     """Each cell's wall-clock time in nanoseconds (ABSENT if impossible), and its offset in seconds.
 
@@ -154,12 +175,17 @@ def read_dates(
     if spelling.dated:
         valid &= seconds <= 86_400
         years = field("year") if "year" in parts else np.full(1, year)
-        if len(parts.get("year", "")) == 2:
-            years = years + np.where(years < 69, 2000, 1900)
-        if "first" in parts:
-            day, month = (field("first"), field("next"))[:: 1 if day_first else -1]
-        else:
+        short_year = len(parts.get("year", "")) == 2
+        if "first" not in parts:
             day, month = field("day"), field("month") + (spelling.month or 0)
+        elif order is DateOrder.YEAR_FIRST and short_year:
+            years, month, day = field("first"), field("next"), years
+        else:
+            day, month = (field("first"), field("next"))[
+                :: 1 if order is DateOrder.DAY_FIRST else -1
+            ]
+        if short_year:
+            years = years + np.where(years < 69, 2000, 1900)
         months = (years - 1970) * 12 + month - 1
         first_day, next_first_day = _first_days(months)
         valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= next_first_day - first_day)

@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"(?:(?P<d>0+)(?:-|\.(?=00:00:00)))?(?P<first>0+):(?P<second>00)(?::(?P<third>00))?"
     r"(?:[.,](?P<fraction>0+))?$"
 )
+_MINUTES = re.compile(r"(?P<second>00)$")  # of 1h30
 _UNCLEAR = re.compile(r"^0{1,3},000(?!0)|^p[^t]*m")  # 1,500 ms has two sizes; P1M is a month
 
 
@@ -47,6 +48,8 @@ def terms_of(shape: str, hours_first: bool = False) -> tuple[Term, ...]:
                 Term(clock, name, None, unit) for name, unit in zip(names, units, strict=False)
             ]
             return (*terms[:-1], terms[-1]._replace(fraction="fraction"))
+        if terms and terms[-1].unit == "h" and (rest := _MINUTES.match(shape, at)):
+            return (*terms, Term(rest, "second", None, "min"))
         term = _TERM.match(shape, at)
         if not term or _UNCLEAR.search(shape):
             return ()

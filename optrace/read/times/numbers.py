@@ -72,10 +72,20 @@ class Numbers:
         first = Numbers(self.whole[:1], self.fraction, self.valid, None)
         return bool((self.valid is None and first.present.any()) or self.present.any())
 
-    def quartiles(self) -> tuple[float, float, float] | None:
+    def sampled(self) -> Floats:
+        """Some of the values, sorted."""
         step = max(1, len(self.whole) // _SAMPLE)
         values = self.whole[::step][self.present[::step]]
-        values = np.sort(values if len(values) else self.whole[self.present])
+        return np.sort(values if len(values) else self.whole[self.present]).astype(float)
+
+    def floats(self) -> Floats:
+        """The values, NaN where a cell has none."""
+        return np.where(
+            self.present, self.whole + (0.0 if self.fraction is None else self.fraction), np.nan
+        )
+
+    def quartiles(self) -> tuple[float, float, float] | None:
+        values = self.sampled()
         if not len(values):
             return None
         quarter = min((len(values) + 1) // 4, (len(values) - 1) // 2)

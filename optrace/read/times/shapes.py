@@ -20,6 +20,20 @@ from optrace.runtime.threads import in_parallel
 
 BLANKS = frozenset(
     {"", "-", "--", "unknown", "none", "null", "nil", "nan", "nat", "na", "n/a", "\\n", "<na>"}
+    | {
+        "---",
+        "–",
+        "—",
+        "〃",
+        "#n/a",
+        "--:--",
+        "--:--:--",
+        ":",
+        "never",
+        "pending",
+        "n.v.t.",
+        "k.a.",
+    }
 )
 
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)

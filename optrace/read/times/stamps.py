@@ -5,9 +5,10 @@ from enum import Enum, auto
 import numpy as np
 import pyarrow as pa
 
-from optrace.arrays import ABSENT
-from optrace.errors import AmbiguousInputError, ReadError
+from optrace.arrays import ABSENT, Floats
+from optrace.errors import ReadError
 from optrace.read.excerpt import Decide, decide_now
+from optrace.read.refusals import Choice, UnfitColumnsError, ask
 from optrace.read.times.cells import CellKind, Cells, TimeKind, Times, kind_of
 from optrace.read.times.conventions import Conventions, Where
 from optrace.read.times.dates import read_dates, spelling_of
@@ -17,6 +18,7 @@ from optrace.units import DAY, SECOND, TIME_LIMIT, UNIT_NAMES, UNITS
 from optrace.wording import quoted
 
 _EPOCH_SECONDS = (6e8, 4e9)  # 1989 to 2096
+_EPOCH_UNITS = ("s", "ms", "us", "ns")
 _SERIAL_DAYS = (32_874, 55_000)  # 1990 to 2050
 _SERIAL_EPOCH = 25_569 * DAY  # spreadsheets count from 1899-12-30
 
@@ -44,7 +46,7 @@ def read_stamps(
     if notation == _Notation.TYPED:
         return _read_typed(cells)
     if notation == _Notation.WRITTEN:
-        return _read_written(cells, conventions)
+        return _read_written(cells, conventions, unit)
     numbers = cells.numbers(conventions.mark)
     if not numbers.any():
         return Times(np.full(len(cells), ABSENT), TimeKind.BLANK, "no values")
@@ -69,7 +71,21 @@ def _notation(cells: Cells, unit: str | None) -> _Notation:
 
 def epoch_unit(value: float) -> str | None:
     """The unit in which a number is a recent epoch stamp."""
-    return next((u for u in ("s", "ms", "us", "ns") if _is_epoch(value * UNITS[u] / SECOND)), None)
+    return next((u for u in _EPOCH_UNITS if _is_epoch(value * UNITS[u] / SECOND)), None)
+
+
+def _usual_epoch_unit(values: Floats) -> str | None:
+    """The unit of most values, if they are epoch stamps, perhaps among zeros and other units."""
+    values = values[values > 1]
+    seconds = {unit: values * (UNITS[unit] / SECOND) for unit in _EPOCH_UNITS}
+    recent = {u: s[(s >= _EPOCH_SECONDS[0]) & (s <= _EPOCH_SECONDS[1])] for u, s in seconds.items()}
+    every = np.sort(np.concatenate(list(recent.values())))
+    if len(every) <= 0.6 * len(values):
+        return None
+    quarter = len(every) // 4
+    if not len(every) or every[-1 - quarter] - every[quarter] >= every[len(every) // 2] / 4:
+        return None
+    return max(recent, key=lambda unit: len(recent[unit]))
 
 
 def _is_epoch(seconds: float) -> bool:
@@ -100,25 +116,17 @@ def _compact_dates(cells: Cells) -> bool:
     return bool(numbers)
 
 
-def _compact_clock(cells: Cells) -> bool:
-    """Whether the bare numbers look like 0850 for ten to nine."""
-    numbers = [alike for alike in cells.by_shape if kind_of(alike.shape) == CellKind.NUMBER]
-    if not numbers or any(alike.shape != "0000" for alike in numbers):
-        return False
-    values = np.concatenate([alike.whole(alike.digits) for alike in numbers])
-    return bool(values.min() < 1000 and values.max() < 2400 and (values % 100).max() < 60)
-
-
-def _read_written(cells: Cells, conventions: Conventions) -> Times:
+def _read_written(cells: Cells, conventions: Conventions, unit: str | None) -> Times:
     dated = cells.kind != CellKind.CLOCK
     values, local = np.full(len(cells), ABSENT), np.zeros(len(cells), bool)
     tick, offsets, unknown_zones, notation = DAY, set(), set(), ""
+    marked = np.zeros(len(cells), bool)
     for alike in cells.by_shape:
         spelling = spelling_of(alike.shape)
         if spelling is None or spelling.dated != dated:
             continue
         year = conventions.year - (conventions.new_year and (spelling.month or 0) > 6)
-        wall, offset = read_dates(alike, spelling, bool(conventions.day_first), year)
+        wall, offset = read_dates(alike, spelling, conventions.order, year)
         if spelling.zoned:
             offsets |= {int(offset.min()), int(offset.max())}
             wall = np.where(wall == ABSENT, ABSENT, wall - offset * SECOND)
@@ -126,20 +134,22 @@ def _read_written(cells: Cells, conventions: Conventions) -> Times:
             local[alike.rows] = wall != ABSENT
             unknown_zones.add(spelling.parts.get("zone"))
         values[alike.rows] = wall
+        if "half" in spelling.parts:
+            marked[alike.rows] = True
         tick = min(tick, spelling.tick)
         if "first" in spelling.parts:
-            notation = ", day first" if conventions.day_first else ", month first"
+            notation = f", {conventions.order.value}".replace("_", " ") if conventions.order else ""
         elif dated and "year" not in spelling.parts:
             notation = f" with no year, shown as {conventions.year}"
+    halves = marked if marked.any() else None
     if not dated:
-        return Times(values, TimeKind.CLOCK, "clock times", tick)
+        return Times(values, TimeKind.CLOCK, "clock times", tick, unit or "s", marked=halves)
     offsets = {offset for offset in offsets if abs(offset) < 86_400}
     # Two zone names that are not known are as unclear as a mix of local and zoned times.
     offsets |= {0} if len(unknown_zones) > 1 else set()
     shown = offsets.pop() if len(offsets) == 1 else 0 if offsets else None
-    return Times(
-        values, TimeKind.DATE, f"dates{notation}", tick, "s", local if local.any() else None, shown
-    )
+    walls = local if local.any() else None
+    return Times(values, TimeKind.DATE, f"dates{notation}", tick, "s", walls, shown, marked=halves)
 
 
 def _unit_and_kind(
@@ -150,25 +160,25 @@ def _unit_and_kind(
     clustered = high - low < abs(median) / 4  # a count from zero is not
     serial = clustered and _SERIAL_DAYS[0] <= low and high <= _SERIAL_DAYS[1]
     first = int(numbers.present.argmax())
-    if unit is None and _compact_clock(cells):
-        raise AmbiguousInputError(
-            f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} could be a clock "
-            "time or a number.\nWrite clock times as 08:50, or add --time-unit s for seconds."
-        )
     named_as_date = "date" in cells.name.lower() or "day" in cells.name.lower()
     if unit is None and serial and (numbers.has_fractions() or named_as_date):
-        raise AmbiguousInputError(
+        raise ask(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} could be a "
-            "spreadsheet date, in days, or a number of seconds.\n"
-            "Add --time-unit d for dates, or --time-unit s for seconds."
+            "spreadsheet date, in days, or a number of seconds.",
+            Choice({"time_unit": "d"}, "for dates"),
+            Choice({"time_unit": "s"}, "for seconds"),
         )
-    unit = unit or (epoch_unit(median) if clustered else None) or "s"
+    epoch = _usual_epoch_unit(numbers.sampled())
+    if epoch and unit in (None, epoch):
+        unit, median, clustered = epoch, _EPOCH_SECONDS[0] * SECOND / UNITS[epoch] * 2, True
+    unit = unit or "s"
     scale = UNITS[unit]
     if abs(median) * scale >= TIME_LIMIT - scale:
-        raise ReadError(
+        raise UnfitColumnsError(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} is too large for "
             f"{UNIT_NAMES[unit]} (the limit is 146 years).\n"
-            "Name the unit with --time-unit: ms, us or ns."
+            "Name the unit with --time-unit: ms, us or ns.",
+            [Choice({"time_unit": u}, f"for {UNIT_NAMES[u]}") for u in ("ns", "us", "ms")],
         )
     if unit == "d" and serial:
         return unit, TimeKind.DATE
@@ -193,6 +203,13 @@ def _read_bare(numbers: Numbers, unit: str, kind: TimeKind) -> Times:
         return Times(values, TimeKind.PLAIN, UNIT_NAMES[unit], tick, unit, bare=True)
     # Among epoch stamps a 0, or a stamp cut short, would be a job that lasts for decades.
     earliest = int(_EPOCH_SECONDS[0]) // 2 * SECOND
+    rescaled = None
     if values.min() < earliest:
-        values = np.where(values < earliest, ABSENT, values)
-    return Times(values, TimeKind.EPOCH, f"epoch {UNIT_NAMES[unit]}", tick, unit, offset=0)
+        lost, values = values < earliest, np.where(values < earliest, ABSENT, values)
+        for other in _EPOCH_UNITS if (lost & numbers.present).any() else ():
+            again = numbers.nanoseconds(UNITS[other])
+            recent = (again >= _EPOCH_SECONDS[0] * SECOND) & (again <= _EPOCH_SECONDS[1] * SECOND)
+            values = np.where(lost & recent, again, values)
+        rescaled = lost & (values != ABSENT)
+    description = f"epoch {UNIT_NAMES[unit]}"
+    return Times(values, TimeKind.EPOCH, description, tick, unit, offset=0, rescaled=rescaled)

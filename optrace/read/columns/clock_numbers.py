@@ -1,0 +1,92 @@
+"""Weighs whether a table's bare numbers, such as 930 or 9.30, are clock times."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from optrace.arrays import Floats
+from optrace.read.columns.candidates import DAY_SECONDS, Candidate, Scale, middle
+from optrace.read.columns.profile import Profile
+from optrace.read.patterns import matches
+from optrace.read.times.cells import CellKind
+from optrace.read.times.notations import Notation, clock_evidence
+from optrace.runtime.arrow import as_text
+
+# Bits of evidence: enough to read them so, enough to ask, and enough to consider it.
+_SURE, _DOUBTFUL, _LEAST = 12, 3, 1
+_OPENING = 5 * 3600  # seconds; small numbers are more often a count from zero than night hours
+
+
+def add_clock_readings(profile: Profile) -> None:
+    """Add a candidate for each column of numbers that may be clock times, judged together."""
+    bare = [
+        c
+        for c in profile.stamps
+        if c.scale is Scale.PLAIN and profile.cells(c.name).kind == CellKind.NUMBER and c.affinity
+        if c.factors or _is_told(profile, c)
+    ]
+    numbers = {c: profile.cells(c.name).numbers(profile.conventions.mark).floats() for c in bare}
+    evidence = {c: found for c in bare if (found := clock_evidence(numbers[c]))}
+    named = [
+        c
+        for c in bare
+        if c.name in profile.flagged or c.meaning.role in ("arrival", "start", "completion")
+    ]
+    if told := [c for c in named or bare if _is_told(profile, c) and (named or c in evidence)]:
+        notation = _notation_of(np.concatenate([numbers[c] for c in told]))
+        profile.stamps = [c for c in profile.stamps if c not in told]
+        profile.stamps += [_as_clock(profile, c, notation) for c in told]
+        return
+    # "Answer time" may be a duration beside them, but the ends of a job are on one clock.
+    if any(c not in evidence and len(c.known) for c in named if c.meaning.role != "start"):
+        return
+    leading = [c for c in named if c in evidence] or [
+        c for c in evidence if evidence[c][1] >= _DOUBTFUL
+    ]
+    if not leading:
+        return
+    notation = evidence[leading[0]][0]
+    alike = [
+        c
+        for c, (own, bits) in evidence.items()
+        if own is notation and (c in leading or bits >= _DOUBTFUL)
+    ]
+    _, bits = clock_evidence(np.concatenate([numbers[c] for c in alike if c in leading])) or (
+        None,
+        0,
+    )
+    padded = any(
+        matches(as_text(profile.column(c.name)), r"^0\d+(\.\d\d)?$").any() for c in leading
+    )
+    if bits < _LEAST and not padded:
+        return
+    clocks = [_as_clock(profile, c, notation) for c in alike]
+    times = np.concatenate(
+        [clock.known for c, clock in zip(alike, clocks, strict=True) if c in leading]
+    )
+    times = times[times > 0]
+    by_day = times.min(initial=DAY_SECONDS) >= _OPENING and times.max(initial=0) < DAY_SECONDS
+    through_midnight = (times > 22 * 3600).any() and times.max() <= DAY_SECONDS
+    bits += 4 * bool(profile.days) + 3 * padded - 5 * (not by_day and not through_midnight)
+    for number, clock in zip(alike, clocks, strict=True):
+        clock.evidence = 2 if bits >= _SURE else 0 if bits >= _DOUBTFUL else -1
+        clock.options, number.options = {"clock": True}, {"time_unit": "s"}
+    profile.stamps += clocks
+
+
+def _is_told(profile: Profile, column: Candidate) -> bool:
+    """Whether the user, the name or an AM beside it says that the column holds clock times."""
+    hinted = re.search(r"(?i)hh\W?mm", column.name) and not profile.options.time_unit
+    return bool(profile.options.clock or column.field.half or hinted)
+
+
+def _as_clock(profile: Profile, column: Candidate, notation: Notation) -> Candidate:
+    return profile.as_stamp(replace(column.field, notation=notation, unit=None))
+
+
+def _notation_of(numbers: Floats) -> Notation:
+    typical = middle(np.where(numbers > 0, numbers, np.nan))
+    return (
+        Notation.DOTTED if typical < 60 else Notation.HHMM if typical <= 2400 else Notation.HHMMSS
+    )

@@ -1,0 +1,221 @@
+"""Finds the columns that do not fix a job's times, but complete or check them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optrace.read.columns.affinity import NAMED, TRUSTED
+from optrace.read.columns.agreement import AGREES, comparable
+from optrace.read.columns.candidates import Candidate, Scale
+from optrace.read.columns.names import meaning_of, words_of
+from optrace.read.columns.profile import Profile
+from optrace.read.columns.readings import Reading
+from optrace.read.columns.spec import STATED, Combine, Field, col
+from optrace.read.columns.vocabulary import ENDED, GAVE_UP, NO, YES
+from optrace.read.patterns import matches
+from optrace.runtime.arrow import as_text, from_numpy
+
+_MOST_COLUMNS = 100
+_MOST_OUTCOMES = 30  # distinct values
+
+
+def with_fallbacks(reading: Reading, role: str, field: Field) -> Field:
+    """The field, joined by columns of the same role that are filled only where it is not."""
+    column, profile = reading.columns[role], reading.profile
+    pool = profile.lengths if column.scale is Scale.LENGTH else profile.stamps
+    used = {c.name for c in reading.columns.values()}
+    filled, found = ~np.isnan(column.values), [column]
+    for other in pool if not filled.all() and not (field.notation or field.half) else ():
+        alike = other.meaning.role == column.meaning.role and other.affinity.get(role, 0) >= TRUSTED
+        own = ~np.isnan(other.values)
+        if (
+            alike
+            and other.name not in used
+            and other.scale is column.scale
+            and own.any()
+            and not (own & filled).any()
+        ):
+            filled |= own
+            found.append(other)
+    units = tuple(c.field.unit for c in found)
+    if len(found) == 1 or (len(set(units)) > 1 and None in units):
+        return field
+    mixed = units if len(set(units)) > 1 and column.scale is not Scale.DATED else ()
+    unit = field.unit if len(set(units)) == 1 else None
+    return replace(
+        field, names=tuple(c.name for c in found), combine=Combine.FALLBACK, units=mixed, unit=unit
+    )
+
+
+def side_fields(reading: Reading, fields: dict[str, Field]) -> dict[str, Field]:
+    """The fields of the side roles. `fields` are those of the reading."""
+    used = {name for field in fields.values() for name in field.sources}
+    names = [name for name in reading.profile.records.names[:_MOST_COLUMNS] if name not in used]
+    found = (
+        dict(_stated(reading)) | dict(_leaving(reading, fields)) | dict(_outcomes(reading, names))
+    )
+    if identity := _identity(reading, names):
+        found["identity"] = col(identity)
+    return {role: field for role, field in found.items() if field.names[0] not in used}
+
+
+def _stated(reading: Reading) -> Iterator[tuple[str, Field]]:
+    for side, role in STATED.items():
+        for column, shares in (
+            reading.agreements.items()
+            if role in reading.intervals.keys() - reading.columns.keys()
+            else ()
+        ):
+            open_unit = column.factors and not (
+                reading.anchor.scale is Scale.PLAIN and shares[role]
+            )
+            if column.affinity.get(role, 0) < TRUSTED or open_unit:
+                continue
+            elsewhere = max(shares.values()) >= AGREES > shares[role]
+            claims = role == "response" == column.meaning.role and column.affinity[role] >= NAMED
+            if not elsewhere and (shares[role] >= 0.25 or (claims and len(column.known) > 2)):
+                yield side, column.field
+                break
+
+
+def _leaving(reading: Reading, fields: dict[str, Field]) -> Iterator[tuple[str, Field]]:
+    """A column that says when a job gave up, or after how long."""
+    profile, anchor = reading.profile, reading.anchor
+    unfinished = np.isnan(reading.times["completion"])
+
+    def tells(column: Candidate) -> bool:
+        known = column.values > 0
+        return bool(known.any() and (known & unfinished).sum() > known.sum() / 2)
+
+    for column in profile.stamps:
+        if "left" in column.meaning.words and comparable(anchor, column) and tells(column):
+            known = column.values > 0
+            if (
+                column.values[known] % 86_400 >= anchor.values[known] % 86_400
+            ).mean() > 0.5 or column.scale is Scale.DATED:
+                date = next(iter(fields.values()))
+                clock = column.scale is not Scale.DATED
+                yield (
+                    "left",
+                    replace(column.field, date=date.date, date_notation=date.date_notation)
+                    if clock
+                    else column.field,
+                )
+                return
+    siblings = [c.field.unit for c in reading.columns.values() if c.scale is Scale.LENGTH]
+    waits = [
+        c for c in profile.lengths if c.meaning.role == "wait" and "wait" not in reading.columns
+    ]
+    for column in [c for c in profile.lengths if "left" in c.meaning.words] + waits:
+        timed = (
+            column.meaning.words & {"time", "duration", "wait"}
+            or column.field.unit
+            or not column.factors
+        )
+        unit = column.field.unit or next(filter(None, siblings), None)
+        if (
+            timed
+            and (column.values[unfinished] > 0).any()
+            and (
+                unit
+                or len(column.factors) < 3
+                or anchor.scale is Scale.PLAIN
+                or profile.options.duration_unit
+            )
+        ):
+            yield (
+                "patience",
+                replace(column.field, unit=unit if len(column.factors) > 2 else column.field.unit),
+            )
+            return
+
+
+def _outcomes(reading: Reading, names: list[str]) -> Iterator[tuple[str, Field]]:
+    """Columns that say in words, or by yes and no, whether a job gave up."""
+    profile, unfinished = reading.profile, np.isnan(reading.times["completion"])
+    worded: dict[str, tuple[int, bool]] = {}
+    for name in names:
+        meaning = meaning_of(name)
+        status = "outcome" in meaning.words
+        yes_or_no = meaning.words & {"left", "start", "service"} or meaning.role in (
+            "start",
+            "service",
+        )
+        if not (status or yes_or_no or unfinished.any()):
+            continue
+        text = as_text(profile.column(name))
+        values = text.unique()
+        if len(values) > _MOST_OUTCOMES:
+            continue
+        if (matches(values, YES) | matches(values, NO) | ~matches(values, r"\w")).all():
+            if yes_or_no:
+                yield "gave up" if "left" in meaning.words else "served", col(name)
+        elif matches(values, r"\pL").any():
+            left = matches(text, GAVE_UP) | matches(text, ENDED)
+            if status or (left & unfinished).sum() > (left & ~unfinished).sum():
+                worded[name] = int((left & unfinished).sum()), bool(left.any())
+    if worded:
+        yield "outcome", col(max(worded, key=lambda name: worded[name]))
+
+
+def _identity(reading: Reading, names: list[str]) -> str | None:
+    """A column that tells jobs apart, if some rows repeat both it and their times."""
+    arrivals = reading.anchor.values
+    stays = np.nan_to_num(reading.intervals["response"], nan=-1)
+    order = np.lexsort((stays, arrivals))
+    again = np.flatnonzero(
+        (np.diff(arrivals[order]) == 0) & (np.diff(stays[order]) == 0) & (arrivals[order][1:] > 0)
+    )
+    if not len(again):
+        return None
+    timed = {c.name for c in reading.profile.stamps if c.scale is not Scale.PLAIN}
+    jobs = len(arrivals) - len(again)
+    for name in names:
+        if name in timed or meaning_of(name).role not in (None, "id"):
+            continue
+        text = as_text(reading.profile.column(name))
+        originals, copies = (
+            text.take(from_numpy(order[rows])).to_pylist() for rows in (again, again + 1)
+        )
+        if len(text.unique()) >= 0.95 * jobs and any(
+            a == b for a, b in zip(originals, copies, strict=True)
+        ):
+            return name
+    return None
+
+
+def is_a_summary(profile: Profile, reading: Reading | None) -> bool:
+    """Whether the rows hold statistics of many jobs, as an hourly report does."""
+    words = [meaning_of(c.name).words for c in profile.lengths]
+    statistics = sum("statistic" in found for found in words)
+    if not statistics or profile.flagged:
+        return False
+    if reading is None:
+        return statistics > 1
+    if any(c.scale is Scale.PLAIN and _may_be_a_count(c) for c in reading.stamps.values()):
+        return statistics > 1 or len(reading.anchor.values) == 1
+    stays, steps = reading.intervals["response"], np.diff(np.sort(reading.anchor.known))
+    if len(stays) == 1:
+        return statistics > 1
+    steps = steps[steps > 0]
+    if (
+        len(reading.stamps) == 1 and len(steps) > 3 and statistics > 1
+    ):  # a row for each second or minute
+        return bool((steps == steps.min()).mean() > 0.9)
+    return bool(
+        len(steps)
+        and (np.abs(stays - steps.min()) <= reading.tick).mean() > 0.9
+        and np.ptp(stays[~np.isnan(stays)]) == 0
+    )
+
+
+def _may_be_a_count(column: Candidate) -> bool:
+    """Whether it is named as "completed" and "calls offered" are, and holds whole numbers."""
+    timed = (
+        "time" in column.meaning.words
+        or column.meaning.unit
+        or words_of(column.name)[-1:] == ["at"]
+    )
+    return not timed and not (column.known % 1).any() and bool(re.search(r"(?i)ed\b", column.name))
