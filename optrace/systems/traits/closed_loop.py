@@ -41,7 +41,8 @@ class ClosedLoop(Trait):
             return None
         users = rates.likeliest_users()
         best = rates.closed_fit(users)
-        if best < rates.open_fit() + _SIGMAS**2 / 2 or best < rates.walled_fit() - _SIGMAS:
+        walled = not sample.is_steady_crowd and best < rates.walled_fit() - _SIGMAS
+        if walled or best < rates.open_fit() + _SIGMAS**2 / 2:
             return None
         near = np.arange(max(users // 3, 1), 3 * users + 1, 1 + users // 200).tolist()
         likely = [users, *(count for count in near if rates.closed_fit(count) > best - 1.35)]
