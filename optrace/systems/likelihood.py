@@ -24,6 +24,7 @@ MOST_SERVERS = 2048
 
 _HOPELESS_SHARE = 0.4  # of misfits
 _BATCHES = 30
+_CHANCE_GAIN = 4.0
 
 AnyKind = TypeVar("AnyKind", bound=Kind)
 
@@ -107,3 +108,8 @@ class Likelihood:
         """Whether some order of waiting explains so much that the costly searches are in vain."""
         leader, rival = self.gains[self.leader()], max(self.gains[self.sharing()], 0)
         return leader > 1.5 * rival + 200
+
+    def shows_no_queue(self) -> bool:
+        """Whether no system so far gains more than chance, as sharing would from any order."""
+        sharing_tried = any(kind.servers and not kind.order for kind in self.gains)
+        return sharing_tried and self.gains[self.leader()] < _CHANCE_GAIN

@@ -54,7 +54,8 @@ class Contention(Kind):
         def refitted(part: float) -> "Contention":
             return shaped(best_growth(part, growth - 0.2 - 1.5 * part, growth + 0.2, 6), part)
 
-        if likelihood.gain(refitted(0.2)) + _COHERENCE_COST <= likelihood.gain(serial):
+        gain = likelihood.gain(serial)
+        if gain < 5 * _COHERENCE_COST or likelihood.gain(refitted(0.2)) + _COHERENCE_COST <= gain:
             yield serial
             return
         part = best_between(lambda part: likelihood.gain(refitted(part)), 0, 1, 4)

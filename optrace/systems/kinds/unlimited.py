@@ -28,6 +28,9 @@ class Unlimited(Kind):
         return Work(sample.response)
 
     def replay(self, jobs: JobStream, random: Generator, *, compiled: bool | None = None) -> Replay:
+        if not (jobs.users or jobs.capacity):
+            leaves = jobs.arrival + jobs.work + jobs.delay
+            return Replay(jobs.arrival, jobs.arrival, leaves, np.zeros(len(jobs), np.int64))
         return all_at_once(jobs, np.ones(len(jobs) + 1), compiled=compiled)
 
     def work_rate(self, n: Ints) -> Floats:
