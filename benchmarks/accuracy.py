@@ -1,7 +1,6 @@
-"""How often the verdicts and the inferred number of servers are right, on seeded queues."""
+"""How often the verdicts are right, on seeded queues."""
 
 from collections import Counter
-from itertools import product
 
 import optrace
 
@@ -32,13 +31,6 @@ def main() -> None:
     verdicts("M/M/1, 200,000 jobs", "holds", 200_000, 0.7)
     for cv in (0.3, 3):
         verdicts(f"G/M/1, gap CV {cv}, 20,000 jobs", "violated", 20_000, 0.7, arrival_cv2=cv**2)
-    for jobs in (200_000, 20_000):
-        outcomes: Counter[str] = Counter()
-        cases = product((1, 2, 3, 4, 8, 16, 32, 48, 64), (0.7, 0.8, 0.9), (0, 1, 4, 9), range(3))
-        for seed, (servers, load, cv2, _) in enumerate(cases):
-            count = analyzed(seed, jobs, load, servers, service_cv2=cv2).servers.count
-            outcomes["right" if count == servers else "wrong" if count else "none"] += 1
-        print(f"servers, {jobs:,} jobs:", dict(outcomes))
 
 
 if __name__ == "__main__":

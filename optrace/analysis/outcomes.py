@@ -12,7 +12,7 @@ from optrace.analysis.queue import has_starts
 from optrace.analysis.selection import Filter, label_text, parse_filters, passes
 from optrace.arrays import ABSENT, Ints, Mask
 from optrace.options import Options
-from optrace.read.columns.outcomes import Outcome
+from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcome
 from optrace.read.formats import outcomes_of
 from optrace.runtime.arrow import from_numpy, to_numpy
 from optrace.simulation.kernels import ABANDONED, REFUSED, SERVED
@@ -42,7 +42,8 @@ class OutcomeRules:
     refused_is_given: bool
     has_starts: bool
     longest_refusal: float = math.inf  # nanoseconds
-    unstarted_gave_up: bool = False  # whether a job that left with no start gave up
+    unstarted_gave_up: bool = True  # whether no start is enough to show that a job gave up
+    unstarted_took_no_server: bool = False  # as opposed to a start that was only not logged
 
     @classmethod
     def of(cls, trace: Trace, options: Options) -> "OutcomeRules":
@@ -62,6 +63,7 @@ class OutcomeRules:
             abandoned_is_given=bool(options.abandoned),
             refused_is_given=bool(options.refused),
             has_starts=has_starts(trace),
+            unstarted_gave_up=own == USUAL_OUTCOMES and not options.abandoned,
         )
 
     @property
@@ -76,11 +78,11 @@ class OutcomeRules:
         if not self.refused_is_given and self.refused and (left & ~failed).any():
             usual = float(np.median((completion - arrival)[left & ~failed]))
             rules = replace(rules, longest_refusal=max(_INSTANT * usual, min(2 * _TICK, usual / 2)))
-        if self.has_starts and not self.abandoned_is_given:
+        if self.has_starts:
             unstarted = (_times(parts, "start") == ABSENT)[left]
             # Long runs of them come from a file or a time that logs no starts.
             in_runs = (unstarted[1:] & unstarted[:-1]).sum() > 0.9 * unstarted.sum()
-            rules = replace(rules, unstarted_gave_up=not in_runs)
+            rules = replace(rules, unstarted_took_no_server=not in_runs)
         return rules
 
     def outcomes(self, jobs: Trace) -> Ints:
@@ -94,7 +96,11 @@ class OutcomeRules:
             start = _times([jobs], "start")
             # One that was cancelled while it ran held a server like any other.
             gave_up &= (start == ABSENT) | (completion - start <= _TICK)
-            gave_up |= (start == ABSENT) & ~turned_away & self.unstarted_gave_up
+            gave_up |= (
+                (start == ABSENT)
+                & ~turned_away
+                & (self.unstarted_gave_up and self.unstarted_took_no_server)
+            )
         outcome = np.select([gave_up & left, turned_away & left], [ABANDONED, REFUSED], SERVED)
         return outcome.astype(np.int64)
 
@@ -118,6 +124,14 @@ class OutcomeRules:
             )
             for rule in rules
         )
+
+    def queued(self, jobs: Trace) -> Trace:
+        """Without those that went past the queue, such as requests that a proxy answers itself."""
+        if not self.unstarted_took_no_server:
+            return jobs
+        kept = (_times([jobs], "start") != ABSENT) | (self.outcomes(jobs) != SERVED)
+        table = jobs.table.filter(from_numpy(kept)) if kept.any() else jobs.table
+        return Trace._of(table, jobs.input, jobs.clock, jobs.paired)
 
 
 def _times(parts: Sequence[Trace], name: str) -> Ints:

@@ -56,6 +56,7 @@ class Sampler:
         if not parts:
             return None
         rules = self.rules.fitted_to(list(parts.values()))
+        parts = {edges: rules.queued(jobs) for edges, jobs in parts.items()}
         excerpts = [_excerpt(jobs, *edges, rules) for edges, jobs in parts.items()]
         return Sample.of(excerpts, _labels(list(parts.values()), rules))
 

@@ -17,7 +17,7 @@ _RESPONSE_TOLERANCE = 0.10
 _WIDEST_SPREAD = math.log(3)  # replays that collapse now and then would cover anything
 _SIGMAS = 3.0
 _FEWEST_JOBS = 30
-_FIRST_REPLAYS, _MOST_REPLAYS = 3, 10
+_FIRST_REPLAYS, _MOST_REPLAYS = 3, 16
 _MOST_MISFITS = 0.03
 _MOST_CORRELATION = 0.03
 
@@ -165,6 +165,7 @@ def _figures(arrival: Floats, completion: Floats, among: Mask, close: float, wor
     together = (np.diff(departures) < close).mean()
     # The time before each completion for which jobs were present and none left.
     silences = departures - np.maximum(np.append(0, departures[:-1]), arrival)
+    silences = silences[: max(departures.searchsorted(arrival[-1]), 1)]  # not the final drain
     usual = float(np.quantile(silences, 0.9))
     stalled = silences[silences > 6 * usual].sum() / max(silences.sum(), close)
     return np.array([response.mean(), np.quantile(response, 0.95), together, stalled]).clip(1e-15)

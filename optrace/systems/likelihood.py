@@ -96,18 +96,15 @@ class Likelihood:
         """The best system scored so far."""
         return max(self.gains, key=self.gains.__getitem__)
 
-    def sharing(self) -> Kind:
-        """The best so far of those in which no job waits."""
-        return max(
-            (kind for kind in self.gains if not kind.order),
-            key=self.gains.__getitem__,
-            default=self.leader(),
-        )
+    def sharing_servers(self) -> int:
+        """The processors of the best sharing system so far, or else the leader's servers."""
+        sharing = (kind for kind in self.gains if kind.servers and not kind.order)
+        return max(sharing, key=self.gains.__getitem__, default=self.leader()).servers or 1
 
     def is_settled(self) -> bool:
         """Whether some order of waiting explains so much that the costly searches are in vain."""
-        leader, rival = self.gains[self.leader()], max(self.gains[self.sharing()], 0)
-        return leader > 1.5 * rival + 200
+        rivals = [gain for kind, gain in self.gains.items() if kind.servers and not kind.order]
+        return bool(rivals) and self.gains[self.leader()] > 1.5 * max(0, *rivals) + 200
 
     def shows_no_queue(self) -> bool:
         """Whether no system so far gains more than chance, as sharing would from any order."""

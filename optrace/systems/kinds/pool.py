@@ -40,9 +40,10 @@ class Pool(Kind):
         def gain(count: int) -> float:
             return likelihood.gain(cls(count, Order.UNKNOWN))
 
-        # Each count is costly to score in no order, so start from those that the others suggest.
-        hints = {kind.servers for kind in (last_come, likelihood.leader(), likelihood.sharing())}
-        hint = max(sorted(count for count in hints if count), key=gain)
+        # Each count is costly to score in no order. It is a little above that of sharing.
+        sharing = likelihood.sharing_servers()
+        hints = {sharing, sharing + 1 + sharing // 8, min(last_come.servers or 1, 2 * sharing)}
+        hint = servers or max(sorted(hints), key=gain)
         yield cls(servers or climb(gain, hint, most_steps=6), Order.UNKNOWN)
 
     @property

@@ -15,7 +15,7 @@ from optrace.systems.sample import Sample
 
 _MOST_QUEUES = 256
 _PROBED_JOBS = 3000
-_SWAP_PASSES = 6
+_SWAP_PASSES, _FURTHEST_SWAP = 4, 3
 
 
 @dataclass(frozen=True)
@@ -71,22 +71,32 @@ class Separate(Kind):
         """
         c, order = self.servers, np.arange(len(sample))
         arrival, completion = sample.arrival.copy(), sample.completion.copy()
-        close = np.flatnonzero(np.diff(arrival) < 2 * sample.jitter)
-        close = close[(close >= c) & (close < len(sample) - c - 1)]
         misfit_cost = 10 * float(sample.response.mean())
 
         def cost(before: Ints, job: Ints) -> Floats:
             work = completion[job] - np.maximum(arrival[job], completion[before])
-            return np.where(sample.fits(work), work, misfit_cost)
+            return np.where(sample.fits(work), work, misfit_cost - work)
 
-        for step in range(_SWAP_PASSES if c > 1 else 0):
-            k = close[close % 2 == step % 2]
-            kept = cost(k - c, k) + cost(k, k + c) + cost(k + 1 - c, k + 1) + cost(k + 1, k + 1 + c)
-            swapped = cost(k - c, k + 1) + cost(k + 1, k + c) + cost(k + 1 - c, k)
-            k = k[swapped + cost(k, k + 1 + c) < kept - sample.tick]
-            k = k[~np.isin(k - c, k)]  # its neighbor in the queue has just made room
+        def swap(k: Ints, apart: int) -> int:
+            j = k + apart
+            kept = cost(k - c, k) + cost(k, k + c) + cost(j - c, j) + cost(j, j + c)
+            swapped = cost(k - c, j) + cost(j, k + c) + cost(j - c, k) + cost(k, j + c)
+            saved = np.zeros(len(order))
+            saved[k] = kept - swapped
+            # Of two swaps that mend the same pair of queues, only the better is needed.
+            k = k[(saved[k] > sample.tick) & (saved[k] >= saved[k - c]) & (saved[k] > saved[k + c])]
             for column in (order, arrival, completion):
-                column[k], column[k + 1] = column[k + 1], column[k]
+                column[k], column[k + apart] = column[k + apart], column[k]
+            return len(k)
+
+        pairs = []
+        for apart in range(1, min(c, _FURTHEST_SWAP + 1)):
+            k = np.flatnonzero(arrival[apart:] - arrival[:-apart] < 2 * sample.jitter)
+            k = k[(k >= c) & (k < len(sample) - c - apart)]
+            pairs += [(k[k // apart % 2 == half], apart) for half in (0, 1)]
+        for _ in range(_SWAP_PASSES):
+            if not sum(swap(k, apart) for k, apart in pairs):
+                break
         return order
 
     def recover(self, sample: Sample) -> Work:

@@ -137,7 +137,7 @@ class ArrivalRates:
     def _fit(self, shape: Floats) -> float:
         """The log-likelihood of Poisson arrivals at a rate in proportion to `shape`."""
         expected = shape * self.A.sum() / (shape @ self.T + 1e-300)
-        stray = _STRAY * self.A.sum() / self.T.sum()
+        stray = _STRAY * self.A.sum() / (self.T.sum() + 1e-300)
         return float(self.A @ np.log(np.where(shape > 0, expected, stray) + 1e-300))
 
 
