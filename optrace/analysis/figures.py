@@ -10,7 +10,7 @@ from optrace.inference.rates import CELLS, arrivals_by_stretch, local_cv2
 from optrace.measure.events import Cut, Events
 from optrace.models.figures import JobClass, Serving, Stretches, SystemFigures
 from optrace.systems.fit import Fit
-from optrace.systems.kinds import Contention, Separate
+from optrace.systems.kinds import Contended, Separate
 from optrace.units import SECOND
 
 _STEPS = 768
@@ -37,7 +37,7 @@ def figures_of(fit: Fit, events: Events, observation: Observation) -> SystemFigu
         delay=fit.delay_seconds,
         stretches=_stretches(fit, events, observation, offered),
     )
-    if isinstance(kind, Contention):
+    if isinstance(kind, Contended):
         return replace(figures, sigma=kind.sigma, kappa=kind.kappa)
     return figures
 

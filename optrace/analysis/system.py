@@ -6,7 +6,7 @@ from itertools import pairwise
 from optrace.simulation.stream import Staffing
 from optrace.systems.contract import Order
 from optrace.systems.identification import Identified
-from optrace.systems.kinds import Contention, Priority, Separate
+from optrace.systems.kinds import Contended, Priority, Separate
 from optrace.systems.sample import Sample
 from optrace.units import SECOND
 
@@ -113,8 +113,8 @@ def system_of(found: Identified, servers: int | None) -> System:
         schedule=_shifts(staffing, fit.sample) if staffing and staffing.changes else None,
         label=kind.label if isinstance(kind, Priority | Separate) else None,
         priorities=kind.levels if isinstance(kind, Priority) else None,
-        sigma=kind.sigma if isinstance(kind, Contention) else None,
-        kappa=kind.kappa if isinstance(kind, Contention) else None,
+        sigma=kind.sigma if isinstance(kind, Contended) else None,
+        kappa=kind.kappa if isinstance(kind, Contended) else None,
         checks=_checks(found),
         sampled_jobs=int(fit.sample.whole.sum()),
         simulation=SimulationCheck(near.passed, near.distance, near.limit) if near else None,

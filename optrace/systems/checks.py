@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optrace.arrays import Floats, Mask
+from optrace.systems.contract import Order
 from optrace.systems.fit import Fit
 from optrace.systems.kinds import Pool, Priority
 
 _WORK_TOLERANCE = 0.10
 _RESPONSE_TOLERANCE = 0.10
 _WIDEST_SPREAD = math.log(3)  # replays that collapse now and then would cover anything
+_WORK_SLACK = 0.008  # near its limit, a queue magnifies an error in the work that is no misfit
 _SIGMAS = 3.0
 _FEWEST_JOBS = 30
 _FIRST_REPLAYS, _MOST_REPLAYS = 3, 16
@@ -83,18 +85,28 @@ def check_work(fit: Fit) -> WorkCheck:
     sample = fit.sample
     misfits = float((~sample.fits(fit.work[sample.scored])).mean())
     rows = np.flatnonzero(sample.scored & (fit.known | (not fit.has_logged_work)))
-    work, found, classes = fit.work[rows].clip(0), sample.found[rows], sample.classes[rows]
+    work, found, classes = (
+        fit.work[rows].clip(0 if fit.prompt is None else -np.inf),
+        sample.found[rows],
+        sample.classes[rows],
+    )
     means = np.bincount(classes, work) / np.maximum(np.bincount(classes), 1)
     work = work / (means[classes] + sample.tick / 100)
     servers = max(fit.kind.staffing.counts) if fit.kind.staffing else 0
     several = isinstance(fit.kind, Pool | Priority) and servers > 1
-    hidden = several and not fit.has_logged_work and _neighbors_agree(work, (servers + 1) // 2)
+    exempt = fit.has_logged_work or fit.kind.order is Order.UNKNOWN
+    hidden = several and not exempt and _neighbors_agree(work, (servers + 1) // 2)
     short, long = np.quantile(found, [0.25, 0.75])
     calm, busy = work[found <= short], work[(found >= long) & (found > short)]
-    if len(busy) < _FEWEST_JOBS or not (calm.any() and busy.any()):
+    if fit.prompt is not None:  # the work of the others is right only in its sum
+        calm, busy = work[fit.prompt[rows]], work[~fit.prompt[rows]]
+    if len(busy) < _FEWEST_JOBS or min(calm.sum(), busy.sum()) <= 0:
         return WorkCheck(None, False, misfits, hidden)
     ratio = float(busy.mean() / calm.mean())
-    error = math.sqrt(sum(part.var() / part.mean() ** 2 / len(part) for part in (calm, busy)))
+    spreads = [
+        part.var() / part.mean() ** 2 for part in (calm, busy if fit.prompt is None else calm)
+    ]
+    error = math.sqrt(spreads[0] / len(calm) + spreads[1] / len(busy))
     depends = abs(math.log(ratio)) > max(_WORK_TOLERANCE, _SIGMAS * error)
     return WorkCheck(ratio, depends, misfits, hidden)
 
@@ -117,13 +129,15 @@ def _neighbors_agree(work: Floats, reach: int) -> bool:
 def check_replays(fit: Fit) -> ReplayCheck:
     sample, random = fit.sample, np.random.default_rng(0)
     calm = sample.scored & (sample.found <= np.median(sample.found[sample.scored]))
+    calm = calm if fit.prompt is None else fit.prompt
     scale = float(fit.work[sample.scored].clip(0).mean()) + sample.tick
     close = max(sample.tick, scale / 1000)
     completion = sample.completion + fit.delay_seconds * sample.served
     observed = _figures(sample.arrival, completion, sample.scored, close, scale)
     rows: list[Floats] = []
     while True:
-        jobs = replace(fit.jobs(random), work=fit.drawn_work(calm, random))
+        work = fit.drawn_work(calm, random) * math.exp(random.normal(0, _WORK_SLACK))
+        jobs = replace(fit.jobs(random), work=work)
         replay = fit.kind.replay(jobs, random)
         among = replay.served & sample.whole
         rows.append(_figures(replay.arrival, replay.completion, among, close, scale))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from optrace.systems.contract import Kind, Order
-from optrace.systems.kinds import Contention, Pool, Shared, Unlimited
+from optrace.systems.kinds import Contended, Pool, Shared, Unlimited
 from optrace.systems.likelihood import Likelihood
 from optrace.systems.sample import Sample
 from optrace.systems.traits.delay import DelayedLikelihoods, longest_delay
@@ -72,7 +72,7 @@ class Chooser:
         others = {(one.kind.name, one.kind.servers): one for one in sorted(level, key=self.gain)}
         others.pop((best.kind.name, best.kind.servers), None)
         if (best.kind.name, best.kind.servers) == ("shared", 1):  # contention with σ = 1
-            others.pop((Contention.name, None), None)
+            others.pop((Contended.name, None), None)
         return Choice(best, tuple(sorted(others.values(), key=self.gain, reverse=True)))
 
     def _candidates(self, kinds: Sequence[type[Kind]], servers: int | None) -> list[Candidate]:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from optrace.arrays import Floats, Ints, Mask
 from optrace.simulation.kernels import ABANDONED, REFUSED
 from optrace.simulation.stream import JobStream
-from optrace.systems.contract import Kind, Trait
+from optrace.systems.contract import Kind, Order, Trait
 from optrace.systems.sample import Sample
 from optrace.systems.traits.abandonment import Abandonment
 from optrace.systems.traits.closed_loop import ClosedLoop
@@ -17,6 +17,7 @@ from optrace.systems.traits.delay import Delay
 from optrace.systems.traits.refusal import Refusal
 
 _LARGEST_CROWD = 100_000
+_FEWEST_PROMPT = 200
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,18 @@ class Fit:
         known: Mask = self.sample.fits(self.work) & ~(unserved | (self.sample.outcome == REFUSED))
         if self.has_logged_work and self.sample.start is not None:
             return known & ~np.isnan(self.sample.start)
+        if self.kind.order is Order.LIFO and self.prompt is not None:
+            # Two stamps in one tick can pass a long wait off as work.
+            known &= self.work <= self.work[self.prompt].max()
         return known
+
+    @cached_property
+    def prompt(self) -> Mask | None:
+        """The jobs that found a free server, where only their work is certain. Else None."""
+        if self.has_logged_work or self.kind.order not in (Order.LIFO, Order.UNKNOWN):
+            return None
+        prompt: Mask = self.sample.scored & (self.sample.found < (self.kind.servers or 0))
+        return prompt if prompt.sum() >= _FEWEST_PROMPT else None
 
     @cached_property
     def work_mean(self) -> float:

@@ -8,7 +8,7 @@ from optrace.analysis.findings import Finding, Importance
 from optrace.analysis.section import Section
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Identified
-from optrace.systems.kinds import Contention, Separate
+from optrace.systems.kinds import Contended, Separate
 from optrace.wording import count, number, percent, rate
 
 _UNEVEN = 1.15  # the busiest queue's work over the mean queue's
@@ -18,7 +18,7 @@ def on_headroom(section: Section, found: Identified, peak: float | None) -> Iter
     """`peak` is the highest rate of arrivals, where that shifts."""
     fit = found.fit
     if fit is None or (limit := fit.max_throughput) is None:
-        if fit and isinstance(fit.kind, Contention):
+        if fit and isinstance(fit.kind, Contended):
             yield Finding(Importance.MAIN, "They do so too little for the log to show its limit.")
         return
     staffing = fit.kind.staffing
@@ -31,7 +31,7 @@ def on_headroom(section: Section, found: Identified, peak: float | None) -> Iter
         )
         return
     opening = f"It can complete up to {rate(limit)}"
-    if isinstance(fit.kind, Contention):
+    if isinstance(fit.kind, Contended):
         opening = f"By extrapolation, it can complete up to about {rate(limit)}"
     elif (unevenness := _unevenness(fit)) > _UNEVEN:
         limit /= unevenness

@@ -2,7 +2,7 @@
 
 from optrace.analysis.system import System
 from optrace.systems.contract import Kind, Order
-from optrace.systems.kinds import Contention, Pool, Priority, Separate, Shared
+from optrace.systems.kinds import Contended, Pool, Priority, Separate, Shared
 from optrace.wording import count, listing, quoted
 
 _ORDERS = {
@@ -30,7 +30,7 @@ def name_kind(kind: Kind) -> str:
             return f"{_size(kind, 'server')} with their own queues"
         case Shared():
             return f"{_size(kind, 'processor')} shared by all jobs at once"
-        case Contention():
+        case Contended():
             return "a system whose jobs all run at once and slow each other down"
     return "a system in which no job waits for another"
 

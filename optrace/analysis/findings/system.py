@@ -19,7 +19,7 @@ from optrace.analysis.section import Section
 from optrace.systems.contract import Unidentified
 from optrace.systems.fit import Fit
 from optrace.systems.identification import FEWEST_JOBS, Conflict, Given, Identified, Method
-from optrace.systems.kinds import Contention, Separate, Unlimited
+from optrace.systems.kinds import Contended, Separate, Unlimited
 from optrace.trace import Clock
 from optrace.wording import count, duration, listing, number, percent
 
@@ -124,7 +124,7 @@ def _headline(section: Section, fit: Fit) -> str:
             "Jobs did not hold each other up, so the log does not show the system's limit. A "
             "sampled log, or one host's share of the traffic, looks the same even if they do."
         )
-    if isinstance(kind, Contention):
+    if isinstance(kind, Contended):
         crowd = max(round(section.quantities.n_mean or 0), 2)
         slowdown = crowd / float(kind.work_rate(np.array(crowd)))
         return (

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from optrace.analysis.system import system_of
 from optrace.decisions.compare.classes import WorkChange, work_change
 from optrace.decisions.compare.observed import Observed
@@ -15,7 +13,6 @@ from optrace.decisions.compare.traffic import (
     traffic_change,
     with_common_loop,
 )
-from optrace.systems.contract import Order
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Identified
 
@@ -23,7 +20,6 @@ FACTORS = ("traffic", "work", "system")
 
 _LEAST_OF_THE_MEAN = 0.005
 _LEAST_OF_THE_LARGEST = 0.1
-_FEWEST_CERTAIN = 500
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class Attribution:
 
     @classmethod
     def of(cls, before: Observed, after: Observed, fits: tuple[Fit, Fit]) -> "Attribution":
-        fits = with_common_loop(*map(_without_misread_waits, fits))
+        fits = with_common_loop(*fits)
         work, system = work_change(fits), system_changes(*fits)
         traffic = traffic_change(fits, work.classes, rate_change(before.gaps, after.gaps))
         weights = [
@@ -79,19 +75,6 @@ class Attribution:
 
     def _delays_jobs(self) -> bool:
         return any(fit.max_throughput for fit in self.fits)
-
-
-def _without_misread_waits(fit: Fit) -> Fit:
-    """In last-come order, two stamps in one tick can pass a job's long wait off as its work.
-
-    So work beyond that of every job which found a free server counts as unknown.
-    """
-    if fit.kind.order is not Order.LIFO or fit.has_logged_work or fit.simulated:
-        return fit
-    certain = fit.work[fit.sample.scored & (fit.sample.found < (fit.kind.servers or 0))]
-    if len(certain) < _FEWEST_CERTAIN:
-        return fit
-    return replace(fit, work=np.where(fit.work > certain.max(), -np.inf, fit.work))
 
 
 def under_common_system(before: Observed, after: Observed) -> tuple[Observed, Observed]:

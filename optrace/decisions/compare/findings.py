@@ -9,7 +9,7 @@ from optrace.decisions.compare.observed import Change, Observed
 from optrace.decisions.compare.systems import SystemChange, capacity_of, patience_of
 from optrace.decisions.compare.traffic import rate_change
 from optrace.systems.contract import Kind, Order
-from optrace.systems.kinds import Contention, Priority, Separate, Shared, Unlimited
+from optrace.systems.kinds import Contended, Priority, Separate, Shared, Unlimited
 from optrace.systems.traits.closed_loop import ClosedLoop
 from optrace.wording import count, duration, listing, number, percent, quoted, rate
 
@@ -147,7 +147,7 @@ def _system(found: Attribution) -> Iterator[str]:
 def word_kind(kind: Kind) -> str:
     if isinstance(kind, Unlimited):
         return "a system in which no job delays another"
-    if isinstance(kind, Contention):
+    if isinstance(kind, Contended):
         return f"jobs that contend (sigma {number(kind.sigma, 2)}, kappa {number(kind.kappa, 2)})"
     if isinstance(kind, Shared):
         return count(kind.servers, "shared processor")

@@ -18,7 +18,7 @@ from optrace.systems.coarse.log import CoarseLog
 from optrace.systems.contract import Kind, Unidentified
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Conflict, Given, Identified, Method
-from optrace.systems.kinds import Contention, Pool, Shared, Unlimited
+from optrace.systems.kinds import Contended, Pool, Shared, Unlimited
 from optrace.systems.sample import JobExcerpt, Sample
 from optrace.systems.traits.refusal import Refusal
 from optrace.units import SECOND
@@ -41,7 +41,7 @@ def identify_coarse(log: CoarseLog, given: Given) -> Identified:
         return Identified(why_not=Unidentified.TOO_FEW_JOBS)
     if given.users or given.kind not in (
         None,
-        *(k.name for k in (Pool, Shared, Contention, Unlimited)),
+        *(k.name for k in (Pool, Shared, Contended, Unlimited)),
     ):
         return Identified(why_not=Unidentified.NEEDS_FINE_STAMPS)
     table = DurationTable(log.durations, int(np.clip(log.n_mean, 6, 40)))
@@ -124,18 +124,18 @@ def _runs(log: CoarseLog, jobs: int, most: int) -> int:
 
 
 def _neighbors(kind: Kind) -> list[Kind]:
-    if isinstance(kind, Contention):
+    if isinstance(kind, Contended):
         return [_contention(math.log(kind.sigma) + step) for step in (-_SIGMA_STEP, _SIGMA_STEP)]
     sizes = (kind.servers - 1, kind.servers + 1) if kind.servers else ()
     return [other for size in sizes if size and (other := kind.with_servers(size))]
 
 
-def _contention(log_sigma: float) -> Contention:
-    return Contention(sigma=math.exp(round(log_sigma / _SIGMA_STEP) * _SIGMA_STEP))
+def _contention(log_sigma: float) -> Contended:
+    return Contended(sigma=math.exp(round(log_sigma / _SIGMA_STEP) * _SIGMA_STEP))
 
 
 def _cost(trial: Trial) -> float:
-    if not isinstance(trial.kind, Contention):
+    if not isinstance(trial.kind, Contended):
         return trial.distance
     # Near σ = 1 it is one shared processor, which can be asked about more of them.
     return trial.distance + (_DECISIVE_LEAD if trial.kind.sigma > 0.75 else _CONTENTION_COST)
@@ -152,7 +152,7 @@ def _is_as_given(kind: Kind, given: Given) -> bool:
 
 
 def _is_one_processor(kind: Kind, best: Kind) -> bool:
-    return isinstance(kind, Contention) and best == Shared(1)
+    return isinstance(kind, Contended) and best == Shared(1)
 
 
 def _as_fit(log: CoarseLog, simulator: Simulator, trial: Trial) -> Fit:

@@ -1,7 +1,7 @@
 """The register of the kinds of system."""
 
 from optrace.systems.contract import Kind
-from optrace.systems.kinds.contention import Contention
+from optrace.systems.kinds.contention import Contended
 from optrace.systems.kinds.pool import Pool
 from optrace.systems.kinds.priority import Priority
 from optrace.systems.kinds.separate import Separate
@@ -14,9 +14,9 @@ _IN_ORDER_OF_TRIAL: tuple[type[Kind], ...] = (
     Separate,
     Priority,
     Pool,
-    Contention,
+    Contended,
 )
 
 KINDS = {kind.name: kind for kind in _IN_ORDER_OF_TRIAL}
 
-__all__ = ["KINDS", "Contention", "Pool", "Priority", "Separate", "Shared", "Unlimited"]
+__all__ = ["KINDS", "Contended", "Pool", "Priority", "Separate", "Shared", "Unlimited"]

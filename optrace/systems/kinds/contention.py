@@ -23,14 +23,14 @@ _COHERENCE_COST = 8  # in log-likelihood; κ is costly to get wrong, as it makes
 
 
 @dataclass(frozen=True)
-class Contention(Kind):
+class Contended(Kind):
     name = "contention"
     servers: None = None
     sigma: float = 0.0
     kappa: float = 0.0
 
     @classmethod
-    def candidates(cls, likelihood: Likelihood, servers: int | None) -> Iterator["Contention"]:
+    def candidates(cls, likelihood: Likelihood, servers: int | None) -> Iterator["Contended"]:
         if servers is not None or (likelihood.gains and likelihood.is_settled()):
             return
         crowd = max(float(likelihood.sample.found.mean()), 0.5)
@@ -40,7 +40,7 @@ class Contention(Kind):
 
         # By the growth of the slow-down at the usual crowd, and κ's part in that, since σ and κ
         # stand in for each other too well to be sought one after the other.
-        def shaped(log_growth: float, part: float) -> "Contention":
+        def shaped(log_growth: float, part: float) -> "Contended":
             growth = math.exp(log_growth)
             kappa = growth * part / (2 * crowd + 1)
             return cls(sigma=growth * (1 - part), kappa=kappa)
@@ -51,7 +51,7 @@ class Contention(Kind):
         growth = best_growth(0, math.log(0.005 / crowd), math.log(4), 11)
         serial = shaped(growth, 0)
 
-        def refitted(part: float) -> "Contention":
+        def refitted(part: float) -> "Contended":
             return shaped(best_growth(part, growth - 0.2 - 1.5 * part, growth + 0.2, 6), part)
 
         gain = likelihood.gain(serial)

@@ -96,13 +96,17 @@ class ArrivalRates:
     """The arrivals and the time at each n, and how well each shape of Y(n) fits them."""
 
     def __init__(self, sample: Sample) -> None:
-        # On the stamps as written: a user who asks again at once must not seem to ask twice.
+        # Ties fall at random, unless users ask again at once and would seem to ask twice.
+        blur = 0 if sample.is_steady_crowd else round(sample.tick * SECOND)
+        random = np.random.default_rng(0)
         found, states, lengths = [], [], []
         for part in sample.excerpts:
             arrival = part.arrival.clip(part.since) - part.since
             ends = np.where(
                 part.completion == ABSENT, part.until, part.completion.clip(None, part.until)
             )
+            arrival += random.integers(blur + 1, size=len(arrival)) * (arrival > 0)
+            ends = ends + random.integers(blur + 1, size=len(ends))
             times = np.concatenate((np.maximum(ends - part.since, arrival + 2), arrival + 1))
             order = np.argsort(times, kind="stable")
             arrives = order >= len(arrival)
@@ -157,4 +161,4 @@ def _arrivals_react(sample: Sample) -> bool:
         return bool(
             np.median(lag) < max(0.2 * gaps.mean(), sample.tick) and gaps.std() > 0.1 * gaps.mean()
         )
-    return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 1)
+    return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 0.5)
