@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from optrace.systems.contract import Kind, Order
-from optrace.systems.kinds import Contended, Pool, Shared, Unlimited
+from optrace.systems.kinds import Contended, Pool, Priority, Separate, Shared, Unlimited
 from optrace.systems.likelihood import Likelihood
 from optrace.systems.sample import Sample
 from optrace.systems.traits.delay import DelayedLikelihoods, longest_delay
@@ -87,7 +87,13 @@ class Chooser:
             return max(self.gain(Candidate(kind, delay)) for kind in sized)
 
         longest = self._longest_delay
-        found = search(max(0.0, 0.9 * longest, key=promise) if longest else 0.0, kinds)
+        delays = sorted((0.0, 0.9 * longest), key=promise, reverse=True) if longest else [0.0]
+        found = search(delays[0], kinds)
+        if longest and not self._likelihoods.at(delays[0]).is_settled():
+            # The wrong delay hides an order of waiting, and then sharing seems to fit best.
+            found += search(
+                delays[1], [kind for kind in kinds if kind in (Separate, Priority, Pool)]
+            )
         leader = max(found, key=self.gain, default=None)
         if longest and leader and not isinstance(leader.kind, Unlimited):
             found += self._with_and_without_delay(leader.kind, resize=not servers)
