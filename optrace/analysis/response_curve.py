@@ -20,7 +20,7 @@ class Arrivals(NamedTuple):
     response: Floats
 
 
-class Curve(NamedTuple):
+class ResponseCurve(NamedTuple):
     """Responses in seconds: their mean, and the range of the middle 80% of the jobs."""
 
     found: Floats
@@ -47,7 +47,7 @@ def calm_and_busy(fit: Fit) -> tuple[Quartile, Quartile] | None:
     return Quartile(few, float(calm.mean())), Quartile(many, float(busy.mean()))
 
 
-def response_curves(fit: Fit) -> tuple[Curve, Curve]:
+def response_curves(fit: Fit) -> tuple[ResponseCurve, ResponseCurve]:
     """As observed, and in replays whose work is drawn from the jobs that met a short queue."""
     sample, random, replays = fit.sample, np.random.default_rng(0), []
     calm = sample.scored & (sample.found <= np.median(sample.found[sample.scored]))
@@ -77,7 +77,7 @@ def _arrivals(arrival: Floats, completion: Floats, among: Mask) -> Arrivals:
     return Arrivals(found[among], (completion - arrival)[among])
 
 
-def _curve(jobs: Arrivals, edges: Ints) -> Curve:
+def _curve(jobs: Arrivals, edges: Ints) -> ResponseCurve:
     bins = edges.searchsorted(jobs.found, "right")
     points = [
         (
@@ -88,4 +88,4 @@ def _curve(jobs: Arrivals, edges: Ints) -> Curve:
         for index in range(1, len(edges))
         if (own := bins == index).sum() >= _FEWEST_JOBS
     ]
-    return Curve(*np.reshape(points, (-1, 4)).T)
+    return ResponseCurve(*np.reshape(points, (-1, 4)).T)
