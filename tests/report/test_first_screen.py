@@ -31,7 +31,7 @@ ESTIMATORS_OF_1981 = (
 LOGS = [
     path
     for path in sorted(SAMPLES.rglob("*.*"))
-    if path.is_file() and path.name not in ("README.md", "truth.json", "report.json.gz")
+    if path.suffix not in (".md", ".toml") and path.name not in ("truth.json", "report.json.gz")
 ]
 WORDS_OF_SHAPES = {
     "fcfs": "behind one queue,",

@@ -21,7 +21,7 @@ _TABLE_SIZES = {Importance.ANSWER: 3, Importance.MAIN: 6, Importance.TABLE: 24} 
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _Passage:
     """A sentence or a table. One that is chosen for a `place` replaces what was there."""
 
     question: str
@@ -49,13 +49,13 @@ def show_first_screen(result: Analysis, page: Page) -> None:
         page.line("Add --full for all the detail, or --json for every number.", "dim")
 
 
-def _claim(entry: _Entry) -> tuple[Importance, bool]:
+def _claim(entry: _Passage) -> tuple[Importance, bool]:
     """Notes on the reading can be many, so they must not crowd out the few other warnings."""
     return entry.importance, entry.question == findings.READ
 
 
-def _what_fits(entries: list[_Entry]) -> dict[tuple[str, int], _Entry]:
-    chosen: dict[tuple[str, int], _Entry] = {}
+def _what_fits(entries: list[_Passage]) -> dict[tuple[str, int], _Passage]:
+    chosen: dict[tuple[str, int], _Passage] = {}
     heights: dict[tuple[str, int], int] = {}
     for entry in entries:
         entry.write(trial := Page(width=COLUMNS))
@@ -67,12 +67,12 @@ def _what_fits(entries: list[_Entry]) -> dict[tuple[str, int], _Entry]:
     return chosen
 
 
-def _entries(result: Analysis) -> Iterator[_Entry]:
+def _entries(result: Analysis) -> Iterator[_Passage]:
     answers = views.weighed_answers(result)
     for question, own in answers.items():
         for place, (importance, text) in enumerate(own):
             if importance is not Importance.FULL:
-                yield _Entry(question, place, importance, partial(Page.sentence, text=text))
+                yield _Passage(question, place, importance, partial(Page.sentence, text=text))
     for question, table, sections in (
         (findings.SLICES, slice_table, result.slices),
         (findings.GROUPS, group_table, result.groups),
@@ -81,8 +81,8 @@ def _entries(result: Analysis) -> Iterator[_Entry]:
             for rows in range(1, min(len(sections), max(_TABLE_SIZES.values())) + 1):
                 importance = min(key for key, most in _TABLE_SIZES.items() if rows <= most)
                 write = partial(table, result, most=rows)
-                yield _Entry(question, len(answers[question]), importance, write)
+                yield _Passage(question, len(answers[question]), importance, write)
     one_server = relevance.verdicts_matter(result) or views.may_be_one_server(result)
     if one_server and findings.WHY_NOT in answers:
         place = len(answers[findings.WHY_NOT])
-        yield _Entry(findings.WHY_NOT, place, Importance.TABLE, partial(brief_budget, result))
+        yield _Passage(findings.WHY_NOT, place, Importance.TABLE, partial(brief_budget, result))
