@@ -17,15 +17,15 @@ _LEAST_LEAD = 6.0  # in log-likelihood; the noise of the bins alone gives that m
 _MOST_NEIGHBORS = 4  # sizes on either side that are listed as alternatives
 
 
-class Candidate(NamedTuple):
+class SystemCandidate(NamedTuple):
     kind: Kind
     delay: float = 0.0
 
 
 @dataclass(frozen=True)
-class Choice:
-    best: Candidate
-    alternatives: tuple[Candidate, ...]  # those that the sample cannot tell from it
+class SystemChoice:
+    best: SystemCandidate
+    alternatives: tuple[SystemCandidate, ...]  # those that the sample cannot tell from it
 
 
 class Chooser:
@@ -34,10 +34,10 @@ class Chooser:
         self._sample = sample
         self._longest_delay = longest_delay(sample)
 
-    def gain(self, candidate: Candidate) -> float:
+    def gain(self, candidate: SystemCandidate) -> float:
         return self._likelihoods.gain(*candidate)
 
-    def is_beaten(self, candidate: Candidate, by: Candidate) -> bool:
+    def is_beaten(self, candidate: SystemCandidate, by: SystemCandidate) -> bool:
         """Whether the lead is more than its own standard error over batches of jobs allows."""
         lead = self.gain(by) - self.gain(candidate)
         if lead <= _LEAST_LEAD:
@@ -51,7 +51,7 @@ class Chooser:
 
     def choose(
         self, kinds: Sequence[type[Kind]], servers: int | None = None, likely: Kind | None = None
-    ) -> Choice | None:
+    ) -> SystemChoice | None:
         """The simplest system that no other beats, or the `likely` one if none beats that.
 
         None if the kinds offer no candidate.
@@ -63,28 +63,32 @@ class Chooser:
         level = [one for one in found if not self.is_beaten(one, leader)]
         best = min(level, key=lambda one: (one.kind.complexity, bool(one.delay), -self.gain(one)))
         if likely and likely.suits(self._sample):
-            kept = max(Candidate(likely), Candidate(likely, leader.delay), key=self.gain)
+            kept = max(
+                SystemCandidate(likely), SystemCandidate(likely, leader.delay), key=self.gain
+            )
             best = best if self.is_beaten(kept, leader) else kept
         if isinstance(best.kind, Unlimited):  # as is any system too large to have been reached
-            return Choice(best, ())
+            return SystemChoice(best, ())
         if servers is None:
             level += self._neighbors(best, leader)
         others = {(one.kind.name, one.kind.servers): one for one in sorted(level, key=self.gain)}
         others.pop((best.kind.name, best.kind.servers), None)
         if (best.kind.name, best.kind.servers) == ("shared", 1):  # contention with σ = 1
             others.pop((Contended.name, None), None)
-        return Choice(best, tuple(sorted(others.values(), key=self.gain, reverse=True)))
+        return SystemChoice(best, tuple(sorted(others.values(), key=self.gain, reverse=True)))
 
-    def _candidates(self, kinds: Sequence[type[Kind]], servers: int | None) -> list[Candidate]:
-        def search(delay: float, among: Sequence[type[Kind]]) -> list[Candidate]:
+    def _candidates(
+        self, kinds: Sequence[type[Kind]], servers: int | None
+    ) -> list[SystemCandidate]:
+        def search(delay: float, among: Sequence[type[Kind]]) -> list[SystemCandidate]:
             likelihood = self._likelihoods.at(delay)
             found = (one for kind in among for one in kind.candidates(likelihood, servers))
-            return [Candidate(one, delay * (not isinstance(one, Unlimited))) for one in found]
+            return [SystemCandidate(one, delay * (not isinstance(one, Unlimited))) for one in found]
 
         def promise(delay: float) -> float:
             likelihood = self._likelihoods.at(delay)
             sized = (likelihood.best_size(kind, servers) for kind in (Pool, Shared))
-            return max(self.gain(Candidate(kind, delay)) for kind in sized)
+            return max(self.gain(SystemCandidate(kind, delay)) for kind in sized)
 
         longest = self._longest_delay
         delays = sorted((0.0, 0.9 * longest), key=promise, reverse=True) if longest else [0.0]
@@ -103,26 +107,26 @@ class Chooser:
             assert isinstance(kind, Pool)
             rival = max(map(self.gain, found))
             if pool := scheduled_pool(self._likelihoods.at(delay), kind, rival):
-                found.append(Candidate(pool, delay))
+                found.append(SystemCandidate(pool, delay))
         return found
 
-    def _with_and_without_delay(self, kind: Kind, *, resize: bool) -> list[Candidate]:
+    def _with_and_without_delay(self, kind: Kind, *, resize: bool) -> list[SystemCandidate]:
         likelihoods = self._likelihoods
         delay = likelihoods.best_delay(kind, self._longest_delay)
         if not resize:
-            return [Candidate(kind), Candidate(kind, delay)]
+            return [SystemCandidate(kind), SystemCandidate(kind, delay)]
         sized = likelihoods.resized(kind, delay)
         if sized != kind:
             delay = likelihoods.best_delay(sized, self._longest_delay)
-        return [Candidate(likelihoods.resized(sized, one), one) for one in (0.0, delay)]
+        return [SystemCandidate(likelihoods.resized(sized, one), one) for one in (0.0, delay)]
 
-    def _neighbors(self, best: Candidate, leader: Candidate) -> list[Candidate]:
+    def _neighbors(self, best: SystemCandidate, leader: SystemCandidate) -> list[SystemCandidate]:
         count, found = best.kind.servers, []
         for step in (-1, 1) if count and best.kind.is_sized_by_search else ():
             for distance in range(1, _MOST_NEIGHBORS + 1):
                 size = (count or 0) + step * distance
                 kind = best.kind.with_servers(size) if size else None
-                if kind is None or self.is_beaten(Candidate(kind, best.delay), leader):
+                if kind is None or self.is_beaten(SystemCandidate(kind, best.delay), leader):
                     break
-                found.append(Candidate(kind, best.delay))
+                found.append(SystemCandidate(kind, best.delay))
         return found

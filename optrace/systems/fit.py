@@ -14,7 +14,7 @@ from optrace.systems.sample import Sample
 from optrace.systems.traits.abandonment import Abandonment
 from optrace.systems.traits.closed_loop import ClosedLoop
 from optrace.systems.traits.delay import Delay
-from optrace.systems.traits.refusal import Refusal
+from optrace.systems.traits.refusal import AdmissionLimit
 
 _LARGEST_CROWD = 100_000
 _FEWEST_PROMPT = 200
@@ -27,7 +27,7 @@ class Fit:
     work: Floats  # negative for a misfit, and for a job that gave up before its turn
     loop: ClosedLoop | None
     abandonment: Abandonment | None
-    refusal: Refusal | None
+    refusal: AdmissionLimit | None
     delay: Delay | None
     has_logged_work: bool
     simulated: bool = False  # the stamps were too coarse, so the sample is a run of the system
@@ -48,7 +48,7 @@ class Fit:
         left_queue = (sample.outcome == ABANDONED) & (work <= sample.tick) & bool(kind.order)
         waits = sample.response - np.where(left_queue, 0, work.clip(0, sample.response))
         abandonment = Abandonment.find(sample, waits, left_queue)
-        refusal = Refusal.find(sample)
+        refusal = AdmissionLimit.find(sample)
         if refusal and refusal.share is None and (loop or not kind.servers):
             refusal = None
         return cls(

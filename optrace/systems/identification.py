@@ -15,7 +15,7 @@ from optrace.systems.checks import (
     check_replays,
     check_work,
 )
-from optrace.systems.choice import Candidate, Choice, Chooser
+from optrace.systems.choice import Chooser, SystemCandidate, SystemChoice
 from optrace.systems.contract import Kind, Order, Unidentified
 from optrace.systems.fit import Fit
 from optrace.systems.kinds import KINDS, Pool, Priority, Separate
@@ -195,7 +195,7 @@ def _has_separate_queues(sample: Sample) -> bool:
     )
 
 
-def _agrees_with_starts(sample: Sample, candidate: Candidate) -> bool:
+def _agrees_with_starts(sample: Sample, candidate: SystemCandidate) -> bool:
     """Whether the system accounts for the logged waits, or those are too short to matter."""
     rows = sample.scored
     waits = (sample.response - starts.logged_work(sample))[rows]
@@ -208,7 +208,7 @@ def _agrees_with_starts(sample: Sample, candidate: Candidate) -> bool:
     )
 
 
-def _inferred(sample: Sample, given: Given, choice: Choice) -> Identified:
+def _inferred(sample: Sample, given: Given, choice: SystemChoice) -> Identified:
     loop, conflict = _loop(sample, given)
     return Identified(
         fit=Fit.of(choice.best.kind, sample, choice.best.delay, loop),
@@ -220,14 +220,14 @@ def _inferred(sample: Sample, given: Given, choice: Choice) -> Identified:
     )
 
 
-def _as_given(sample: Sample, given: Given, chooser: Chooser, free: Choice) -> Identified:
+def _as_given(sample: Sample, given: Given, chooser: Chooser, free: SystemChoice) -> Identified:
     kinds: Sequence[type[Kind]] = [KINDS[given.kind]] if given.kind else list(KINDS.values())
     choice = chooser.choose(kinds, given.servers)
     if choice and not chooser.is_beaten(choice.best, free.best):
         return _inferred(sample, given, choice)
     if given.servers and not given.kind:  # the kind that the log shows, in the size given
         resized = free.best.kind.with_servers(given.servers) or Pool(given.servers)
-        choice = Choice(Candidate(resized, free.best.delay), ())
+        choice = SystemChoice(SystemCandidate(resized, free.best.delay), ())
     conflict = Conflict(Method.OVERTAKING, free.best.kind)
     if choice is None:
         return Identified(why_not=Unidentified.NOT_AS_GIVEN, conflict=conflict)

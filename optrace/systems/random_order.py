@@ -19,7 +19,7 @@ _FEWEST_PROMPT = 150
 
 
 def random_order_work(sample: Sample, servers: int) -> Work:
-    served, arrival, completion, departures = sample.readings[0]
+    served, arrival, completion, departures = sample.spread_jobs[0]
     slots = slots_of(arrival, departures, servers)
     waits = slots > arrival
     density = _density(sample, slots, servers, served[~waits])

@@ -37,7 +37,7 @@ class JobExcerpt:
     outcome: Ints | None = None
 
 
-class Reading(NamedTuple):
+class SpreadJobs(NamedTuple):
     """Some of a sample's jobs in order of arrival, with one choice of times within their ticks."""
 
     rows: Ints
@@ -162,15 +162,15 @@ class Sample:
         return [np.flatnonzero(self.scored & (self.classes == value)) for value in classes]
 
     @cached_property
-    def readings(self) -> tuple[Reading, Reading]:
+    def spread_jobs(self) -> tuple[SpreadJobs, SpreadJobs]:
         """The jobs that were served, as spread and as mirrored."""
         rows = np.flatnonzero(self.served)
         other = rows[np.argsort(self.mirrored[0, rows], kind="stable")]
         arrival, completion = self.mirrored[:, other]
-        own = Reading(
+        own = SpreadJobs(
             rows, self.arrival[rows], self.completion[rows], np.sort(self.completion[rows])
         )
-        return own, Reading(other, arrival, completion, np.sort(completion))
+        return own, SpreadJobs(other, arrival, completion, np.sort(completion))
 
     @cached_property
     def jitter(self) -> float:

@@ -10,7 +10,7 @@ from optrace.systems import turns
 from optrace.systems.contract import Kind, Order, Unidentified
 from optrace.systems.kinds.pool import SWITCH_COST, Pool
 from optrace.systems.kinds.priority import Priority, best_levels, values_by_wait
-from optrace.systems.sample import JobExcerpt, Reading, Sample
+from optrace.systems.sample import JobExcerpt, Sample, SpreadJobs
 from optrace.systems.traits.schedule import FEWEST_JOBS_PER_SHIFT, best_shifts
 
 _MISMATCH_COST = 2.0  # in log-likelihood, for a job that contradicts a count
@@ -121,8 +121,10 @@ def logged_work(sample: Sample) -> Floats:
     return np.nan_to_num(sample.completion - sample.start)
 
 
-def _started(sample: Sample) -> tuple[Reading, Floats]:
+def _started(sample: Sample) -> tuple[SpreadJobs, Floats]:
     assert sample.start is not None
     rows = np.flatnonzero(sample.served & ~np.isnan(sample.start))
     completion = sample.completion[rows]
-    return Reading(rows, sample.arrival[rows], completion, np.sort(completion)), sample.start[rows]
+    return SpreadJobs(rows, sample.arrival[rows], completion, np.sort(completion)), sample.start[
+        rows
+    ]

@@ -13,7 +13,7 @@ import numpy as np
 from optrace.arrays import Floats, Ints
 from optrace.systems.contract import Work
 from optrace.systems.density import either
-from optrace.systems.sample import Reading, Sample
+from optrace.systems.sample import Sample, SpreadJobs
 
 _HOPELESS_SHARE = 0.2  # of misfits
 _MOST_SWAP_COST = 6.0  # in log-likelihood
@@ -53,10 +53,10 @@ def slots_of(arrival: Floats, sorted_completions: Floats, servers: int) -> Float
     return slots
 
 
-def last_come_slots(reading: Reading, slots: Floats) -> Ints:
+def last_come_slots(served: SpreadJobs, slots: Floats) -> Ints:
     """The slot that each job gets if every slot takes the latest arrival."""
     jobs = len(slots)
-    order = np.argsort(np.concatenate((reading.arrival, slots)), kind="stable")
+    order = np.argsort(np.concatenate((served.arrival, slots)), kind="stable")
     joins = order < jobs
     # A job leaves the stack at the height at which it joined it, so the two events pair up.
     height = np.cumsum(np.where(joins, 1, -1)) + ~joins
@@ -78,12 +78,14 @@ def priority_slots(arrival: Floats, slots: Floats, level: Ints) -> Ints:
     return taken
 
 
-def work_by_slots(sample: Sample, servers: int, taken: Callable[[Reading, Floats], Ints]) -> Work:
+def work_by_slots(
+    sample: Sample, servers: int, taken: Callable[[SpreadJobs, Floats], Ints]
+) -> Work:
     """`taken` gives the slot of each job that was served.
 
     Who gets a slot can hang on the order of two events in one tick, so both orders are tried.
     """
-    first, second = sample.readings
+    first, second = sample.spread_jobs
     work = _work_of(first, servers, taken, len(sample))
     if (~sample.fits(work)).mean() > _HOPELESS_SHARE:
         return Work(work)
@@ -91,7 +93,7 @@ def work_by_slots(sample: Sample, servers: int, taken: Callable[[Reading, Floats
 
 
 def _work_of(
-    jobs: Reading, servers: int, taken: Callable[[Reading, Floats], Ints], size: int
+    jobs: SpreadJobs, servers: int, taken: Callable[[SpreadJobs, Floats], Ints], size: int
 ) -> Floats:
     slots = slots_of(jobs.arrival, jobs.departures, servers)
     own = jobs.completion - slots[taken(jobs, slots)]

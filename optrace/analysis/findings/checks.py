@@ -7,13 +7,16 @@ from optrace.systems.checks import ReplayCheck, WorkCheck
 from optrace.systems.identification import Identified
 from optrace.wording import duration, percent
 
-_BY_SIMULATION = "The stamps are coarse, so this system was found by simulating it."
+_BY_SIMULATION = (
+    "All this is fitted, as coarse stamps hide the waits: of the systems that were simulated, this "
+    "one came closest to the log's durations"
+)
 _NOTABLE = 0.11  # a gap that a reader would expect to fail a check
 
 
 def on_passed_checks(found: Identified) -> Finding:
     if found.statistics_check:
-        return Finding(Importance.WARNING, f"{_BY_SIMULATION} Its durations match the log's.")
+        return Finding(Importance.WARNING, f"{_BY_SIMULATION}, and within chance.")
     assert found.work_check and found.replay_check
     return Finding(
         Importance.EVIDENCE,
@@ -24,7 +27,7 @@ def on_passed_checks(found: Identified) -> Finding:
 def on_failed_checks(found: Identified) -> Iterator[Finding]:
     work, replay = found.work_check, found.replay_check
     if found.statistics_check and not found.statistics_check.passed:
-        yield Finding(Importance.WARNING, f"{_BY_SIMULATION} Its durations differ from the log's.")
+        yield Finding(Importance.WARNING, f"{_BY_SIMULATION}, but not within chance.")
     if not (work and replay):
         return
     signs = [] if found.conflict else list(_signs(work, replay))  # a wrong flag explains them

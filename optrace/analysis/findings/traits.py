@@ -12,7 +12,7 @@ from optrace.systems.fit import Fit
 from optrace.systems.identification import Given
 from optrace.systems.traits.abandonment import Abandonment
 from optrace.systems.traits.closed_loop import ClosedLoop
-from optrace.systems.traits.refusal import Refusal
+from optrace.systems.traits.refusal import AdmissionLimit
 from optrace.trace import Clock
 from optrace.wording import count, duration, listing, percent, quoted
 
@@ -69,7 +69,7 @@ def _on_giving_up(fit: Fit, found: Abandonment, matches: Matches, trusted: bool)
     return text
 
 
-def _on_refusals(found: Refusal, matches: Matches) -> Finding:
+def _on_refusals(found: AdmissionLimit, matches: Matches) -> Finding:
     if found.share is None:
         return Finding(
             Importance.MAIN,

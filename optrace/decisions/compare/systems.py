@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from optrace.systems.checks import check_replays, check_work
-from optrace.systems.choice import Candidate, Chooser
+from optrace.systems.choice import Chooser, SystemCandidate
 from optrace.systems.contract import Kind
 from optrace.systems.fit import Fit
 from optrace.systems.identification import Identified, Method
@@ -59,8 +59,8 @@ def _under(other: Fit, found: Identified) -> Identified | None:
     if fit.has_logged_work or found.method is Method.GIVEN or not _suits(other.kind, fit.sample):
         return None
     sample = as_logged(fit)
-    theirs = Candidate(stretched(other, sample), other.delay_seconds)
-    if Chooser(sample).is_beaten(theirs, Candidate(fit.kind, fit.delay_seconds)):
+    theirs = SystemCandidate(stretched(other, sample), other.delay_seconds)
+    if Chooser(sample).is_beaten(theirs, SystemCandidate(fit.kind, fit.delay_seconds)):
         return None
     refit = Fit.of(theirs.kind, sample, theirs.delay, fit.loop)
     if _work_gap(fit, other) < 2 and _work_gap(refit, other) > 3:

@@ -10,7 +10,7 @@ NGINX_LINE = (
     '$body_bytes_sent "$http_referer" "$http_user_agent" msec=$msec rt=$request_time\';'
 )
 # The paths are absolute, as Debian's servers have no logs/ folder under their roots.
-NGINX_SETUP = f"{NGINX_LINE}\naccess_log /var/log/nginx/timed.log timed;"
+NGINX_SETUP = f"{NGINX_LINE} access_log /var/log/nginx/timed.log timed;"
 # GlobalLog, unlike CustomLog, also covers the virtual hosts that have logs of their own.
 APACHE_LINE = (
     r'GlobalLog /var/log/apache2/timed.log "%h %l %u %t \"%r\" %>s %b \"%{Referer}i\" '

@@ -9,11 +9,13 @@ from optrace.analysis import findings, relevance
 from optrace.analysis.findings import assumptions, footnotes
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.result import Analysis
+from optrace.decisions.compare import Comparison
 from optrace.errors import InputError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import ESTIMATORS
 from optrace.options import public
 from optrace.report import tables
+from optrace.report.html.comparison import comparison_html
 from optrace.report.plots import drawing_of
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
 
@@ -30,16 +32,18 @@ class _Plot:
 
 
 @public
-def to_html(result: Analysis, command: str | None = None) -> str:
+def to_html(result: Analysis | Comparison, command: str | None = None) -> str:
     """The report as a self-contained HTML page.
 
     Parameters
     ----------
-    result : Analysis
-        What `analyze` returned.
+    result : Analysis or Comparison
+        What `analyze` or `compare` returned.
     command : str, optional
         The command that made the report, to show at the foot of the page.
     """
+    if isinstance(result, Comparison):
+        return comparison_html(result, command)
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     def plot(kind: str, *, wide: bool = False) -> _Plot | None:

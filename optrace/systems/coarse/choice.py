@@ -20,7 +20,7 @@ from optrace.systems.fit import Fit
 from optrace.systems.identification import Conflict, Given, Identified, Method
 from optrace.systems.kinds import Contended, Pool, Shared, Unlimited
 from optrace.systems.sample import JobExcerpt, Sample
-from optrace.systems.traits.refusal import Refusal
+from optrace.systems.traits.refusal import AdmissionLimit
 from optrace.units import SECOND
 
 FEWEST_LINES = 1000
@@ -168,4 +168,6 @@ def _as_fit(log: CoarseLog, simulator: Simulator, trial: Trial) -> Fit:
             until = int(completion.max())
             excerpts.append(JobExcerpt(origin, until, arrival, completion, outcome=outcome))
     fit = Fit.of(trial.kind, Sample.of(excerpts), 0, None)
-    return replace(fit, refusal=Refusal(log.refused, None) if log.refused else None, simulated=True)
+    return replace(
+        fit, refusal=AdmissionLimit(log.refused, None) if log.refused else None, simulated=True
+    )

@@ -13,7 +13,7 @@ from optrace.simulation.stream import JobStream, Replay, Staffing, through_one_q
 from optrace.systems import turns
 from optrace.systems.contract import Kind, Order, Work
 from optrace.systems.likelihood import Likelihood
-from optrace.systems.sample import Label, Reading, Sample
+from optrace.systems.sample import Label, Sample, SpreadJobs
 
 _MOST_VALUES = 12
 _FEWEST_JOBS = 15  # of a value, among the jobs that met a crowd
@@ -65,7 +65,7 @@ class Priority(Kind):
     def recover(self, sample: Sample) -> Work:
         level = self.keys(sample)
 
-        def taken(jobs: Reading, slots: Floats) -> Ints:
+        def taken(jobs: SpreadJobs, slots: Floats) -> Ints:
             return turns.priority_slots(jobs.arrival, slots, level[jobs.rows])
 
         return turns.work_by_slots(sample, self.staffing.counts[0], taken)

@@ -17,7 +17,7 @@ _FEWEST_MISSING = 20  # arrivals that the time at the peak should have seen
 
 
 @dataclass(frozen=True)
-class Refusal(Trait):
+class AdmissionLimit(Trait):
     share: float | None  # of all jobs; None where the log leaves them out
     capacity: int | None  # None where refusals do not depend on the jobs present
 
