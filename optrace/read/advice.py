@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from optrace.errors import InputError
 from optrace.options import Options, as_list, flag
-from optrace.read.refusals import Choice, Question, Refusal
+from optrace.read.refusals import Question, RemediableError, Remedy
 from optrace.wording import count, duration, printable
 
 _MOST_COMMANDS = 4
@@ -27,7 +27,7 @@ Attempt = Callable[[Options], Tried]
 """Reads the log, or its first rows."""
 
 
-class _Command(NamedTuple):
+class _Offer(NamedTuple):
     options: Options
     cases: tuple[str, ...]
     tried: Tried | None
@@ -42,9 +42,9 @@ class Adviser:
         self._attempt, self._attempts_left = attempt, most_attempts
         self._logs, self._sampled = logs, sampled
 
-    def advised(self, refusal: Refusal, options: Options) -> Refusal:
+    def advised(self, refusal: RemediableError, options: Options) -> RemediableError:
         """The refusal with its columns shown, and commands in place of its untried advice."""
-        commands: dict[object, _Command] = {}
+        commands: dict[object, _Offer] = {}
         # First one way through each choice; then, if there is space, other answers on the way.
         ways = [self._commands(options, choice, ()) for choice in refusal.choices]
         for way in [*ways, *ways[:1] * _MOST_COMMANDS]:
@@ -72,8 +72,8 @@ class Adviser:
         return refusal
 
     def _commands(
-        self, options: Options, choice: Choice, cases: tuple[str, ...]
-    ) -> Iterator[_Command]:
+        self, options: Options, choice: Remedy, cases: tuple[str, ...]
+    ) -> Iterator[_Offer]:
         """The commands that succeed with this choice, answering any further question in turn."""
         given: dict[str, Any] = dict(choice.options)
         cases = (*cases, choice.case)
@@ -85,7 +85,7 @@ class Adviser:
             tried = self._attempt(options)
         except Question as question:
             if self._sampled and question.later_rows_may_answer:
-                yield _Command(options, cases, None)
+                yield _Offer(options, cases, None)
                 return
             for answer in question.choices:
                 if any(getattr(options, name) != value for name, value in answer.options.items()):
@@ -93,9 +93,9 @@ class Adviser:
         except InputError:
             return
         else:
-            yield _Command(options, cases, tried)
+            yield _Offer(options, cases, tried)
 
-    def _worded(self, command: _Command) -> Iterator[str]:
+    def _worded(self, command: _Offer) -> Iterator[str]:
         words = ["optrace", "analyze", *self._logs] if self._logs else []
         yield "  " + printable(shlex.join([*words, *_flags(command.options)]))
         facts = [case for case in command.cases if case]

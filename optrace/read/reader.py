@@ -24,7 +24,7 @@ from optrace.read.jobs.file_rows import FileRows, Labels, jobs_from, read_rows, 
 from optrace.read.jobs.logs import LogFiles, Logs, TableInMemory
 from optrace.read.jobs.parsed import ParsedJobs, label_name
 from optrace.read.ledger import Ledger
-from optrace.read.refusals import Question, Refusal, UnfitColumnsError
+from optrace.read.refusals import Question, RemediableError, UnfitColumnsError
 from optrace.read.tables.columnar import is_table, memory_records
 from optrace.runtime.arrow import concat_columns, from_times, to_numpy
 from optrace.runtime.compiled import Loop, load_in_background
@@ -55,7 +55,7 @@ def read(
             logs = LogFiles.of(source, options, local, stack)
         try:
             return _read_logs(logs, options, labels, (store, local), ahead)
-        except Refusal as refusal:
+        except RemediableError as refusal:
             raise _advised(refusal, logs, options) from None
 
 
@@ -77,7 +77,7 @@ def _read_logs(
     return _read_whole(logs, options, labels, notes)
 
 
-def _advised(refusal: Refusal, logs: Logs, options: Options) -> Refusal:
+def _advised(refusal: RemediableError, logs: Logs, options: Options) -> RemediableError:
     """The refusal with the table's columns, and with the commands that get past it."""
 
     def describe(_: object, records: Records, fmt: Format) -> None:

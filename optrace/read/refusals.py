@@ -8,34 +8,34 @@ from optrace.options import flag
 from optrace.wording import listing
 
 
-class Choice(NamedTuple):
+class Remedy(NamedTuple):
     """Options to add, and the case in which they are right: "if the day comes first"."""
 
     options: Mapping[str, str | bool | None]
     case: str = ""
 
 
-class Refusal(InputError):
+class RemediableError(InputError):
     """The first line of the message is the cause. The choices come likeliest first."""
 
-    def __init__(self, message: str, choices: Sequence[Choice] = ()) -> None:
+    def __init__(self, message: str, choices: Sequence[Remedy] = ()) -> None:
         super().__init__(message)
         self.choices = choices
         self.columns: Sequence[str] = ()  # a line on each of the table's columns, if known
 
 
-class Question(Refusal, AmbiguousInputError):
+class Question(RemediableError, AmbiguousInputError):
     """Several readings fit, and each has its flags."""
 
     later_rows_may_answer = False
 
 
-class UnfitColumnsError(Refusal, ReadError):
+class UnfitColumnsError(RemediableError, ReadError):
     """The columns that were taken do not hold what their roles need. Others may."""
 
 
-def ask(cause: str, *choices: Choice, later_rows_may_answer: bool = False) -> Question:
-    def worded(choice: Choice) -> str:
+def ask(cause: str, *choices: Remedy, later_rows_may_answer: bool = False) -> Question:
+    def worded(choice: Remedy) -> str:
         flags = (flag(k) if v is True else f"{flag(k)} {v}" for k, v in choice.options.items())
         return " ".join([*flags, choice.case]).strip()
 

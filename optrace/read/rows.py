@@ -16,12 +16,12 @@ from optrace.read.ledger import (
     describe_place,
     place_in,
 )
-from optrace.read.refusals import Refusal
+from optrace.read.refusals import RemediableError
 from optrace.runtime.arrow import concat_columns, from_numpy, take_rows
 from optrace.trace import SkipCause
 
 
-class NoJobsError(Refusal, ReadError):
+class NoJobsError(RemediableError, ReadError):
     """The file is sound, but is no log of jobs. Among the files of a folder it is passed over."""
 
 

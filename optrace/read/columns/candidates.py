@@ -29,7 +29,7 @@ class Scale(Enum):
 
 
 @dataclass(eq=False)
-class Candidate:
+class ColumnReading:
     """One way to read the first rows of one column."""
 
     field: Field

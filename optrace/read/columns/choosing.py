@@ -8,20 +8,20 @@ from optrace.errors import OptionError
 from optrace.options import COLUMN_ROLES, DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.affinity import AGAINST_THE_NAME, EXACT, NAMED, TRUSTED
 from optrace.read.columns.agreement import comparable, gap, settle_units
-from optrace.read.columns.candidates import Candidate, Scale, field_of, middle
+from optrace.read.columns.candidates import ColumnReading, Scale, field_of, middle
 from optrace.read.columns.clock_numbers import add_clock_readings
 from optrace.read.columns.dating import pair_dates, with_dates
 from optrace.read.columns.event_columns import event_fields
 from optrace.read.columns.names import meaning_of, normalized
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.ranking import MARGIN, Ranked, ranked_readings
-from optrace.read.columns.readings import Reading
+from optrace.read.columns.readings import TableReading
 from optrace.read.columns.records import Records
 from optrace.read.columns.samples import describe_table
 from optrace.read.columns.sides import is_a_summary, side_fields, with_fallbacks
 from optrace.read.columns.spec import SIDE_ROLES, Field, Format, col
 from optrace.read.patterns import matches
-from optrace.read.refusals import Choice, Question, Refusal, ask
+from optrace.read.refusals import Question, RemediableError, Remedy, ask
 from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import CellKind
 from optrace.wording import listing, printable, quoted
@@ -76,7 +76,7 @@ def flagged_fields(records: Records, options: Options) -> dict[str, Field]:
 def table_format(records: Records, options: Options) -> Format:
     """Make a Format for a table of no known format, by choosing its columns."""
     flagged = flagged_fields(records, options)
-    best: Reading | None = None
+    best: TableReading | None = None
     try:
         if times := event_fields(records, flagged):
             profile = _profile(records, options, times | flagged)
@@ -88,7 +88,7 @@ def table_format(records: Records, options: Options) -> Format:
             if best is None or is_a_summary(profile, best):
                 raise _no_jobs(profile, best, readings)
             times, notes = _fields(_survivor(best, readings))
-    except Refusal as refusal:
+    except RemediableError as refusal:
         taken = {role: c.field for role, c in best.columns.items()} if best else flagged
         refusal.columns = describe_table(records, taken)
         raise
@@ -105,12 +105,12 @@ def table_format(records: Records, options: Options) -> Format:
     )
 
 
-def other_readings(records: Records, options: Options) -> list[Choice]:
+def other_readings(records: Records, options: Options) -> list[Remedy]:
     """The flags for each reading of the table, whatever columns the user named."""
     readings = ranked_readings(_profile(records, options, {}), all_of_them=True)
     cleared = dict.fromkeys(COLUMN_ROLES)
     return [
-        Choice(cleared | dict(choice.options)) for choice in _choices(_worth_offering(readings))
+        Remedy(cleared | dict(choice.options)) for choice in _choices(_worth_offering(readings))
     ]
 
 
@@ -130,12 +130,12 @@ def _with_event_time(
     if not ways:
         return times, []
     if len(ways) > 1 and ways[0].evidence == ways[1].evidence:
-        raise _clock_or_number(profile, ways[1], [Choice(way.options) for way in ways[::-1]])
+        raise _clock_or_number(profile, ways[1], [Remedy(way.options) for way in ways[::-1]])
     fields, notes = with_dates(profile, {"time": max(ways, key=lambda way: way.evidence)})
     return times | fields, notes
 
 
-def _survivor(best: Reading, ranked: Ranked) -> Reading:
+def _survivor(best: TableReading, ranked: Ranked) -> TableReading:
     """The best reading, unless another is about as good and gives other jobs."""
     top = next(score for score, reading in ranked if reading is best)
     close = [r for score, r in ranked if r.trusted and score > top - MARGIN and r is not best]
@@ -150,13 +150,13 @@ def _survivor(best: Reading, ranked: Ranked) -> Reading:
             return min(
                 [best, *starts], key=lambda r: middle(r.intervals.get("wait", r.times["start"]))
             )
-        return Reading(best.profile, {r: c for r, c in best.columns.items() if r != "start"})
+        return TableReading(best.profile, {r: c for r, c in best.columns.items() if r != "start"})
     if rivals or starts:
         raise _question([best, *(rivals or starts)])
     return best
 
 
-def _question(readings: list[Reading]) -> Question:
+def _question(readings: list[TableReading]) -> Question:
     best, profile = readings[0], readings[0].profile
     uses = [{(role, c.name) for role, c in reading.columns.items()} for reading in readings]
     if len(best.stamps) == 1 and best.guessed:
@@ -165,7 +165,7 @@ def _question(readings: list[Reading]) -> Question:
     if uses[0] == uses[1]:
         clock = next(r.anchor for r in readings if r.anchor.field.notation)
         ordered = sorted(readings[:2], key=lambda reading: not reading.anchor.field.notation)
-        return _clock_or_number(profile, clock, [Choice(r.anchor.options) for r in ordered])
+        return _clock_or_number(profile, clock, [Remedy(r.anchor.options) for r in ordered])
     disputed = sorted(
         set.union(*uses) - set.intersection(*uses),
         key=lambda use: profile.records.names.index(use[1]),
@@ -182,7 +182,7 @@ def _question(readings: list[Reading]) -> Question:
     )
 
 
-def _clock_or_number(profile: Profile, clock: Candidate, choices: list[Choice]) -> Question:
+def _clock_or_number(profile: Profile, clock: ColumnReading, choices: list[Remedy]) -> Question:
     row = int((clock.values > 0).argmax())
     hours, minutes = divmod(int(clock.values[row]) // 60, 60)
     return ask(
@@ -193,10 +193,10 @@ def _clock_or_number(profile: Profile, clock: Candidate, choices: list[Choice]) 
     )
 
 
-def _likelier_end_first(readings: list[Reading]) -> list[Reading]:
+def _likelier_end_first(readings: list[TableReading]) -> list[TableReading]:
     """Programs write a line when a job ends, so stamps in order are ends. People note arrivals."""
 
-    def likely(reading: Reading) -> bool:
+    def likely(reading: TableReading) -> bool:
         stamp, stays = reading.anchor, reading.intervals["response"]
         in_order = not (stamp.known[1:] < stamp.known[:-1]).any()
         by_hand = stamp.scale is Scale.CLOCK or stamp.tick >= 60 or "wait" in reading.columns
@@ -206,21 +206,21 @@ def _likelier_end_first(readings: list[Reading]) -> list[Reading]:
     return sorted(readings, key=lambda reading: not likely(reading))
 
 
-def _worth_offering(ranked: Ranked) -> list[Reading]:
+def _worth_offering(ranked: Ranked) -> list[TableReading]:
     sound = [(score, reading) for score, reading in ranked if reading.is_sound]
     return [reading for score, reading in sound if score > sound[0][0] - _OFFERED_WITHIN]
 
 
-def _choices(readings: list[Reading]) -> list[Choice]:
+def _choices(readings: list[TableReading]) -> list[Remedy]:
     found = []
     for reading in readings:
         named = {role: column.name for role, column in reading.columns.items()}
-        if (choice := Choice(named | reading.anchor.options)) not in found:
+        if (choice := Remedy(named | reading.anchor.options)) not in found:
             found.append(choice)
     return found[:_MOST_CHOICES]
 
 
-def _fields(reading: Reading) -> tuple[dict[str, Field], list[str]]:
+def _fields(reading: TableReading) -> tuple[dict[str, Field], list[str]]:
     """The fields of a reading, and notes on what it takes for granted."""
     dated, notes = with_dates(reading.profile, reading.stamps)
     fields = {role: dated.get(role, column.field) for role, column in reading.columns.items()}
@@ -237,7 +237,7 @@ def _fields(reading: Reading) -> tuple[dict[str, Field], list[str]]:
     return fields | sides, [*notes, *_guesses(reading)]
 
 
-def _guesses(reading: Reading) -> Iterator[str]:
+def _guesses(reading: TableReading) -> Iterator[str]:
     anchor, profile = reading.anchor, reading.profile
     if reading.guessed and not reading.confirmed and len(reading.stamps) > 1:
         names = listing(quoted(reading.columns[role].name) for role in reading.guessed)
@@ -264,7 +264,7 @@ def _guesses(reading: Reading) -> Iterator[str]:
                 return
 
 
-def _no_jobs(profile: Profile, best: Reading | None, ranked: Ranked) -> NoJobsError:
+def _no_jobs(profile: Profile, best: TableReading | None, ranked: Ranked) -> NoJobsError:
     records = profile.records
     if is_a_summary(profile, best):
         return NoJobsError(

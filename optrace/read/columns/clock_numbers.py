@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optrace.arrays import Floats
-from optrace.read.columns.candidates import DAY_SECONDS, Candidate, Scale, middle
+from optrace.read.columns.candidates import DAY_SECONDS, ColumnReading, Scale, middle
 from optrace.read.columns.profile import Profile
 from optrace.read.patterns import matches
 from optrace.read.times.cells import CellKind
@@ -75,13 +75,13 @@ def add_clock_readings(profile: Profile) -> None:
     profile.stamps += clocks
 
 
-def _is_told(profile: Profile, column: Candidate) -> bool:
+def _is_told(profile: Profile, column: ColumnReading) -> bool:
     """Whether the user, the name or an AM beside it says that the column holds clock times."""
     hinted = re.search(r"(?i)hh\W?mm", column.name) and not profile.options.time_unit
     return bool(profile.options.clock or column.field.half or hinted)
 
 
-def _as_clock(profile: Profile, column: Candidate, notation: Notation) -> Candidate:
+def _as_clock(profile: Profile, column: ColumnReading, notation: Notation) -> ColumnReading:
     return profile.as_stamp(replace(column.field, notation=notation, unit=None))
 
 

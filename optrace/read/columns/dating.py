@@ -9,14 +9,14 @@ from optrace.read.columns.affinity import stamp_affinity
 from optrace.read.columns.candidates import (
     DAY_SECONDS,
     SECONDS_IN,
-    Candidate,
+    ColumnReading,
     Scale,
     is_mostly_ordered,
 )
 from optrace.read.columns.names import meaning_of
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.spec import Field
-from optrace.read.refusals import Choice, ask
+from optrace.read.refusals import Remedy, ask
 from optrace.runtime.arrow import as_array, as_text, to_numpy
 from optrace.units import UNIT_NAMES
 from optrace.wording import listing, quoted
@@ -34,7 +34,7 @@ def pair_dates(profile: Profile) -> None:
     ]
     days = [c for c in profile.days if _is_of_the_jobs(c) and not (c.known % DAY_SECONDS).any()]
     position = {name: index for index, name in enumerate(profile.records.names)}
-    pairs: dict[Candidate, Candidate] = {}
+    pairs: dict[ColumnReading, ColumnReading] = {}
     for side in (-1, 1):  # Date, Time, Date, Time; or each time before its date
         beside = {c: d for c in clocks for d in days if position[d.name] == position[c.name] + side}
         if len(set(beside.values())) > max(1, len(set(pairs.values()))):
@@ -63,11 +63,11 @@ def pair_dates(profile: Profile) -> None:
     profile.stamps = [c for c in profile.stamps if c.name not in used or c.name in profile.flagged]
 
 
-def _dated(field: Field, day: Candidate) -> Field:
+def _dated(field: Field, day: ColumnReading) -> Field:
     return replace(field, date=day.name, date_notation=day.field.notation)
 
 
-def _is_of_the_jobs(day: Candidate) -> bool:
+def _is_of_the_jobs(day: ColumnReading) -> bool:
     """Whether these can be the days of the jobs. Dates of birth are scattered over decades."""
     known = day.known
     if not len(known):
@@ -79,7 +79,7 @@ def _is_of_the_jobs(day: Candidate) -> bool:
 
 
 def with_dates(
-    profile: Profile, stamps: dict[str, Candidate]
+    profile: Profile, stamps: dict[str, ColumnReading]
 ) -> tuple[dict[str, Field], list[str]]:
     """The fields of these stamps, each with a date if it needs one, and notes on dates not used."""
     fields = {role: candidate.field for role, candidate in stamps.items()}
@@ -101,7 +101,7 @@ def with_dates(
         raise ask(
             f"{profile.records.origin.name}: {listing(quoted(d.name) for d in usable)} could each "
             "be the date.",
-            *(Choice({"date": day.name}) for day in usable),
+            *(Remedy({"date": day.name}) for day in usable),
         )
     if lead.scale is Scale.PLAIN and lead.factors:
         longest = max(c.known.max(initial=0) for c in stamps.values())
@@ -112,16 +112,16 @@ def with_dates(
             raise ask(
                 f"{profile.records.origin.name}: {quoted(lead.name)} starts again on each "
                 f"{quoted(usable[0].name)}, and names no unit.",
-                *(Choice({"time_unit": unit}, f"for {UNIT_NAMES[unit]}") for unit in units[:3]),
+                *(Remedy({"time_unit": unit}, f"for {UNIT_NAMES[unit]}") for unit in units[:3]),
             )
     undated = [r for r, c in stamps.items() if c.scale is not Scale.DATED and not c.field.date]
     return fields | {role: _dated(fields[role], usable[0]) for role in undated}, []
 
 
-def _likeliest(days: list[Candidate]) -> list[Candidate]:
+def _likeliest(days: list[ColumnReading]) -> list[ColumnReading]:
     """The columns that best suit the role, by their names and then by their order."""
 
-    def rank(day: Candidate) -> tuple[bool, ...]:
+    def rank(day: ColumnReading) -> tuple[bool, ...]:
         meaning = day.meaning
         return (
             not meaning.words & {"aside"},
@@ -134,7 +134,7 @@ def _likeliest(days: list[Candidate]) -> list[Candidate]:
     return [day for day in days if rank(day) == max(map(rank, days))]
 
 
-def _starts_again(lead: Candidate, day: Candidate) -> bool:
+def _starts_again(lead: ColumnReading, day: ColumnReading) -> bool:
     """Whether bare stamps count from the start of each day."""
     known = ~np.isnan(lead.values + day.values)
     values, days = lead.values[known], day.values[known] // DAY_SECONDS
@@ -143,7 +143,7 @@ def _starts_again(lead: Candidate, day: Candidate) -> bool:
     return bool(len(steps) and (steps < 0).mean() >= 0.5)
 
 
-def _unused(profile: Profile, lead: Candidate, days: list[Candidate]) -> list[str]:
+def _unused(profile: Profile, lead: ColumnReading, days: list[ColumnReading]) -> list[str]:
     """Name a column that may say on which day each of these undated stamps falls."""
     if lead.scale is Scale.CLOCK:
         for day in days:

@@ -7,7 +7,7 @@ from optrace.read.columns.names import meaning_of
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, col
-from optrace.read.refusals import Choice, ask
+from optrace.read.refusals import Remedy, ask
 from optrace.read.rows import NoJobsError
 from optrace.read.times.cells import CellKind, Cells
 from optrace.runtime.arrow import as_text
@@ -59,5 +59,5 @@ def _only(records: Records, role: str, names: list[str]) -> Field:
         return col(names[0], unit=records.units.get(names[0]) or meaning_of(names[0]).unit)
     raise ask(
         f"{records.origin.name}: {listing(map(quoted, names))} could each be the {role}.",
-        *(Choice({role: name}) for name in names),
+        *(Remedy({role: name}) for name in names),
     )

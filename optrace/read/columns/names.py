@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from optrace.read.columns.recipes import plan
@@ -84,10 +84,22 @@ def meaning_of(name: str) -> Meaning:
     if not unit and words and len(words[0]) > 3 + (words[0] in ("hour", "days")):
         unit = UNIT_WORDS.get(words[0])  # "Minutes waited"
     text = " ".join(words)
-    found = frozenset(kind for kind, pattern in NAME_WORDS.items() if re.search(pattern, text))
+    found = frozenset(
+        kind for kind, stem, word in _vocabulary() if stem in text and re.search(word, text)
+    )
     if role:
         return Meaning(role, unit, True, found & {"date", "time", "outcome"})
     return Meaning(None if len(words) > 8 else _role_by_words(found, unit), unit, False, found)
+
+
+@cache
+def _vocabulary() -> list[tuple[str, str, str]]:
+    """Each word's kind, first letters and pattern. Compiling them all would slow a small log."""
+    return [
+        (kind, re.split(r"[^\w ]|.\?", word.removeprefix(r"\b"))[0], word)
+        for kind, pattern in NAME_WORDS.items()
+        for word in re.split(r"\|(?![^(]*\))", pattern)
+    ]
 
 
 def _role_by_words(found: frozenset[str], unit: str | None) -> str | None:

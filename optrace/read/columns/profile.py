@@ -14,7 +14,7 @@ from optrace.read.columns.affinity import NAMED, TRUSTED, UNNAMED, length_affini
 from optrace.read.columns.candidates import (
     DAY_SECONDS,
     SECONDS_IN,
-    Candidate,
+    ColumnReading,
     Scale,
     field_of,
     is_mostly_ordered,
@@ -41,9 +41,9 @@ class Profile:
 
     def __init__(self, records: Records, options: Options, flagged: Mapping[str, str]) -> None:
         self.records, self.options, self.flagged = records, options, flagged
-        self.stamps: list[Candidate] = []
-        self.lengths: list[Candidate] = []
-        self.days: list[Candidate] = []
+        self.stamps: list[ColumnReading] = []
+        self.lengths: list[ColumnReading] = []
+        self.days: list[ColumnReading] = []
         self._columns: dict[str, Column] = {}
         self._cells: dict[str, Cells] = {}
         named = [n for n in records.names if n in flagged or meaning_of(n).role not in (None, "id")]
@@ -77,7 +77,7 @@ class Profile:
         return any(c.affinity.get("arrival", 0) > 3 for c in self.stamps)
 
     @cached_property
-    def lone_start(self) -> Candidate | None:
+    def lone_start(self) -> ColumnReading | None:
         """The stamp named as a start, if no other is named so or as an arrival."""
         starts = [c for c in self.stamps if c.meaning.role == "start" and c.named]
         alone = len({c.name for c in starts}) == 1 and not self.names_an_arrival
@@ -109,7 +109,7 @@ class Profile:
                 none = np.full(len(cells), np.nan)
                 exact = {meaning.role or "": NAMED if meaning.role in STAMP_ROLES else 1.1}
                 is_stamp = (role or meaning.role) in (*STAMP_ROLES, "time")
-                found = Candidate(own, Scale.UNKNOWN, none, 0, exact)
+                found = ColumnReading(own, Scale.UNKNOWN, none, 0, exact)
                 (self.stamps if is_stamp else self.lengths).append(found)
             return
         stamp = None
@@ -122,7 +122,7 @@ class Profile:
         if role in DURATION_ROLES or (role is None and stamp and self._may_be_lengths(stamp)):
             self.lengths.append(self._as_length(cells, own))
 
-    def _may_be_lengths(self, stamp: Candidate) -> bool:
+    def _may_be_lengths(self, stamp: ColumnReading) -> bool:
         if stamp.scale is Scale.CLOCK:
             return stamp.meaning.role in (*DURATION_ROLES, "duration") or self._looks_like_lengths(
                 stamp
@@ -140,7 +140,7 @@ class Profile:
                 own = replace(own, half=following[0])
         return replace(own, notation=Notation.DOTTED) if _has_dotted_clocks(cells) else own
 
-    def as_stamp(self, own: Field) -> Candidate:
+    def as_stamp(self, own: Field) -> ColumnReading:
         columns = {name: self.column(name) for name in own.sources}
         as_it_stands = not (own.notation or own.half)
         cells = (
@@ -155,7 +155,7 @@ class Profile:
             if times.kind == TimeKind.CLOCK
             else Scale.PLAIN
         )
-        found = Candidate(own, scale, _seconds(times), times.tick / SECOND)
+        found = ColumnReading(own, scale, _seconds(times), times.tick / SECOND)
         if times.bare and unit is None:
             found.factors = dict(SECONDS_IN)
         elif scale is Scale.CLOCK and unit is None and times.tick == UNITS["min"]:
@@ -196,7 +196,7 @@ class Profile:
         return Times(lost, TimeKind.PLAIN, "")
 
     @staticmethod
-    def _looks_like_lengths(found: Candidate) -> bool:
+    def _looks_like_lengths(found: ColumnReading) -> bool:
         """Whether clock times stay near 0:00, and do not advance through the rows."""
         known = found.known
         if (
@@ -207,11 +207,11 @@ class Profile:
             return False
         return not (is_mostly_ordered(known) and np.ptp(known))
 
-    def _as_length(self, cells: Cells, own: Field) -> Candidate:
+    def _as_length(self, cells: Cells, own: Field) -> ColumnReading:
         unit = own.unit or self.options.duration_unit
         times = read_durations(cells, unit, self.conventions)
         affinity = length_affinity(meaning_of(cells.name), cells.kind != CellKind.NUMBER)
-        found = Candidate(own, Scale.LENGTH, _seconds(times), times.tick / SECOND, affinity)
+        found = ColumnReading(own, Scale.LENGTH, _seconds(times), times.tick / SECOND, affinity)
         if found.strength < TRUSTED and len(found.known) > 2 and not np.ptp(found.known):
             found.affinity = {}
         if unit is None and cells.kind == CellKind.NUMBER:
@@ -221,7 +221,7 @@ class Profile:
             found.factors = {"min": 1, "h": 60}
         return found
 
-    def _as_day(self, cells: Cells) -> Candidate | None:
+    def _as_day(self, cells: Cells) -> ColumnReading | None:
         """The column as the dates of clock times."""
         meaning = meaning_of(cells.name)
         asked_for = self.flagged.get(cells.name) == "date"
@@ -252,7 +252,7 @@ class Profile:
         except InputError:
             return None
         above = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
-        return Candidate(own, Scale.DATED, values[above], DAY_SECONDS)
+        return ColumnReading(own, Scale.DATED, values[above], DAY_SECONDS)
 
 
 def _has_dotted_clocks(cells: Cells) -> bool:
@@ -268,7 +268,7 @@ def _seconds(times: Times) -> Floats:
     return np.where(times.values == ABSENT, np.nan, times.values / SECOND)
 
 
-def _looks_like_codes(column: Candidate) -> bool:
+def _looks_like_codes(column: ColumnReading) -> bool:
     """Whether these are row numbers, or a few small numbers that repeat as exit codes do."""
     values, distinct = column.known, set(column.known.tolist())
     if len(values) < 4:

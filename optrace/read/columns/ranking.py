@@ -13,9 +13,9 @@ import numpy as np
 from optrace.options import DURATION_ROLES, STAMP_ROLES
 from optrace.read.columns.affinity import EXACT, TRUSTED, UNNAMED
 from optrace.read.columns.agreement import AGREES, comparable, gap
-from optrace.read.columns.candidates import Candidate, Scale
+from optrace.read.columns.candidates import ColumnReading, Scale
 from optrace.read.columns.profile import Profile
-from optrace.read.columns.readings import Reading
+from optrace.read.columns.readings import TableReading
 from optrace.read.columns.recipes import plan, roles_used
 
 MARGIN = 0.75  # readings closer than this in score both survive
@@ -31,7 +31,7 @@ _IN_TURN = 1.9
 _DISORDER, _NO_ARRIVAL, _NO_COMPLETION = 8, 3, 0.5
 _MIXED_CLOCKS, _UNUSED_FLAG, _ONLY_THE_WAIT = 8, 10, 3
 
-Ranked = list[tuple[float, Reading]]
+Ranked = list[tuple[float, TableReading]]
 
 
 def ranked_readings(profile: Profile, *, all_of_them: bool = False) -> Ranked:
@@ -49,7 +49,7 @@ def ranked_readings(profile: Profile, *, all_of_them: bool = False) -> Ranked:
     return sorted(ranked, key=lambda pair: (-round(pair[0], 3), -pair[1].mean_stay))
 
 
-def _prior(reading: Reading) -> float:
+def _prior(reading: TableReading) -> float:
     """The score that needs no look at the rows."""
     unused = len(reading.columns) - len(roles_used(reading.recipes, reading.columns))
     evidence = sum(c.evidence for c in reading.stamps.values()) / len(reading.stamps)
@@ -57,7 +57,7 @@ def _prior(reading: Reading) -> float:
     return sum(reading.affinity.values()) + evidence - losses
 
 
-def _gains(reading: Reading) -> float:
+def _gains(reading: TableReading) -> float:
     agreeing = [c for c, shares in reading.agreements.items() if max(shares.values()) >= AGREES]
     gain = _CONFIRMED * len(reading.confirmed) + _ECHOED * sum(
         c.strength < TRUSTED for c in agreeing
@@ -66,7 +66,7 @@ def _gains(reading: Reading) -> float:
     return min(gain, _MOST_CONFIRMED) + _IN_TURN * (in_doubt and _is_served_in_turn(reading))
 
 
-def _losses(reading: Reading) -> float:
+def _losses(reading: TableReading) -> float:
     no_arrival, no_completion = (
         np.isnan(reading.times[end]).sum() / max(len(reading.times[end]), 1)
         for end in ("arrival", "completion")
@@ -87,7 +87,7 @@ def _losses(reading: Reading) -> float:
     return float(loss)
 
 
-def _is_served_in_turn(reading: Reading) -> bool:
+def _is_served_in_turn(reading: TableReading) -> bool:
     """Whether service starts in order of arrival, which a wait added the wrong way spoils."""
     arrival, start = (reading.anchor.values + reading.times[role] for role in ("arrival", "start"))
     served = ~np.isnan(arrival + start + reading.times["completion"])
@@ -95,7 +95,7 @@ def _is_served_in_turn(reading: Reading) -> bool:
     return bool(len(starts) >= 10 and (np.diff(starts) < -reading.tick).mean() <= 0.01)
 
 
-def _goes_on(reading: Reading) -> bool:
+def _goes_on(reading: TableReading) -> bool:
     """Whether another stamp comes after the completion, which may then end only one stage."""
     end = reading.stamps.get("completion")
     if end is None or reading.is_flagged("completion"):
@@ -107,7 +107,7 @@ def _goes_on(reading: Reading) -> bool:
     return any((later > 0).sum() > max(len(later) / 2, 9 * (later < 0).sum()) for later in gaps)
 
 
-def _adds_no_wait(reading: Reading) -> bool:
+def _adds_no_wait(reading: TableReading) -> bool:
     """Whether a response time beside a start and a completion fails to show an earlier arrival."""
     if reading.columns.keys() != {"start", "completion", "response"} or reading.is_flagged(
         "response"
@@ -119,7 +119,7 @@ def _adds_no_wait(reading: Reading) -> bool:
     return bool((waits < -rounding).any() or not (waits > rounding).any())
 
 
-def _readings(profile: Profile) -> Iterator[Reading]:
+def _readings(profile: Profile) -> Iterator[TableReading]:
     flagged = frozenset(profile.flagged.values()) & {*STAMP_ROLES, *DURATION_ROLES}
     choices = {role: _choices(profile, role) for role in (*STAMP_ROLES, *DURATION_ROLES)}
     for roles in _role_sets(flagged):
@@ -131,10 +131,10 @@ def _readings(profile: Profile) -> Iterator[Reading]:
                 and len(styles) < 2
                 and _is_apt(profile, columns)
             ):
-                yield Reading(profile, columns)
+                yield TableReading(profile, columns)
 
 
-def _is_apt(profile: Profile, columns: Mapping[str, Candidate]) -> bool:
+def _is_apt(profile: Profile, columns: Mapping[str, ColumnReading]) -> bool:
     """A bare date is no stamp beside a clock time, and a vague duration is used only if needed."""
     stamps = [c for c in columns.values() if c.name not in profile.flagged]
     if any(c.scale is Scale.CLOCK for c in stamps) and any(c.is_day for c in stamps):
@@ -147,7 +147,7 @@ def _is_apt(profile: Profile, columns: Mapping[str, Candidate]) -> bool:
     return True
 
 
-def _choices(profile: Profile, role: str) -> list[Candidate]:
+def _choices(profile: Profile, role: str) -> list[ColumnReading]:
     pool = profile.stamps if role in STAMP_ROLES else profile.lengths
     if role in profile.flagged.values():
         return [c for c in pool if profile.flagged.get(c.name) == role]

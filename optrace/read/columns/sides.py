@@ -8,10 +8,10 @@ import numpy as np
 
 from optrace.read.columns.affinity import NAMED, TRUSTED
 from optrace.read.columns.agreement import AGREES, comparable
-from optrace.read.columns.candidates import Candidate, Scale
+from optrace.read.columns.candidates import ColumnReading, Scale
 from optrace.read.columns.names import meaning_of, words_of
 from optrace.read.columns.profile import Profile
-from optrace.read.columns.readings import Reading
+from optrace.read.columns.readings import TableReading
 from optrace.read.columns.spec import STATED, Combine, Field, col
 from optrace.read.columns.vocabulary import ENDED, GAVE_UP, NO, YES
 from optrace.read.patterns import matches
@@ -21,7 +21,7 @@ _MOST_COLUMNS = 100
 _MOST_OUTCOMES = 30  # distinct values
 
 
-def with_fallbacks(reading: Reading, role: str, field: Field) -> Field:
+def with_fallbacks(reading: TableReading, role: str, field: Field) -> Field:
     """The field, joined by columns of the same role that are filled only where it is not."""
     column, profile = reading.columns[role], reading.profile
     pool = profile.lengths if column.scale is Scale.LENGTH else profile.stamps
@@ -49,7 +49,7 @@ def with_fallbacks(reading: Reading, role: str, field: Field) -> Field:
     )
 
 
-def side_fields(reading: Reading, fields: dict[str, Field]) -> dict[str, Field]:
+def side_fields(reading: TableReading, fields: dict[str, Field]) -> dict[str, Field]:
     """The fields of the side roles. `fields` are those of the reading."""
     used = {name for field in fields.values() for name in field.sources}
     names = [name for name in reading.profile.records.names[:_MOST_COLUMNS] if name not in used]
@@ -61,7 +61,7 @@ def side_fields(reading: Reading, fields: dict[str, Field]) -> dict[str, Field]:
     return {role: field for role, field in found.items() if field.names[0] not in used}
 
 
-def _stated(reading: Reading) -> Iterator[tuple[str, Field]]:
+def _stated(reading: TableReading) -> Iterator[tuple[str, Field]]:
     for side, role in STATED.items():
         for column, shares in (
             reading.agreements.items()
@@ -80,12 +80,12 @@ def _stated(reading: Reading) -> Iterator[tuple[str, Field]]:
                 break
 
 
-def _leaving(reading: Reading, fields: dict[str, Field]) -> Iterator[tuple[str, Field]]:
+def _leaving(reading: TableReading, fields: dict[str, Field]) -> Iterator[tuple[str, Field]]:
     """A column that says when a job gave up, or after how long."""
     profile, anchor = reading.profile, reading.anchor
     unfinished = np.isnan(reading.times["completion"])
 
-    def tells(column: Candidate) -> bool:
+    def tells(column: ColumnReading) -> bool:
         known = column.values > 0
         return bool(known.any() and (known & unfinished).sum() > known.sum() / 2)
 
@@ -132,7 +132,7 @@ def _leaving(reading: Reading, fields: dict[str, Field]) -> Iterator[tuple[str, 
             return
 
 
-def _outcomes(reading: Reading, names: list[str]) -> Iterator[tuple[str, Field]]:
+def _outcomes(reading: TableReading, names: list[str]) -> Iterator[tuple[str, Field]]:
     """Columns that say in words, or by yes and no, whether a job gave up."""
     profile, unfinished = reading.profile, np.isnan(reading.times["completion"])
     worded: dict[str, tuple[int, bool]] = {}
@@ -160,7 +160,7 @@ def _outcomes(reading: Reading, names: list[str]) -> Iterator[tuple[str, Field]]
         yield "outcome", col(max(worded, key=lambda name: worded[name]))
 
 
-def _identity(reading: Reading, names: list[str]) -> str | None:
+def _identity(reading: TableReading, names: list[str]) -> str | None:
     """A column that tells jobs apart, if some rows repeat both it and their times."""
     arrivals = reading.anchor.values
     stays = np.nan_to_num(reading.intervals["response"], nan=-1)
@@ -186,7 +186,7 @@ def _identity(reading: Reading, names: list[str]) -> str | None:
     return None
 
 
-def is_a_summary(profile: Profile, reading: Reading | None) -> bool:
+def is_a_summary(profile: Profile, reading: TableReading | None) -> bool:
     """Whether the rows hold statistics of many jobs, as an hourly report does."""
     words = [meaning_of(c.name).words for c in profile.lengths]
     statistics = sum("statistic" in found for found in words)
@@ -211,7 +211,7 @@ def is_a_summary(profile: Profile, reading: Reading | None) -> bool:
     )
 
 
-def _may_be_a_count(column: Candidate) -> bool:
+def _may_be_a_count(column: ColumnReading) -> bool:
     """Whether it is named as "completed" and "calls offered" are, and holds whole numbers."""
     timed = (
         "time" in column.meaning.words

@@ -11,7 +11,7 @@ from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.spec import STATED, Field, Format
 from optrace.read.ledger import Tally
 from optrace.read.patterns import matches
-from optrace.read.refusals import Choice, Question, UnfitColumnsError, ask
+from optrace.read.refusals import Question, Remedy, UnfitColumnsError, ask
 from optrace.read.rows import Rows
 from optrace.read.times.cells import CellKind, Cells, TimeKind, Times
 from optrace.read.times.conventions import Conventions, infer_conventions
@@ -30,8 +30,8 @@ LONGEST = 2**60  # nanoseconds, 36 years: a stamp and three such durations still
 
 _PLAUSIBLE_JOBS = 30
 _TWO_PARTS = (
-    Choice({"duration_unit": "h"}, "for hours and minutes"),
-    Choice({"duration_unit": "min"}, "for minutes and seconds"),
+    Remedy({"duration_unit": "h"}, "for hours and minutes"),
+    Remedy({"duration_unit": "min"}, "for minutes and seconds"),
 )
 _STAMPS = (*STAMP_ROLES, "time", "left")
 _SIDE_LENGTHS = (*STATED, "patience")
@@ -192,8 +192,8 @@ def _check_bare_stamps(
         if role in stamps and field.unit not in (None, "s"):
             raise ask(
                 f"{rows.where(0)}: {other} is in {field.unit}, but {name} names no unit.",
-                Choice({"time_unit": field.unit}, "if it is the same"),
-                Choice({"time_unit": "s"}, "for seconds"),
+                Remedy({"time_unit": field.unit}, "if it is the same"),
+                Remedy({"time_unit": "s"}, "for seconds"),
             )
         if role in DURATION_ROLES and field.unit in ("min", "h", "d"):
             rows.ledger.note(
@@ -298,5 +298,5 @@ def _no_unit(
     return ask(
         f"{rows.where(row)}: the duration {quoted(cells.text(row))} in {quoted(cells.name)} has no "
         "unit, and the stamps do not suggest one.",
-        *(Choice({"duration_unit": unit}, f"for {UNIT_NAMES[unit]}") for unit in units[:3]),
+        *(Remedy({"duration_unit": unit}, f"for {UNIT_NAMES[unit]}") for unit in units[:3]),
     )

@@ -1,7 +1,8 @@
 """The words with which people name columns and outcomes, in the languages of Europe and some more.
 
 Each pattern is searched in a name that is in lower case, without accents, and with one space
-between its words. A stem with no \\b may be part of a compound, as in "Behandlungsbeginn".
+between its words. A stem with no \\b may be part of a compound, as in "Behandlungsbeginn". Groups
+must not be nested.
 """
 
 NAME_WORDS = {

@@ -20,7 +20,7 @@ from optrace.read.formats import TABLE_KINDS, formats_for, nested_records
 from optrace.read.formats.schedulers import with_slurm_spelling
 from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
-from optrace.read.refusals import Choice, Question, ask
+from optrace.read.refusals import Question, Remedy, ask
 from optrace.read.rows import EmptyError, NoJobsError
 from optrace.read.sources.decoding import decoded
 from optrace.read.sources.files import Stream, decompressed
@@ -254,7 +254,7 @@ def _identify_sheet(
     if len(chosen) > 1:
         raise ask(
             f"{name}: the sheets {listing(map(quoted, chosen), most=12)} could each hold the jobs.",
-            *(Choice({"sheet": title}) for title in chosen),
+            *(Remedy({"sheet": title}) for title in chosen),
         )
     return read(chosen[0])
 

@@ -37,14 +37,14 @@ class NonData:
         """Whether rows begin with a digit, so that one which does not stands out."""
         # Among names, only a word such as "total" is sure to be no name.
         words = f"{TOTAL}|{STATISTIC}" if self.numbered else TOTAL
-        text = rf'[^{d}"]{{0,40}}'
+        text = f'[^{d}"]*'
         after = (
             rf"(?:[ :(]{text})?"
             if self.numbered
             else rf":?(?: \({text}| (?:for|des|du|de|für) {text})?"
         )
         label = rf"(?:{text}[ -])?(?i:{words}){after}"
-        subtotal = rf'[\s{d}]*"?{label}"?(?:{d}[^\pL]*)'
+        subtotal = rf'[\s{d}]*"?{label}"?{d}(?:[-+\d\s.,:/%"{d}]|\d ?(?:h|min|ms?|s))*'
         self.has_subtotals = bool(matches(body, f"^{subtotal}$").any())
         if dialect.header is not None and (self.numbered or self.has_subtotals):
             self._kinds["totals"] = subtotal

@@ -8,7 +8,7 @@ import numpy as np
 
 from optrace.arrays import ABSENT
 from optrace.options import Options
-from optrace.read.refusals import Choice, Question, ask
+from optrace.read.refusals import Question, Remedy, ask
 from optrace.read.times.cells import CellKind, Cells
 from optrace.read.times.dates import DateOrder, DateSpelling, read_dates, spelling_of
 from optrace.read.times.numbers import mark_shown
@@ -86,8 +86,8 @@ def _decimal_mark(columns: list[Cells], where: Where, semicolons: bool) -> str:
         return "point"
     example = (commas or points)[0]
     marks = [
-        Choice({"decimal": "comma"}, "if one and a half is written 1,5"),
-        Choice({"decimal": "point"}, "if one and a half is written 1.5"),
+        Remedy({"decimal": "comma"}, "if one and a half is written 1,5"),
+        Remedy({"decimal": "point"}, "if one and a half is written 1.5"),
     ]
     # A mark before the last three digits of every number is more likely a decimal mark.
     as_decimals = len(unclear) == len(by_shape)
@@ -136,7 +136,7 @@ def _date_order(dates: _Dates, options: Options, where: Where) -> DateOrder | No
         return orders[0]
     orders.sort(key=lambda order: fits[order])
     parts = [order.value.removesuffix("_first") for order in orders]
-    choices = [Choice({f"{part}_first": True}, f"if the {part} comes first") for part in parts]
+    choices = [Remedy({f"{part}_first": True}, f"if the {part} comes first") for part in parts]
     if len(proof) > 1:
         (one, i), (other, j) = proof[DateOrder.DAY_FIRST], proof[DateOrder.MONTH_FIRST]
         raise ask(

@@ -6,7 +6,7 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints, Mask
 from optrace.read.ledger import Tally
-from optrace.read.refusals import Choice, ask
+from optrace.read.refusals import Remedy, ask
 from optrace.read.rows import Rows
 from optrace.read.times.cells import TimeKind, Times
 from optrace.units import DAY, UNITS
@@ -81,8 +81,8 @@ def _if_a_stopwatch(stamps: dict[str, Times], rows: Rows) -> dict[str, Times]:
         raise ask(
             f"{rows.where(row)}: {hours}:{minutes:02} is no time of day. The times could be "
             "minutes and seconds on a stopwatch, or hours and minutes.",
-            Choice({"time_unit": "min"}, "for minutes and seconds"),
-            Choice({"time_unit": "h"}, "for hours and minutes"),
+            Remedy({"time_unit": "min"}, "for minutes and seconds"),
+            Remedy({"time_unit": "h"}, "for hours and minutes"),
         )
     in_order = not (np.diff(lead.values[lead.values != ABSENT]) < -_HOUR).any()
     if lead.tick == UNITS["min"] and lead.marked is None and values.min() < _HOUR and in_order:

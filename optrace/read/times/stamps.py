@@ -8,7 +8,7 @@ import pyarrow as pa
 from optrace.arrays import ABSENT, Floats
 from optrace.errors import ReadError
 from optrace.read.excerpt import Decide, decide_now
-from optrace.read.refusals import Choice, UnfitColumnsError, ask
+from optrace.read.refusals import Remedy, UnfitColumnsError, ask
 from optrace.read.times.cells import CellKind, Cells, TimeKind, Times, kind_of
 from optrace.read.times.conventions import Conventions, Where
 from optrace.read.times.dates import read_dates, spelling_of
@@ -23,7 +23,7 @@ _SERIAL_DAYS = (32_874, 55_000)  # 1990 to 2050
 _SERIAL_EPOCH = 25_569 * DAY  # spreadsheets count from 1899-12-30
 
 
-class _Notation(Enum):
+class _Writing(Enum):
     """How a column writes its stamps."""
 
     ELAPSED = auto()  # as durations since the start, like a stopwatch
@@ -41,11 +41,11 @@ def read_stamps(
 ) -> Times:
     """Read a column of stamps. `unit` is that of bare numbers, if something has named it."""
     notation = decide(("notation", cells.name), lambda: _notation(cells, unit))
-    if notation == _Notation.ELAPSED:
+    if notation == _Writing.ELAPSED:
         return read_durations(cells, unit, conventions)
-    if notation == _Notation.TYPED:
+    if notation == _Writing.TYPED:
         return _read_typed(cells)
-    if notation == _Notation.WRITTEN:
+    if notation == _Writing.WRITTEN:
         return _read_written(cells, conventions, unit)
     numbers = cells.numbers(conventions.mark)
     if not numbers.any():
@@ -55,18 +55,18 @@ def read_stamps(
     )
 
 
-def _notation(cells: Cells, unit: str | None) -> _Notation:
+def _notation(cells: Cells, unit: str | None) -> _Writing:
     stopwatch = unit in ("min", "s") and cells.kind == CellKind.CLOCK and not cells.temporal
     if cells.kind == CellKind.DURATION or (
         stopwatch and all(alike.shape.count(":") < 2 for alike in cells.by_shape)
     ):
-        return _Notation.ELAPSED
+        return _Writing.ELAPSED
     if cells.temporal:
-        return _Notation.TYPED
+        return _Writing.TYPED
     written = cells.kind in (CellKind.DATE, CellKind.CLOCK) or (
         unit is None and _compact_dates(cells)
     )
-    return _Notation.WRITTEN if written else _Notation.BARE
+    return _Writing.WRITTEN if written else _Writing.BARE
 
 
 def epoch_unit(value: float) -> str | None:
@@ -165,8 +165,8 @@ def _unit_and_kind(
         raise ask(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} could be a "
             "spreadsheet date, in days, or a number of seconds.",
-            Choice({"time_unit": "d"}, "for dates"),
-            Choice({"time_unit": "s"}, "for seconds"),
+            Remedy({"time_unit": "d"}, "for dates"),
+            Remedy({"time_unit": "s"}, "for seconds"),
         )
     epoch = _usual_epoch_unit(numbers.sampled())
     if epoch and unit in (None, epoch):
@@ -178,7 +178,7 @@ def _unit_and_kind(
             f"{where(first)}: {quoted(cells.text(first))} in {quoted(cells.name)} is too large for "
             f"{UNIT_NAMES[unit]} (the limit is 146 years).\n"
             "Name the unit with --time-unit: ms, us or ns.",
-            [Choice({"time_unit": u}, f"for {UNIT_NAMES[u]}") for u in ("ns", "us", "ms")],
+            [Remedy({"time_unit": u}, f"for {UNIT_NAMES[u]}") for u in ("ns", "us", "ms")],
         )
     if unit == "d" and serial:
         return unit, TimeKind.DATE

@@ -8,7 +8,7 @@ import numpy as np
 
 from optrace.arrays import ABSENT, Ints
 from optrace.errors import OptionError
-from optrace.read.refusals import Choice, UnfitColumnsError, ask
+from optrace.read.refusals import Remedy, UnfitColumnsError, ask
 from optrace.read.rows import Rows
 from optrace.read.times.cells import TimeKind, Times
 from optrace.read.times.days import with_days
@@ -54,7 +54,7 @@ def on_one_timeline(
         raise ask(
             f"{rows.where(first)}: this {local[0]} is in no known time zone, while other times in "
             "the file name theirs. --tz takes any zone, such as Europe/Berlin.",
-            *(Choice({"tz": z}, f"if it is in {z}") for z in dict.fromkeys((theirs, "UTC"))),
+            *(Remedy({"tz": z}, f"if it is in {z}") for z in dict.fromkeys((theirs, "UTC"))),
         )
     if local and _steps_back_an_hour(filled[local[0]].values):
         rows.ledger.note(
