@@ -5,10 +5,10 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint docs clean
 
 demo: $(VENV)/installed
-	$(BIN)/optrace analyze sample_traces/haproxy-1-server.log.gz
+	$(BIN)/optrace analyze sample_traces/kinds/pool/access-msec.log.gz
 
 test: $(VENV)/installed-dev
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --quiet --nbmake tests notebooks
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --quiet --numprocesses auto --dist loadfile --nbmake tests notebooks
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

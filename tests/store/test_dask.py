@@ -12,6 +12,8 @@ from clusters import running_cluster
 from support import SAMPLES, assert_same, in_tiny_pieces, messy_jobs, simulated
 
 import optrace
+from optrace.analysis.run import load
+from optrace.options import Options
 from optrace.runtime import progress
 
 pytest.importorskip("distributed")
@@ -47,15 +49,22 @@ def test_results_equal_those_of_one_machine(client, shuffled, options, tmp_path)
     assert remote.events == whole.events
 
 
-def test_both_workers_read_and_keep_the_jobs(client, tmp_path, monkeypatch):
+def test_both_workers_read_and_keep_the_jobs(client, write):
+    path = write(messy_jobs(8000).to_csv(index=False))
+    with in_tiny_pieces(*SIZES):
+        trace = load(path, Options(scheduler=client), labels={})
+    held = client.has_what().values()
+    assert all(any(key.startswith("optrace-read") for key in keys) for keys in held)
+    assert len(trace) == 8000
+
+
+def test_files_of_several_kinds_by_relative_paths(client, tmp_path, monkeypatch):
     jobs = simulated(1, 4000, load=0.85, servers=3).table.sort_by("completion").to_pandas() / 1e9
     jobs[:2000].to_parquet(tmp_path / "a.parquet", row_group_size=200)
     jobs[2000:].to_csv(tmp_path / "b.csv.gz", index=False)
     monkeypatch.chdir(tmp_path)
     _, remote = three_ways(["a.parquet", "b.csv.gz"], client)
     assert remote.servers.count == 3
-    held = client.has_what().values()
-    assert all(any(key.startswith("optrace-read") for key in keys) for keys in held)
     assert "<svg" in optrace.to_html(remote) or "<img" in optrace.to_html(remote)
 
 
