@@ -21,9 +21,8 @@ def plot(
         Option(
             "--kind",
             metavar="KIND",
-            help="queue, estimators, budget, system, distribution, rate, slices, groups, or an "
-            "assumption: "
-            "HQS, HA, HAS, HR, HAQ, LA, MLA.",
+            help="queue, estimators, budget, system, capacity, distribution, rate, slices, "
+            "groups, or an assumption: HQS, HA, HAS, HR, HAQ, LA, MLA.",
         ),
     ] = "queue",
     estimator: Annotated[

@@ -20,6 +20,7 @@ from optrace.systems.identification import Given, Identified
 from optrace.systems.kinds import Pool
 from optrace.systems.sample import JobExcerpt, Sample
 from optrace.systems.traits.closed_loop import ClosedLoop
+from optrace.units import SECOND
 
 MOST_JOBS = 1_000_000
 """A window with more is forecast from excerpts."""
@@ -47,6 +48,8 @@ def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Fore
     has_starts = views.sampler_of(result).rules.has_starts and served is not None
     if fit and has_starts and resized and not fit.kind.staffing and not views.given(result).kind:
         fit = None
+    if fit and has_starts and fit.simulated and not found.trusted and _starts_show_work(result):
+        fit = None
     if fit is None:
         return Forecaster(_without_fit(result, served, most), compiled=compiled)
     if not (found.trusted or has_starts):
@@ -62,7 +65,9 @@ def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Fore
 def of_logged_starts(result: Analysis, most: int) -> Model | None:
     """The logged work of up to `most` jobs, for a pool of any size. None if it was not logged."""
     sampler, fit = views.sampler_of(result), views.identified(result).fit
-    sample = sampler.draw(*views.window_cuts(result), most) if sampler.rules.has_starts else None
+    if not (sampler.rules.has_starts and _starts_show_work(result)):
+        return None
+    sample = sampler.draw(*views.window_cuts(result), most)
     if sample is None or not sample.scored.any():
         return None
     kind = fit.kind.with_servers(1) if fit and fit.has_logged_work else None
@@ -83,8 +88,7 @@ def _refusal(reason: str) -> InputError:
 def _without_fit(result: Analysis, served: Jobs | None, most: int) -> Model:
     """A first-come pool, where the starts are logged or follow from a count that was given."""
     coarse, conflict = result.input.coarse_clock, views.count_conflict(result)
-    work = result.servers.service_mean or 0
-    if result.obstacles.order_unknown and coarse and work < _FEWEST_TICKS * coarse.tick:
+    if result.obstacles.order_unknown and coarse and not _starts_show_work(result):
         raise _refusal(f"{result.unavailable['service']}. {coarse.remedy}")
     finished = views.finished_jobs(result)
     if finished is None or finished.start is None:
@@ -97,6 +101,14 @@ def _without_fit(result: Analysis, served: Jobs | None, most: int) -> Model:
     if logged and logged.limits_its_queue:
         return replace(logged, kind=Pool(count or 1), is_sized=bool(count))
     return _of_served(result, served, count, most)
+
+
+def _starts_show_work(result: Analysis) -> bool:
+    coarse, served = result.input.coarse_clock, views.served_jobs(result)
+    if not (coarse and served):
+        return bool(served)
+    _, completion, start = served.take(slice(SAMPLE_JOBS)).served_times()
+    return bool((completion - start).mean() >= _FEWEST_TICKS * coarse.tick * SECOND)
 
 
 def _require_several(served: Jobs | None) -> Jobs:
@@ -151,7 +163,10 @@ def _of_fit(result: Analysis, fit: Fit) -> Model:
     if not fit.known.any() or fit.sample.whole.sum() < 2:
         _require_several(None)
     rate = None if _is_whole(result, fit.sample) else result.quantities.Y0
-    return Model.of_fit(fit, result.response, rate)
+    model = Model.of_fit(fit, result.response, rate)
+    if fit.simulated and model.observed and result.quantities.Y0:
+        return model.calibrated(result.quantities.Y0)
+    return model
 
 
 def _is_whole(result: Analysis, sample: Sample) -> bool:

@@ -64,8 +64,8 @@ class Figures:
         return replace(
             self,
             response=response,
-            lost=min(max(lost, 0.0), 1.0),
-            arrival_rate=traffic * self.arrival_rate,
+            lost=observed.unreplayed + min(max(lost, 0.0), 1.0) * (1 - observed.unreplayed),
+            arrival_rate=traffic * self.arrival_rate / (1 - observed.unreplayed),
             n_mean=traffic * (self.n_mean + self.throughput * (float(response[0]) - self.R)),
             busy=traffic * self.busy,
             offered=traffic * self.offered,

@@ -6,6 +6,8 @@ import numpy as np
 
 from optrace.analysis import views
 from optrace.analysis.findings.assumptions import meaning
+from optrace.analysis.findings.checks import on_failed_checks, on_passed_checks
+from optrace.analysis.findings.kinds import name_kind
 from optrace.analysis.findings.reasons import word_conflict, word_reason
 from optrace.analysis.result import Analysis
 from optrace.decisions.whatif.forecaster import Forecaster
@@ -34,44 +36,19 @@ def on_distrust(result: Analysis, model: Model) -> str:
             "replayed through a pool with one queue, which could not be checked"
         )
     elif found.kind:
-        why = "the system fails a check, so it is only the nearest of the kinds that are known"
+        why = f"they suppose {name_kind(model.kind)}, and that fails a check"
     else:
         reason = word_reason(found.why_not, "the stamps are too coarse")
-        why = f"the system is supposed to be of the kind {model.kind.name}, as {reason}"
+        why = f"they suppose {name_kind(model.kind)}, which is unchecked, as {reason}"
     return f"Warning: take these figures as rough: {why}."
 
 
-def on_checks(result: Analysis) -> Iterator[str]:
+def on_checks(result: Analysis) -> list[str]:
     found = views.identified(result)
-    if work := found.work_check:
-        seen = ["too few jobs met a long queue to compare"]
-        if work.ratio is not None:
-            seen = [
-                f"the jobs that met the longest queues had {work.ratio:.2f} times the work of "
-                "those that met the shortest"
-            ]
-        if work.has_misfits:
-            seen.append(f"{percent(work.misfits)} left before the system would have started them")
-        if work.hidden_queue:
-            seen.append("jobs that follow each other are slow together, as at a second queue")
-        yield (
-            f"The check that work does not depend on the queue {_verdict(work.passed)}: "
-            f"{listing(seen)}."
-        )
-    if replay := found.replay_check:
-        signs = {"batches": replay.saw_batches, "pauses": replay.saw_pauses}
-        lacking = listing((name for name, seen in signs.items() if seen), "or")
-        yield (
-            f"The check that calm predicts busy {_verdict(replay.passed)}: the work of calm "
-            f"moments gives a mean of {duration(replay.replayed_mean)} (logged: "
-            f"{duration(replay.mean)}) and a p95 of {duration(replay.replayed_p95)} "
-            f"(logged: {duration(replay.p95)})"
-            f"{f', but not the {lacking} that the log has' if lacking else ''}."
-        )
-
-
-def _verdict(passed: bool) -> str:
-    return "passes" if passed else "fails"
+    return [
+        one.text
+        for one in ([on_passed_checks(found)] if found.trusted else on_failed_checks(found))
+    ]
 
 
 def _case(load: float, speed: float) -> str:

@@ -25,6 +25,7 @@ class Forecaster:
     model: Model
     alternatives: tuple[Model, ...] = ()  # systems that the log cannot tell from it
     compiled: bool | None = None
+    most_reruns: int = _MOST_RERUNS
 
     def prepared_for(self, replays: int) -> "Forecaster":
         """Compiled, if so many replays repay the loading of the compiler."""
@@ -33,7 +34,9 @@ class Forecaster:
 
     @property
     def reruns(self) -> int:
-        return min(max(_RERUN_JOBS // len(self.model.workloads[0]), _FEWEST_RERUNS), _MOST_RERUNS)
+        return min(
+            max(_RERUN_JOBS // len(self.model.workloads[0]), _FEWEST_RERUNS), self.most_reruns
+        )
 
     @cached_property
     def baseline(self) -> Figures:
@@ -50,9 +53,9 @@ class Forecaster:
     def scenarios(self, changes: Sequence[Change]) -> list[Scenario]:
         found = [self.scenario(change) for change in counted(changes, "Replaying", len(changes))]
         stable = [index for index, scenario in enumerate(found) if scenario.stable]
-        spreads = self.log_spreads([changes[index] for index in stable], self.reruns)
+        spreads = self._log_spreads([changes[index] for index in stable])
         for index, spread in zip(stable, spreads.tolist(), strict=True):
-            interval = self.interval(changes[index], found[index].R or 0.0, spread)
+            interval = self._interval(changes[index], found[index].R or 0.0, spread)
             found[index] = replace(found[index], R_interval=interval)
         return found
 
@@ -91,13 +94,14 @@ class Forecaster:
             backlog_clears_in=overload.clears_in if overload else None,
         )
 
-    def log_spreads(self, changes: Sequence[Change], reruns: int) -> Floats:
+    def _log_spreads(self, changes: Sequence[Change]) -> Floats:
         """For each change, the half-width of its 90% interval on a log scale.
 
         The forecast and another stretch each have the chance of one run in them, hence the √2.
         """
         if not changes:
             return np.zeros(0)
+        reruns = self.reruns
         source, means = Reruns(self.model), np.empty((reruns, len(changes)))
         for seed in counted(range(reruns), "Rerunning", reruns):
             workload = source.draw(np.random.default_rng([seed, 2]))
@@ -108,7 +112,7 @@ class Forecaster:
         spreads: Floats = student * math.sqrt(2) * np.log(means + 1e-12).std(axis=0, ddof=1)
         return spreads
 
-    def interval(self, change: Change, R: float, log_spread: float) -> tuple[float, float]:
+    def _interval(self, change: Change, R: float, log_spread: float) -> tuple[float, float]:
         """Around the forecast `R`, and around that of each alternative."""
         means = [R]
         for other in self._others:

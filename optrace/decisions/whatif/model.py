@@ -19,6 +19,7 @@ from optrace.systems.kinds import Pool, Priority
 from optrace.systems.traits.abandonment import Abandonment
 from optrace.units import SECOND
 
+_MOST_CALIBRATION, _BISECTIONS = 0.08, 6
 _AVERAGED_JOBS, _MOST_DRAWS = 120_000, 8
 
 
@@ -40,11 +41,18 @@ class Observed(NamedTuple):
     R_p99: float
     lost: float | None = None  # None where the log leaves such jobs out
     arrival_rate: float | None = None  # None where the replay has all the log's arrivals
+    unreplayed: float = 0.0  # the share of jobs that were turned away and that no replay has
 
     @classmethod
     def of(cls, fit: Fit, response: Response, arrival_rate: float | None) -> "Observed":
         figures = np.array([response.mean, response.p95, response.p99])
         sample, lost = fit.sample, [fit.abandonment, fit.refusal]
+        if fit.simulated and fit.refusal and fit.refusal.share:
+            refused = fit.refusal.share
+            rate = arrival_rate and arrival_rate * (1 - refused)
+            return cls(
+                response.mean / (1 - refused), response.p95, response.p99, None, rate, refused
+            )
         if fit.loses_jobs:  # the report's figures are those of all jobs
             responses = sample.response + fit.delay_seconds * sample.served
             served, everyone = (spread(responses[rows]) for rows in (sample.scored, sample.whole))
@@ -95,6 +103,8 @@ class Model:
     pauses: float = 0.0  # seconds between excerpts
     abandonment: Abandonment | None = None
     is_sized: bool = True  # False where the log shows starts of service but no number of servers
+    most_draws: int = _MOST_DRAWS  # to average over
+    calibration: float = 1.0  # a factor on the load of every replay: see `calibrated`
 
     @classmethod
     def of_fit(cls, fit: Fit, response: Response | None, arrival_rate: float | None) -> "Model":
@@ -109,6 +119,25 @@ class Model:
             abandonment=fit.abandonment,
         )
 
+    def calibrated(self, arrival_rate: float) -> "Model":
+        """At the load, near the logged one, at which its replays give the logged mean response.
+
+        Drawn work lacks the log's own luck, and waits grow faster from a higher start.
+        """
+        assert self.observed
+        low, high = 1 - _MOST_CALIBRATION, 1 + _MOST_CALIBRATION
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            R = np.mean([run.R for run in self.own_runs(Change(load=middle), None)])
+            low, high = (middle, high) if R < self.observed.R else (low, middle)
+        is_found = low > 1 - _MOST_CALIBRATION and high < 1 + _MOST_CALIBRATION
+        if not is_found:
+            return self
+        observed = self.observed._replace(
+            arrival_rate=arrival_rate * (1 - self.observed.unreplayed)
+        )
+        return replace(self, observed=observed, calibration=(low + high) / 2)
+
     @cached_property
     def workloads(self) -> list[Workload]:
         """The log's own jobs: once, or several times if something about them has to be drawn."""
@@ -116,7 +145,7 @@ class Model:
         untouched, first = random.bit_generator.state, self.draw(random)
         if random.bit_generator.state == untouched:
             return [first]
-        return [first, *(self.draw(random) for _ in range(_draws(len(first)) - 1))]
+        return [first, *(self.draw(random) for _ in range(self._draws(len(first)) - 1))]
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -154,6 +183,7 @@ class Model:
         self, workload: Workload, change: Change, random: Generator, compiled: bool | None
     ) -> Run:
         kind, users, load = self.kind_after(change), self.users_after(change), change.load
+        load *= self.calibration
         assert kind
         if users:
             workload, load = workload.with_users(users, random), 1.0
@@ -167,13 +197,16 @@ class Model:
     def own_runs(self, change: Change, compiled: bool | None) -> list[Run]:
         """Replays of the log's own jobs: several wherever the jobs or the system draw something."""
         runs, workloads = [], self.workloads
-        for seed in range(_draws(len(workloads[0]))):
+        for seed in range(self._draws(len(workloads[0]))):
             random = np.random.default_rng([seed, 1])
             untouched = random.bit_generator.state
             runs.append(self.run(workloads[seed % len(workloads)], change, random, compiled))
             if len(workloads) == 1 and random.bit_generator.state == untouched:
                 break
         return runs
+
+    def _draws(self, jobs: int) -> int:
+        return min(max(_AVERAGED_JOBS // jobs, 1), self.most_draws)
 
 
 def with_schedule(kind: Kind, staffing: Staffing) -> Kind:
@@ -188,7 +221,3 @@ def spread(times: Floats) -> Floats:
         if len(times)
         else np.zeros(3)
     )
-
-
-def _draws(jobs: int) -> int:
-    return min(max(_AVERAGED_JOBS // jobs, 1), _MOST_DRAWS)

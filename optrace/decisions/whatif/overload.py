@@ -39,7 +39,7 @@ def worst_overload(model: Model, run: Run, load: float) -> Overload | None:
     limit = most_work(run, arrival[-1])
     if not limit or model.origin is None:
         return None
-    times = model.pattern.times * SECOND / load
+    times = model.pattern.times * SECOND / (load * model.calibration)
     if staffing:
         times = np.union1d(times, np.clip(staffing.changes, times[0], times[-1]))
     capacity = staffing.at(times[:-1]) if staffing else np.full(len(times) - 1, limit)

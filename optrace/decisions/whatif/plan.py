@@ -36,7 +36,8 @@ def plan_of(
     if len(cuts) > _MOST_SLICES:
         raise OptionError(f"A plan has at most {_MOST_SLICES:,} slices. Give a longer --every.")
     edges = np.array([cut.time for cut in cuts])
-    if model.origin is None and not model.users and model.kind.order:
+    fit = views.identified(result).fit
+    if (model.origin is None or (fit and fit.simulated)) and not model.users and model.kind.order:
         model = of_logged_starts(result, most) or model
     if model.users:  # whose traffic is alike throughout, so one count serves for all slices
         length = len(model.workloads[0]) / (result.quantities.Y0 or 1) * SECOND
@@ -71,7 +72,7 @@ def _traffic(result: Analysis, model: Model, edges: Ints, most: int) -> tuple[Pa
     own = model.workloads[0].jobs
     if model.origin is not None and len(own) <= most:
         times = (edges - model.origin) / SECOND
-        return Pattern.of(own.arrival, times), times
+        return Pattern.by_slice(own.arrival, times), times
     start, end = views.window_cuts(result)
     k = -((start.arrivals - end.arrivals) // max(most, 2))
     times = (edges - start.time) / SECOND / k
@@ -81,4 +82,4 @@ def _traffic(result: Analysis, model: Model, edges: Ints, most: int) -> tuple[Pa
             "the window with --since and --until."
         )
     arrivals = views.sampler_of(result).events.arrivals[np.arange(start.arrivals, end.arrivals, k)]
-    return Pattern.of((arrivals - start.time) / SECOND / k, times), times
+    return Pattern.by_slice((arrivals - start.time) / SECOND / k, times), times

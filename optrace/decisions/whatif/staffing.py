@@ -17,10 +17,10 @@ from optrace.runtime.progress import counted
 from optrace.simulation.stream import JobStream, Staffing
 from optrace.systems.kinds import Pool, Priority
 
-_JOBS_IN_ALL, _FEWEST_DAYS, _MOST_DAYS = 600_000, 5, 100
+_JOBS_IN_ALL, _FEWEST_DAYS, _MOST_DAYS = 320_000, 5, 100
 _COMPILE_FROM_JOBS = 50_000  # in all days, which are replayed some twenty times
 _SLACK = 0.01  # below the best possible share, in a slice whose work alone misses the target
-_SURE_DAYS = 0.8  # the share of days on which the target is to hold as a whole
+_SURE_DAYS = 0.9  # the share of days on which the target is to hold as a whole
 _MOST_TOP_UPS = 12
 
 
@@ -121,14 +121,13 @@ def fewest_servers(days: Days) -> tuple[Ints, Tally] | None:
     needed = np.minimum(days.target.share, ideal.by_slice - _SLACK * (ideal.by_slice < 1))
     offered = ideal.work.mean(axis=0) / np.maximum(np.diff(days.edges), 1)
     has_jobs = ideal.jobs.sum(axis=0) > 0
-    # The slice after closing time still has jobs to finish.
+    least = _least_servers(offered, has_jobs, days.edges, ideal)
     closing = ~has_jobs & np.append(False, has_jobs[:-1])
-    least = (has_jobs | closing).astype(np.int64)
     counts = np.maximum(np.ceil(offered + np.sqrt(offered)).astype(np.int64), least)
-    counts[closing] = counts[np.flatnonzero(closing) - 1]
+    counts[closing] = np.maximum(counts[np.flatnonzero(closing) - 1], least[closing])
     steps = np.ceil(np.sqrt(counts) / 4).astype(np.int64)
     counts, _ = _raised(days, counts, needed, steps, plenty)
-    counts = _lowered(days, counts, needed, steps, least)
+    counts = _lowered(days, counts, needed, np.where(closing, counts, steps), least)
     counts, tally = _raised(days, counts, needed, np.ones_like(steps), plenty)
     for _ in range(_MOST_TOP_UPS):
         sure, best = (np.quantile(one.by_day, 1 - _SURE_DAYS) for one in (tally, ideal))
@@ -141,6 +140,15 @@ def fewest_servers(days: Days) -> tuple[Ints, Tally] | None:
     return counts, tally
 
 
+def _least_servers(offered: Floats, has_jobs: Mask, edges: Floats, ideal: Tally) -> Ints:
+    """One wherever a job may be present, and after closing time enough to finish the last ones."""
+    work = ideal.work.sum() / max(ideal.jobs.sum(), 1)
+    left_over = np.append(0, offered[:-1]) * np.minimum(work / np.maximum(np.diff(edges), 1), 1)
+    least = np.where(has_jobs, 1, np.ceil(left_over)).astype(np.int64)
+    is_after_the_last = np.cumsum(has_jobs[::-1])[::-1] == 0
+    return np.maximum(least, is_after_the_last)
+
+
 def _raised(days: Days, counts: Ints, needed: Floats, steps: Ints, most: int) -> tuple[Ints, Tally]:
     """More servers in each slice that misses its share, until none does."""
     while (short := ((tally := days.tally(counts)).by_slice < needed) & (counts < most)).any():
@@ -151,17 +159,20 @@ def _raised(days: Days, counts: Ints, needed: Floats, steps: Ints, most: int) ->
 def _lowered(days: Days, counts: Ints, needed: Floats, steps: Ints, least: Ints) -> Ints:
     """Fewer servers wherever the slice and its neighbors still meet their shares.
 
-    Every other slice is tried at once, with a step that halves each time that it fails.
+    Every other slice is tried at once. Its step doubles until it first fails, and then halves.
     """
-    steps, even = np.minimum(steps, counts - least), np.arange(len(counts)) % 2 == 0
+    even = np.arange(len(counts)) % 2 == 0
+    too_few, steps = least - 1, np.minimum(steps, counts - least)
     while steps.any():
         for turn in (even, ~even):
             if not (tried := turn & (steps > 0)).any():
                 continue
             short = days.tally(counts - steps * tried).by_slice < needed
             refused = tried & _to_blame(short, tried)
+            too_few = np.where(refused, counts - steps, too_few)
             counts = counts - steps * (tried & ~refused)
-            steps = np.minimum(np.where(refused, steps // 2, steps), counts - least)
+            doubled = np.minimum(steps * (1 + tried), counts - least)
+            steps = np.where(too_few < least, doubled, (counts - too_few) // 2)
     return counts
 
 

@@ -51,6 +51,8 @@ class Workload:
     @classmethod
     def of_fit(cls, fit: Fit, random: Generator) -> "Workload":
         jobs, sample = fit.jobs(random), fit.sample
+        if fit.simulated:  # which job had which work is not known
+            jobs = replace(jobs, work=random.permutation(jobs.work))
         failing = sample.outcome == ABANDONED
         if fit.abandonment:
             failing &= ~fit.abandonment.left_queue

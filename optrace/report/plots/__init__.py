@@ -8,7 +8,7 @@ from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.options import public
-from optrace.report.plots import assumptions, formulas, population, system, timeline
+from optrace.report.plots import assumptions, capacity, formulas, population, system, timeline
 from optrace.wording import listing, quoted
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ KINDS: dict[str, Callable[[Analysis], Drawing]] = {
     "estimators": formulas.estimators,
     "budget": formulas.budget,
     "system": system.evidence,
+    "capacity": capacity.capacity,
     **{name: partial(assumptions.diagnostic, name) for name in ASSUMPTIONS},
     "distribution": population.distribution,
     "rate": population.completion_rate,
