@@ -20,6 +20,7 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/python docs/renew.py
 	$(BIN)/python docs/picture.py
+	$(BIN)/optrace plot sample_traces/kinds/pool/access-msec.log.gz --kind capacity -o docs/images/capacity.png
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

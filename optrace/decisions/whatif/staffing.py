@@ -146,7 +146,7 @@ def _least_servers(offered: Floats, has_jobs: Mask, edges: Floats, ideal: Tally)
     left_over = np.append(0, offered[:-1]) * np.minimum(work / np.maximum(np.diff(edges), 1), 1)
     least = np.where(has_jobs, 1, np.ceil(left_over)).astype(np.int64)
     is_after_the_last = np.cumsum(has_jobs[::-1])[::-1] == 0
-    return np.maximum(least, is_after_the_last)
+    return np.where(is_after_the_last, least.clip(1), least)
 
 
 def _raised(days: Days, counts: Ints, needed: Floats, steps: Ints, most: int) -> tuple[Ints, Tally]:
