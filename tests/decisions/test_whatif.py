@@ -82,7 +82,7 @@ def test_arrivals_that_react_get_a_warning():
 @pytest.mark.parametrize(
     ("name", "arguments", "words"),
     [
-        ("nginx-1-server.log.gz", ["--servers", 1], "$msec"),
+        ("nginx-1-server.log.gz", ["--system", "priority"], "$msec"),
         ("figure-1.csv", [], "--servers"),
         ("haproxy-1-server.log.gz", ["--try-servers", "2,x"], "2,4,8"),
         ("haproxy-1-server.log.gz", ["--try-servers", "2.5"], "whole numbers"),
