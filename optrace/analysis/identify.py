@@ -76,6 +76,7 @@ def find_system(
 ) -> Identified:
     """The system in a window, from a sample of about `size` jobs."""
     clock = sampler.trace.input.coarse_clock
+    # A fit by simulation takes seconds, so only a few slices or groups get their own.
     if clock and clock.spread and setting.paired and 2 * size > SAMPLE_JOBS:
         from optrace.systems.coarse.choice import identify_coarse
 

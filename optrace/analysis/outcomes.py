@@ -92,6 +92,8 @@ class OutcomeRules:
         gave_up = _any(jobs, self.abandoned, "--abandoned")
         turned_away = _any(jobs, self.refused, "--refused")
         turned_away &= completion - arrival <= self.longest_refusal
+        if self.refused_is_given and not self.abandoned_is_given:
+            gave_up &= ~turned_away
         if self.has_starts and not self.abandoned_is_given:
             start = _times([jobs], "start")
             # One that was cancelled while it ran held a server like any other.

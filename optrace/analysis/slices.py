@@ -26,7 +26,8 @@ from optrace.measure.events import Cut, Events
 from optrace.read.times.flags import read_length
 from optrace.runtime.progress import counted
 from optrace.store.scans import store_of
-from optrace.systems.identification import Given, Identified
+from optrace.systems.contract import Unidentified
+from optrace.systems.identification import Given, Identified, Method
 from optrace.trace import Clock
 from optrace.units import SECOND
 from optrace.wording import duration
@@ -104,6 +105,8 @@ def _system_in(
 ) -> _SliceSystem:
     """A slice keeps the whole's system unless its own jobs speak against that."""
     kind, fit, count = queue.system.kind, queue.system.fit, queue.count
+    if kind and not queue.system.trusted and count.method in (Method.OVERTAKING, Method.SIMULATION):
+        count = ServerCount(why_none=Unidentified.UNTRUSTED_WHOLE)
     if kind and fit and kind.staffing and kind.staffing.changes:
         times = fit.sample.from_log_clock(np.array([cut.time for cut in window]))
         counts = kind.staffing.at(np.linspace(times[0], times[1], 12)[1:-1])

@@ -106,7 +106,7 @@ def system_of(found: Identified, servers: int | None) -> System:
         users_interval=loop.interval if loop else None,
         think_mean=loop.think_mean if loop else None,
         abandoned=abandonment.share if abandonment else None,
-        patience_mean=abandonment.patience_mean if abandonment else None,
+        patience_mean=(abandonment.timeout or abandonment.patience_mean) if abandonment else None,
         refused=refusal.share if refusal else None,
         capacity=refusal.capacity if refusal else None,
         delay=fit.delay_seconds if notable and fit.delay else None,

@@ -14,7 +14,7 @@ from optrace.arrays import Floats, Ints
 _Z_CUTS = (0.15, 0.35, 0.55, 0.75, 0.88, 0.96)
 _DURATION_CUTS = (0.02, 0.08, 0.2, 0.4, 0.6, 0.78, 0.9, 0.97)
 _CALM_SHARE = 0.35
-_BATCHES = 60
+_BATCHES, _SLOW_BLOCKS = 60, 10
 _ROUGHNESS = 0.02  # of each cell's share: no model is exact, however long the log
 
 
@@ -85,3 +85,30 @@ class DurationTable:
 def _whitener(covariance: Floats) -> Floats:
     whitener: Floats = np.linalg.inv(np.linalg.cholesky(covariance))
     return whitener
+
+
+def follows_course(observed: Floats, runs: Floats, lines: int) -> bool:
+    """Whether a series rises and falls with some runs about as much as they do with each other.
+
+    That is judged by blocks of so many `lines`, and by a few long blocks for the slow swings.
+    """
+
+    def blocks(values: Floats, count: int) -> Floats:
+        firsts = np.arange(count) * values.shape[-1] // count
+        means: Floats = np.add.reduceat(values, firsts, axis=-1) / np.diff(
+            [*firsts, values.shape[-1]]
+        )
+        means -= means.mean(axis=-1, keepdims=True)
+        return means
+
+    def against_others(count: int) -> list[tuple[Floats, Floats]]:
+        """The observed blocks and then each run's, with the mean of as many other runs."""
+        own, simulated = blocks(observed, count), blocks(runs, count)
+        others = (simulated.sum(axis=0) - simulated) / (len(runs) - 1)
+        return [(own, others[0]), *zip(simulated, others, strict=True)]
+
+    count = max(len(observed) // lines, _SLOW_BLOCKS)
+    real, *usual = (np.arctanh(0.999 * np.corrcoef(*pair)[0, 1]) for pair in against_others(count))
+    in_step = real > np.mean(usual) - 0.1 - 3.5 * max(np.std(usual, ddof=1), count**-0.5)
+    real, *usual = (np.log(np.var(a - b)) for a, b in against_others(_SLOW_BLOCKS))
+    return bool(in_step and real < np.mean(usual) + 0.5 + 2.5 * max(np.std(usual, ddof=1), 0.45))

@@ -18,6 +18,7 @@ _FIXED_AND_OPEN = (Premise.FIXED_SERVERS, Premise.OPEN)
 _NO_TRAITS = (*_FIXED_AND_OPEN, Premise.PATIENT, Premise.NO_CAPACITY)  # a delay is simply added
 _ONE_LINE = tuple(kind for kind in Serving if kind is not Serving.SEPARATE)
 # The order of service does not change the mean number of jobs, so any pool will do.
+_ANY_COUNT = Premises((Serving.POOL,), _NO_TRAITS)
 _ONE = Premises((Serving.POOL,), (*_NO_TRAITS, Premise.ONE_SERVER))
 _SEVERAL = Premises((Serving.POOL,), (*_NO_TRAITS, Premise.SEVERAL_SERVERS))
 # Each time between completions must be one job's service. Of the arrivals, the verdicts tell.
@@ -51,11 +52,12 @@ class Waiting(Estimator):
     """A formula for the mean wait in a stable queue, scored on the whole window."""
 
     wait: Callable[[Workload], float]
-    premises: Premises = field(default=_ONE, kw_only=True)
+    premises: Premises = field(default=_ANY_COUNT, kw_only=True)
 
     def takes(self, servers: int) -> bool:
         """Whether it can be worked out for so many servers, whatever the kind of system."""
-        return (servers == 1) == (Premise.ONE_SERVER in self.premises.others)
+        excluding = Premise.SEVERAL_SERVERS if servers == 1 else Premise.ONE_SERVER
+        return excluding not in self.premises.others
 
 
 @dataclass(frozen=True)
@@ -104,9 +106,11 @@ _REGISTRY: tuple[Estimator, ...] = (
         needs=_MM1_NEEDS,
     ),
     Operational("MM1", "the textbook M/M/1 formula", formulas.mm1, needs=_MM1_NEEDS),
-    Waiting("Kingman", "the G/G/1 formula for a busy server", waiting.kingman),
-    Waiting("KLB", "Kingman's formula, refined", waiting.kraemer_langenbach_belz),
-    Waiting("RQ", "the robust formula, which allows for bursts", waiting.robust_queueing),
+    Waiting("Kingman", "the G/G/1 formula for a busy server", waiting.kingman, premises=_ONE),
+    Waiting("KLB", "Kingman's formula, refined", waiting.kraemer_langenbach_belz, premises=_ONE),
+    Waiting(
+        "RQ", "the robust formula, which allows for bursts", waiting.robust_queueing, premises=_ONE
+    ),
     # With one server, these three would only repeat MM1, PK and Kingman.
     Waiting("Erlang-C", "the M/M/c formula", waiting.erlang, premises=_SEVERAL, needs=("HA",)),
     Waiting(

@@ -71,6 +71,8 @@ class StatisticsCheck:
 
     distance: float  # squared, in standard errors
     statistics: int
+    same_course: bool  # it was slow when the real one was
+    paced: bool  # the real arrivals are more even than the simulated ones
 
     @property
     def limit(self) -> float:
@@ -78,7 +80,7 @@ class StatisticsCheck:
 
     @property
     def passed(self) -> bool:
-        return self.distance <= self.limit
+        return self.distance <= self.limit and self.same_course and not self.paced
 
 
 def check_work(fit: Fit) -> WorkCheck:

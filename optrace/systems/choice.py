@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from optrace.systems.contract import Kind, Order
@@ -14,6 +15,7 @@ from optrace.systems.traits.schedule import scheduled_pool
 
 _SIGMAS = 2.0
 _LEAST_LEAD = 6.0  # in log-likelihood; the noise of the bins alone gives that much
+_SURE_LEAD = 60.0  # no chance gives that much, however unevenly it falls on the batches
 _MOST_NEIGHBORS = 4  # sizes on either side that are listed as alternatives
 
 
@@ -42,12 +44,12 @@ class Chooser:
         lead = self.gain(by) - self.gain(candidate)
         if lead <= _LEAST_LEAD:
             return False
-        if lead > 0.5 * abs(self.gain(by)) + 200:
+        if lead > _SURE_LEAD:
             return True
         ours, theirs = (self._likelihoods.at(c.delay).batch_gains(c.kind) for c in (candidate, by))
         # From neighboring batches, so that a lead which grows with the load is not called noise.
         steps = (theirs - ours)[1:] - (theirs - ours)[:-1]
-        return lead > min(_SIGMAS * math.sqrt(float(steps @ steps) / 2), 60)
+        return lead > _SIGMAS * math.sqrt(float(steps @ steps) / 2)
 
     def choose(
         self, kinds: Sequence[type[Kind]], servers: int | None = None, likely: Kind | None = None
@@ -115,9 +117,18 @@ class Chooser:
         delay = likelihoods.best_delay(kind, self._longest_delay)
         if not resize:
             return [SystemCandidate(kind), SystemCandidate(kind, delay)]
-        sized = likelihoods.resized(kind, delay)
+        # More delay and fewer servers stand in for each other, so try the longest as well.
+        delays = (delay, 0.98 * self._longest_delay)
+        sized, delay = max(
+            ((likelihoods.resized(kind, one), one) for one in delays),
+            key=lambda pair: likelihoods.gain(*pair),
+        )
         if sized != kind:
-            delay = likelihoods.best_delay(sized, self._longest_delay)
+            delay = max(
+                delay,
+                likelihoods.best_delay(sized, self._longest_delay),
+                key=partial(likelihoods.gain, sized),
+            )
         return [SystemCandidate(likelihoods.resized(sized, one), one) for one in (0.0, delay)]
 
     def _neighbors(self, best: SystemCandidate, leader: SystemCandidate) -> list[SystemCandidate]:

@@ -38,7 +38,9 @@ class Unidentified(StrEnum):
     NEEDS_FINE_STAMPS = auto()  # the given kind or trait cannot be fitted to coarse ones
     STEADY_CROWD = auto()  # so nothing shows whether jobs slow each other down
     NO_SERVERS = auto()  # the kind has none to count
-    ONE_OF_MANY = auto()  # a group that is not among the largest
+    SMALL_GROUP = auto()  # not among the largest, which alone have their system found
+    UNTRUSTED_WHOLE = auto()  # a slice with no system of its own, in a log that no kind fits
+    NEVER_CALM = auto()  # with coarse stamps, no job shows its work apart from its wait
     CHANGES_OVER_TIME = auto()
 
 

@@ -36,7 +36,7 @@ class Method(StrEnum):
 
     GIVEN = auto()
     STARTS = auto()
-    OVERTAKING = auto()  # inferred from arrivals and completions alone
+    OVERTAKING = auto()  # inferred by the likelihood; the name is a value in the JSON
     SIMULATION = auto()  # inferred from coarse stamps
 
     __repr__ = str.__repr__
@@ -116,7 +116,7 @@ def count_alone(sample: Sample, given: Given) -> Identified:
     """The number of servers and no kind, in a small part of the time that `identify` takes."""
     if sample.scored.sum() < FEWEST_JOBS:
         return _unnamed(sample, given, Unidentified.TOO_FEW_JOBS)
-    found = _unnamed(sample, given, Unidentified.ONE_OF_MANY)
+    found = _unnamed(sample, given, Unidentified.SMALL_GROUP)
     if found.fit is None and sample.start is None and (count := _first_come_count(sample)):
         return replace(found, fit=Fit.of(Pool(count), sample, 0, None), method=Method.OVERTAKING)
     return found

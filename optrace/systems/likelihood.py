@@ -24,7 +24,6 @@ MOST_SERVERS = 2048
 
 _HOPELESS_SHARE = 0.4  # of misfits
 _BATCHES = 30
-_CHANCE_GAIN = 4.0
 
 AnyKind = TypeVar("AnyKind", bound=Kind)
 
@@ -104,9 +103,23 @@ class Likelihood:
     def is_settled(self) -> bool:
         """Whether some order of waiting explains so much that the costly searches are in vain."""
         rivals = [gain for kind, gain in self.gains.items() if kind.servers and not kind.order]
-        return bool(rivals) and self.gains[self.leader()] > 1.5 * max(0, *rivals) + 200
+        sample, leader = self.sample, self.leader()
+        if (
+            not rivals
+            or sample.has_tied_arrivals
+            or self.gains[leader] < 1.5 * max(0, *rivals) + 200
+        ):
+            return False
+        # Too many servers also gain much, but leave some of the wait in the work.
+        work, found = leader.recover(sample).time[self.rows], sample.found[self.rows]
+        busy = found > found.mean()
+        return bool(busy.any() and work[busy].mean() < 1.1 * work[~busy].mean())
 
     def shows_no_queue(self) -> bool:
-        """Whether no system so far gains more than chance, as sharing would from any order."""
-        sharing_tried = any(kind.servers and not kind.order for kind in self.gains)
-        return sharing_tried and self.gains[self.leader()] < _CHANCE_GAIN
+        """Whether jobs that met a crowd, or that one followed, took no longer than the others."""
+        sample, rows = self.sample, self.rows
+        response = sample.response[rows]
+        soon = sample.arrival.searchsorted(sample.arrival[rows] + np.median(response)) - rows
+        crowd = sample.found[rows] + soon
+        spread = float(crowd.std() * response.std())
+        return not spread or np.cov(crowd, response)[0, 1] / spread < 2 / math.sqrt(len(rows))

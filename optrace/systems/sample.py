@@ -13,6 +13,7 @@ from optrace.simulation.kernels import REFUSED, SERVED
 from optrace.units import SECOND
 
 _TICKS = (*(minutes * 60 * SECOND for minutes in (1440, 60, 15, 5, 1)), *10 ** np.arange(9, 2, -1))
+_FINEST_TICK = 100  # nanoseconds
 
 
 class Label(NamedTuple):
@@ -187,6 +188,19 @@ class Sample:
         # Random arrivals alone give a variance as large as the mean.
         return bool(mean > 0.9 and shares @ (np.arange(len(shares)) - mean) ** 2 < 0.05 * mean)
 
+    @cached_property
+    def has_tied_arrivals(self) -> bool:
+        """Whether many jobs arrive together, so that the log hides who came first."""
+        gaps = np.diff(self.arrival[self.whole])
+        return bool(len(gaps) and (gaps < self.tick).mean() > 0.3 + 2 * self.tick / gaps.mean())
+
+    @cached_property
+    def open_share(self) -> float:
+        """The share of the time that is not spent empty for improbably long, as when closed."""
+        empty = self.timeline.lasts[self.timeline.n == 0]
+        usual = float(np.quantile(np.diff(self.arrival), 0.9)) if len(self) > 1 else np.inf
+        return 1 - float(empty[empty > max(12 * usual, 900)].sum()) / self.span
+
     @property
     def span(self) -> float:
         return float(np.diff(self.edges).sum())
@@ -237,17 +251,26 @@ class Sample:
 
 
 def _tick_of(excerpts: Sequence[JobExcerpt]) -> float:
-    """The coarsest usual step that the arrivals or the completions nearly all fall on."""
-    columns = [np.concatenate([p.arrival for p in excerpts]), excerpts[0].completion]
-    present = [times[times != ABSENT][:2000] for times in columns]
+    """The step of the clock, in seconds."""
+    whole = [(p.arrival != ABSENT) & (p.completion != ABSENT) for p in excerpts]
+    arrival, completion = (
+        np.concatenate([getattr(p, name)[own] for p, own in zip(excerpts, whole, strict=True)])[
+            :2000
+        ]
+        for name in ("arrival", "completion")
+    )
+    if not len(arrival):
+        return _FINEST_TICK / SECOND
+    fine, coarse = sorted((_step_of(arrival), _step_of(completion)))
+    # A stamp may be coarser than its duration. Where it is much so, the jobs keep a timetable.
+    return (coarse if coarse < 0.1 * np.median(completion - arrival) else fine) / SECOND
+
+
+def _step_of(times: Ints) -> int:
+    """The coarsest usual step that nearly all of the times fall on."""
     for tick in map(int, _TICKS):
-        for times in present:
-            # Spreadsheets and floats leave a stamp a hair off its step.
-            off = np.abs((times - times[:1] + tick // 2) % tick - tick // 2)
-            if (
-                len(times)
-                and times.max() - times.min() >= tick
-                and (off <= tick // 400).mean() > 0.9
-            ):
-                return tick / SECOND
-    return 100 / SECOND
+        # Spreadsheets and floats leave a stamp a hair off its step.
+        off = np.abs((times - times[0] + tick // 2) % tick - tick // 2)
+        if times.max() - times.min() >= tick and (off <= tick // 400).mean() > 0.9:
+            return tick
+    return _FINEST_TICK

@@ -124,7 +124,9 @@ def logged_work(sample: Sample) -> Floats:
 def _started(sample: Sample) -> tuple[SpreadJobs, Floats]:
     assert sample.start is not None
     rows = np.flatnonzero(sample.served & ~np.isnan(sample.start))
+    arrival = sample.arrival[rows]
+    if sample.has_tied_arrivals:  # those who come together are taken in no order worth naming
+        together = np.cumsum(np.diff(arrival, prepend=arrival[0]) > sample.tick)
+        rows = rows[np.lexsort((sample.start[rows], together))]
     completion = sample.completion[rows]
-    return SpreadJobs(rows, sample.arrival[rows], completion, np.sort(completion)), sample.start[
-        rows
-    ]
+    return SpreadJobs(rows, arrival, completion, np.sort(completion)), sample.start[rows]

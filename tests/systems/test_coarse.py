@@ -70,6 +70,18 @@ def test_the_check_fails_for_a_system_of_no_listed_kind(write):
     assert system.simulation.distance > system.simulation.limit
 
 
+def test_the_check_fails_for_arrivals_by_a_timer(write):
+    arrival, work = np.arange(5000) * 0.031, np.random.default_rng(0).exponential(0.1, 5000)
+    jobs = {"arrival": arrival, "completion": plain_systems._first_come(arrival, work, 4)}
+    log = access_log(jobs | {"path": ["/"] * 5000, "status": [200] * 5000})
+    assert not optrace.analyze(write(log, "access.log")).system.trusted
+
+
+def test_an_overloaded_system_gets_no_count(write):
+    log = access_log(plain_systems.run(Truth("pool", 4, load=1.2), 5000))
+    assert optrace.analyze(write(log, "access.log")).servers.count is None
+
+
 def test_a_given_count_that_the_log_speaks_against_is_not_trusted():
     system = optrace.analyze(KINDS / "pool" / "access.log.gz", servers=8).system
     assert (system.servers, system.trusted) == (8, False)

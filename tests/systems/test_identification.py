@@ -198,3 +198,33 @@ def test_a_long_log_is_sampled_alike_however_it_is_stored():
     with in_tiny_pieces(block=7000, piece=9000):
         stored = optrace.analyze(jobs, memory_limit="1KiB")
     assert_same(stored.to_dict()["system"], whole.to_dict()["system"])
+
+
+def test_a_timetable_is_neither_a_coarse_clock_nor_a_closed_loop():
+    arrival, work = np.arange(4000) / 10, np.random.default_rng(0).exponential(0.33, 4000)
+    jobs = {"arrival": arrival, "completion": plain_systems._first_come(arrival, work, 4).round(3)}
+    system = optrace.analyze(jobs).system
+    assert (system.kind, system.servers, traits(system), system.trusted) == ("pool", 4, set(), True)
+
+
+def test_a_capacity_is_no_closed_loop_where_rounding_blurs_the_peak():
+    jobs = as_logged(plain_systems.run(Truth("pool", 4, capacity=8, load=1), 6000))
+    system = optrace.analyze(jobs, where="status=200").system
+    assert (system.capacity, system.users) == (8, None)
+
+
+def test_a_timeout_is_the_patience():
+    jobs = plain_systems.run(Truth("pool", 2, load=1), 4000)
+    arrival, free = jobs["arrival"], [0.0, 0.0]
+    for job, work in enumerate(jobs["completion"] - jobs["start"]):
+        start, server = max(arrival[job], min(free)), int(free[1] < free[0])
+        if start > arrival[job] + 0.3:
+            jobs["status"][job], jobs["completion"][job] = 499, arrival[job] + 0.3
+        else:
+            free[server] = jobs["completion"][job] = start + work
+    assert optrace.analyze(as_logged(jobs)).system.patience_mean == approx(0.3, abs=0.002)
+
+
+def test_a_flag_for_refusals_overrides_the_usual_outcomes():
+    system = system_of(Truth("pool", 2, patience=0.2), 2000, refused="status=499")
+    assert (system.abandoned, bool(system.refused)) == (None, True)

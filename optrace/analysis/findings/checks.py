@@ -16,7 +16,10 @@ _NOTABLE = 0.11  # a gap that a reader would expect to fail a check
 
 def on_passed_checks(found: Identified) -> Finding:
     if found.statistics_check:
-        return Finding(Importance.WARNING, f"{_BY_SIMULATION}, and within chance.")
+        return Finding(
+            Importance.WARNING,
+            f"{_BY_SIMULATION}, and within chance. A sampled log can mislead that.",
+        )
     assert found.work_check and found.replay_check
     return Finding(
         Importance.EVIDENCE,
@@ -27,7 +30,12 @@ def on_passed_checks(found: Identified) -> Finding:
 def on_failed_checks(found: Identified) -> Iterator[Finding]:
     work, replay = found.work_check, found.replay_check
     if found.statistics_check and not found.statistics_check.passed:
-        yield Finding(Importance.WARNING, f"{_BY_SIMULATION}, but not within chance.")
+        how = "not within chance"
+        if found.statistics_check.paced:
+            how = "the real arrivals are more even, as from a timer or from few users"
+        elif not found.statistics_check.same_course:
+            how = "it is slow at other times"
+        yield Finding(Importance.WARNING, f"{_BY_SIMULATION}, but {how}.")
     if not (work and replay):
         return
     signs = [] if found.conflict else list(_signs(work, replay))  # a wrong flag explains them

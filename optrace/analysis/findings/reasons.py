@@ -25,7 +25,9 @@ REASONS: dict[Reason, str] = {
     Unidentified.IN_SERVICE_VARIES: "the number in service while jobs wait keeps changing",
     Unidentified.LONG_BACKLOG: "the backlog is too long to follow; try an earlier window",
     Unidentified.NOT_AS_GIVEN: "nothing in the log sorts the jobs as that kind of system would",
-    Unidentified.ONE_OF_MANY: "only the largest groups have their system found",
+    Unidentified.UNTRUSTED_WHOLE: "no kind fits the whole log",
+    Unidentified.NEVER_CALM: "it was hardly ever calm, so coarse stamps mix work with waiting",
+    Unidentified.SMALL_GROUP: "only the largest groups have their system found",
     Unidentified.NEEDS_FINE_STAMPS: "a system like the one given takes finer stamps to fit",
     Unidentified.STEADY_CROWD: (
         "the number of jobs hardly varied, so nothing shows whether they slow each other down"

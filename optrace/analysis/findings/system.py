@@ -21,7 +21,7 @@ from optrace.systems.fit import Fit
 from optrace.systems.identification import FEWEST_JOBS, Conflict, Given, Identified, Method
 from optrace.systems.kinds import Contended, Separate, Unlimited
 from optrace.trace import Clock
-from optrace.wording import count, duration, listing, number, percent
+from optrace.wording import count, duration, listing, number, percent, quoted
 
 _NOTABLE_WAIT = 0.01  # of the service time
 _SOURCES = {
@@ -71,12 +71,37 @@ def what_kind_of_system(section: Section, queue: Queue, context: Context) -> Ite
         yield Finding(
             Importance.MAIN, "Without a fit, there is no telling how much more it can take."
         )
+        yield from () if found.conflict else _next_steps(fit)
         return
+    yield from _while_open(section, fit)
     yield from _time_split(section, fit)
+    if fit.sample.open_share < 0.9 and len(fit.sample.excerpts) == 1:
+        peak = max(peak or 0, (section.quantities.Y0 or 0) / fit.sample.open_share)
     yield from on_headroom(section, found, peak)
     if not fit.simulated:
         yield from _evidence(found, fit, given)
     yield on_passed_checks(found)
+
+
+def _next_steps(fit: Fit) -> Iterator[Finding]:
+    if fit.sample.has_tied_arrivals:
+        yield Finding(Importance.WARNING, "Many jobs arrive at one stamp, which hides their order.")
+    labels = [name for name, label in fit.sample.labels.items() if len(label.values) <= 30]
+    by = (
+        f"--by with {listing(map(quoted, labels), 'or', most=3)} may part several systems, and "
+        * bool(labels)
+    )
+    yield Finding(Importance.MAIN, f"Next: {by}--every may show one that changed over time.")
+
+
+def _while_open(section: Section, fit: Fit) -> Iterator[Finding]:
+    share, busy = fit.sample.open_share, section.servers.utilization
+    if share < 0.9 and busy and len(fit.sample.excerpts) == 1:
+        yield Finding(
+            Importance.MAIN,
+            f"For {percent(1 - share)} of the time it stood empty, as when closed. While open, "
+            f"that makes {percent(min(busy / share, 1))} busy.",
+        )
 
 
 def _against(conflict: Conflict, given: Given) -> str:
@@ -119,6 +144,8 @@ def _unnamed(section: Section, queue: Queue, reason: Reason | None) -> Iterator[
 
 def _headline(section: Section, fit: Fit) -> str:
     kind = fit.kind
+    if isinstance(kind, Unlimited) and fit.refusal and fit.refusal.capacity:
+        return "Jobs that were let in did not hold each other up."
     if isinstance(kind, Unlimited):
         return (
             "Jobs did not hold each other up, so the log does not show the system's limit. A "
@@ -181,7 +208,7 @@ def _evidence(found: Identified, fit: Fit, given: Given) -> Iterator[Finding]:
     if found.method is Method.STARTS:
         shown = f"{fit.kind.servers:,} in service" if fit.kind.servers else "that many in service"
         yield Finding(Importance.EVIDENCE, f"Evidence: the log shows {shown} while others wait.")
-    elif ends := calm_and_busy(fit):
+    elif not fit.sample.is_steady_crowd and (ends := calm_and_busy(fit)):
         calm, busy = ends
         few = f"at most {count(calm.found, 'other')}" if calm.found else "no other"
         verdict = (

@@ -48,7 +48,10 @@ def _on_users(loop: ClosedLoop, given: Given) -> str:
         low, high = loop.interval
         likely = f"likely {low:,} to {high:,}; " if low < high else ""
         about = "about " * (loop.users > 1)
-        users = f"{about}{users} ({likely}inferred, as arrivals slow down when it is busy)"
+        users = (
+            f"{about}{users} ({likely}inferred, as arrivals slow down when it is busy, which they "
+            "also do if the log leaves out jobs that gave up)"
+        )
     return (
         f"The jobs come from {users}. A user waits for one job to end, and pauses "
         f"{duration(loop.think_mean)} on average before the next."
@@ -64,7 +67,9 @@ def _on_giving_up(fit: Fit, found: Abandonment, matches: Matches, trusted: bool)
     text = f"{share} of the jobs gave up (those with {marks}{unmarked})."
     if not marks:
         text = f"{share} of the jobs left with no start of service, and are taken to have given up."
-    if trusted and found.patience_mean:
+    if found.timeout:
+        text += f" They did so after {duration(found.timeout)}, as at a timeout."
+    elif trusted and found.patience_mean:
         text += f" On average a job will wait {duration(found.patience_mean)} before it gives up."
     return text
 

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from optrace.inference.durations import DurationTable
+from optrace.arrays import Floats
+from optrace.inference.durations import DurationTable, follows_course
 from optrace.inference.search import best_between, best_whole_number, geometric_grid
 from optrace.runtime.progress import counted
 from optrace.runtime.threads import in_parallel
@@ -27,6 +28,7 @@ FEWEST_LINES = 1000
 
 _NOISE_JOBS = 150_000  # simulated to learn how runs of one system differ
 _MOST_ALTERNATIVES = 4
+_LEAST_CALM = 0.05  # the share of jobs that find a free server
 _FINAL_JOBS = 50_000  # simulated for each finalist
 _MOST_FINALISTS = 10
 _SIGMA_STEP = 0.25  # in its log
@@ -52,16 +54,25 @@ def identify_coarse(log: CoarseLog, given: Given) -> Identified:
     free = _simplest(trials)
     allowed = [trial for trial in trials if _is_as_given(trial.kind, given)]
     best = _simplest(allowed)
+    fit = _as_fit(log, rough, best)
+    if (
+        fit.kind.servers
+        and not given.servers
+        and (fit.sample.found < fit.kind.servers).mean() < _LEAST_CALM
+    ):
+        return Identified(why_not=Unidentified.NEVER_CALM)
     limit = _cost(best) + _DECISIVE_LEAD
     rivals = [] if isinstance(best.kind, Unlimited) else [t for t in allowed if _cost(t) < limit]
     rivals = [t for t in rivals if t is not best and not _is_one_processor(t.kind, best.kind)]
     refuted = best.distance > free.distance + 2 * _DECISIVE_LEAD
     return Identified(
-        fit=_as_fit(log, rough, best),
+        fit=fit,
         method=Method.GIVEN if given.servers else Method.SIMULATION,
         alternatives=tuple(_as_fit(log, rough, trial) for trial in rivals[:_MOST_ALTERNATIVES]),
         conflict=Conflict(Method.SIMULATION, free.kind) if refuted else None,
-        statistics_check=StatisticsCheck(best.distance, table.size),
+        statistics_check=StatisticsCheck(
+            best.distance, table.size, _same_course(log, table, best), log.is_paced
+        ),
     )
 
 
@@ -117,6 +128,18 @@ def _finalists(
             break
         list(counted(in_parallel(lambda pair: fine.fitted(*pair), new), "Refining", len(new)))
     return [fine.trials[kind] for kind in starts if kind in fine.trials]
+
+
+def _same_course(log: CoarseLog, table: DurationTable, trial: Trial) -> bool:
+    """A closed loop or a changing count can have the right durations at the wrong times."""
+
+    def durations(seed: int) -> Floats:
+        simulator = Simulator(log, table, runs=1, seed=seed)
+        return table.scaled(simulator.written(simulator.run(trial)))
+
+    runs = np.array(list(in_parallel(durations, range(2, 2 + _runs(log, _NOISE_JOBS, 12)))))
+    lines = max(round(len(log) / log.span * log.tick), round(4 * log.n_mean), 20)
+    return follows_course(table.scaled(log.durations), runs, lines)
 
 
 def _runs(log: CoarseLog, jobs: int, most: int) -> int:

@@ -1,5 +1,6 @@
 """What a coarse clock leaves of a log: exact durations in line order, and arrivals by the tick."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -78,6 +79,27 @@ class CoarseLog:
 
     def __len__(self) -> int:
         return len(self.durations)
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the arrivals are more even than random ones, as by a timer or a closed loop."""
+        for ticks in (1, 4, 16):
+            windows = (
+                np.bincount(
+                    (
+                        (self.ticks[(self.ticks >= a) & (self.ticks < b)] - a) / self.tick + 0.5
+                    ).astype(int)
+                    // ticks
+                )[1:-1]
+                for a, b in self.edges.tolist()
+            )
+            steps = np.concatenate([np.diff(counts) for counts in windows])
+            expected = 2 * ticks * self.tick * len(self) / self.span
+            if len(steps) >= 20 and np.mean(steps**2) < expected * math.exp(
+                -0.1 - 3 * math.sqrt(3 / len(steps))
+            ):
+                return True
+        return False
 
     @property
     def n_mean(self) -> float:

@@ -8,6 +8,7 @@ from optrace.systems.kinds.separate import Separate
 from optrace.systems.kinds.shared import Shared
 from optrace.systems.kinds.unlimited import Unlimited
 
+# Sharing comes early, as the costly searches are skipped or started by how well it did.
 _IN_ORDER_OF_TRIAL: tuple[type[Kind], ...] = (
     Unlimited,
     Shared,

@@ -30,7 +30,7 @@ class Pool(Kind):
     @classmethod
     def candidates(cls, likelihood: Likelihood, servers: int | None) -> Iterator[Self]:
         yield likelihood.best_size(cls, servers)
-        if likelihood.is_settled() or likelihood.shows_no_queue():
+        if likelihood.shows_no_queue():
             return
         last_come = likelihood.best_size(lambda count: cls(count, Order.LIFO), servers)
         yield last_come

@@ -41,7 +41,9 @@ class ClosedLoop(Trait):
             return None
         users = rates.likeliest_users()
         best = rates.closed_fit(users)
-        walled = not sample.is_steady_crowd and best < rates.walled_fit() - _SIGMAS
+        walled = (
+            not sample.is_steady_crowd and best < rates.walled_fit(rates.likeliest_wall()) - _SIGMAS
+        )
         if walled or best < rates.open_fit() + _SIGMAS**2 / 2:
             return None
         near = np.arange(max(users // 3, 1), 3 * users + 1, 1 + users // 200).tolist()
@@ -75,6 +77,12 @@ class ClosedLoop(Trait):
         engaged = float(pauses.sum() + sample.response.sum()) / sample.span
         if engaged < 0.5 * regular.sum():
             return None
+        # Nor are values that are dealt out in turn, however long each job takes.
+        turn, ends = int(regular.sum()), sample.completion
+        if (label.codes[turn:] == label.codes[:-turn]).mean() > 0.9 and (
+            ends[1:] < ends[:-1]
+        ).mean() > 0.1:
+            return None
         thinks = np.full(len(sample), np.nan)
         thinks[job] = pauses.clip(0)
         return cls(int(regular.sum()), float(np.nanmean(thinks)), None, name, thinks)
@@ -88,7 +96,10 @@ class ClosedLoop(Trait):
             think = random.choice(known, len(jobs))
             if len(jobs) == len(self.thinks):
                 think = np.where(np.isnan(self.thinks), think, self.thinks)
-        first = np.sort(random.choice(think, self.users) * random.random(self.users))
+        # At any moment, a user is likelier to be in a long pause than in a short one.
+        weights = think + 1e-12
+        pauses = random.choice(think, self.users, p=weights / weights.sum())
+        first = np.sort(pauses * random.random(self.users))
         return replace(jobs, arrival=first, think=think)
 
 
@@ -134,9 +145,13 @@ class ArrivalRates:
     def open_fit(self) -> float:
         return self._fit(np.ones(len(self.n)))
 
-    def walled_fit(self) -> float:
-        """Steady arrivals, of which those that find the peak are missing from the log."""
-        return self._fit(np.where(self.n < self.n[-1], 1.0, 0))
+    def walled_fit(self, wall: int) -> float:
+        """Steady arrivals, of which those that find `wall` jobs are missing from the log."""
+        return self._fit(np.where(self.n < wall, 1.0, 0))
+
+    def likeliest_wall(self) -> int:
+        """Rounded stamps put a few jobs beyond it."""
+        return max(self.n[1:][-4:].tolist(), key=self.walled_fit, default=1)
 
     def _fit(self, shape: Floats) -> float:
         """The log-likelihood of Poisson arrivals at a rate in proportion to `shape`."""
@@ -161,4 +176,6 @@ def _arrivals_react(sample: Sample) -> bool:
         return bool(
             np.median(lag) < max(0.2 * gaps.mean(), sample.tick) and gaps.std() > 0.1 * gaps.mean()
         )
+    if gaps.std() < 0.3 * gaps.mean():  # a timetable, whose jitter moves a job and its gap together
+        return False
     return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 0.5)

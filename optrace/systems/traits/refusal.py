@@ -26,9 +26,10 @@ class AdmissionLimit(Trait):
         refused = sample.whole & (sample.outcome == REFUSED)
         if not refused.any():
             rates = ArrivalRates(sample)
-            missing = rates.T[-1] * rates.A.sum() / (rates.T[:-1].sum() + sample.tick)
-            peak = int(rates.n[-1])
-            return cls(None, peak) if missing > _FEWEST_MISSING and _random_gaps(sample) else None
+            wall = rates.likeliest_wall()
+            missing = rates.T[wall:].sum() * rates.A.sum() / (rates.T[:wall].sum() + sample.tick)
+            stops = missing > _FEWEST_MISSING + 5 * rates.A[wall:].sum()
+            return cls(None, wall) if stops and _random_gaps(sample, wall) else None
         share, found = float(refused.sum() / sample.whole.sum()), sample.found[refused]
         capacity = int(np.bincount(found).argmax())
         slack = 1 + capacity // 20  # rounded stamps blur n
@@ -41,8 +42,8 @@ class AdmissionLimit(Trait):
         return replace(jobs, capacity=self.capacity)
 
 
-def _random_gaps(sample: Sample) -> bool:
+def _random_gaps(sample: Sample, wall: int) -> bool:
     """Paced arrivals also stay away from the peak, with no limit to turn them back."""
     gaps = np.diff(sample.arrival)[sample.whole[:-1] & sample.whole[1:]]
-    below = sample.found[:-1][sample.whole[:-1] & sample.whole[1:]] + 1 < sample.timeline.n.max()
+    below = sample.found[:-1][sample.whole[:-1] & sample.whole[1:]] + 1 < wall
     return bool(below.sum() >= 100 and gaps[below].std() > 0.85 * gaps[below].mean())
