@@ -70,7 +70,7 @@ class Options:
     date: str | int | None = _column("The date, where the other columns hold only clock times.")
     time: str | int | None = _column("With one row per event: its time.")
     event: str | int | None = _column("With one row per event: its kind.")
-    id: str | int | None = _column("With one row per event: the job that it belongs to.")
+    id: str | int | None = _column("With one row per event, or --stations: the job of a row.")
     sheet: str | int | None = _option("Columns", "SHEET", "The sheet of a workbook.")
     spans: str | None = _option(
         "Columns",
@@ -123,6 +123,13 @@ class Options:
         f"The kind of system, where you know it: {listing(KIND_NAMES, 'or')}.",
         choices=KIND_NAMES,
     )
+    stations: str | int | None = _option(
+        "System",
+        "COLUMN",
+        "A row is one visit of a job to the station that this column names.",
+        reading=True,
+        anytime=True,
+    )
     users: int | None = _option(
         "System", "N", "A closed loop: so many users, who each wait for a reply.", type=int
     )
@@ -133,7 +140,7 @@ class Options:
         "System", "FILTER", "The jobs that were turned away, likewise.", multiple=True
     )
     servers: int | None = _option(
-        "System", "N", "The number of servers; with --by, of each group.", type=int
+        "System", "N", "The number of servers; of each group or station, if any.", type=int
     )
     initial: int | None = _option(
         "System",
@@ -177,6 +184,8 @@ class Options:
         orders = [flag(n) for n in ("day_first", "month_first", "year_first") if getattr(self, n)]
         if len(orders) > 1:
             raise OptionError(f"{listing(orders)} contradict each other. Give one.")
+        if self.stations is not None and self.by is not None:
+            raise OptionError("--stations already takes each station as its own queue. Drop --by.")
         if self.initial is not None:
             self.__dict__["initial"] = require_whole(self.initial, "--initial", 0, 10_000_000)
         if self.servers is not None:
@@ -222,6 +231,7 @@ class ReadingOptions(TypedDict, total=False):
     clock: bool
     decimal: str | None
     no_dither: bool
+    stations: str | int | None
     initial: int | None
     strict: bool
     memory_limit: str | int | None

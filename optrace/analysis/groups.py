@@ -39,7 +39,15 @@ from optrace.systems.identification import Given, Identified, count_alone
 from optrace.trace import Trace
 from optrace.wording import quoted
 
+MOST_STATIONS = 200
 _QUICK_SAMPLE = 10_000  # jobs
+
+
+class Groups(NamedTuple):
+    """By label, the bottleneck first."""
+
+    sections: dict[str, Section]
+    systems: dict[str, Identified]  # kept only for the largest groups
 
 
 class _MeasuredGroup(NamedTuple):
@@ -90,20 +98,29 @@ class _GroupAnalyzer:
         return list(self.measure_each(*columns))
 
 
-def groups_of(
-    sampler: Sampler, start: Cut, end: Cut, options: Options, given: Given
-) -> dict[str, Section]:
-    """The section of each group by its label, the bottleneck first."""
+def groups_of(sampler: Sampler, start: Cut, end: Cut, options: Options, given: Given) -> Groups:
+    """With --stations, each station is a group, and the largest get samples of the full size."""
     trace, everyone, setting = sampler.trace, sampler.events, Setting.of(sampler.trace, options)
-    by, edges = str(options.by), np.array([start.time, end.time])
+    are_stations = options.stations is not None
+    by, edges = (
+        str(options.stations if are_stations else options.by),
+        np.array([start.time, end.time]),
+    )
     tied = everyone.arrivals.searchsorted(edges) < everyone.arrivals.searchsorted(edges, "right")
 
+    systems: dict[int, Identified] = {}
+
     def analyzer(labels: list[str], jobs: Ints) -> _GroupAnalyzer:
+        if are_stations and len(labels) > MOST_STATIONS:
+            raise OptionError(
+                f"--stations {quoted(by)} would make {len(labels):,} stations, and the limit is "
+                f"{MOST_STATIONS}. Choose the column that names the station, or use --by."
+            )
         largest = sorted(range(len(labels)), key=lambda n: (-jobs[n], labels[n]))[
             : MOST_IDENTIFIED // 2
         ]
-        sizes = {n: size for n in largest if (size := sample_size(int(jobs[n]), len(largest)))}
-        systems = {}
+        among = 1 if are_stations else len(largest)
+        sizes = {n: size for n in largest if (size := sample_size(int(jobs[n]), among))}
         for number, size in counted(sizes.items(), "Systems", len(sizes)):
             own = replace(sampler, group=(by, labels[number]), share=jobs[number] / jobs.sum())
             systems[number] = find_system(own, setting, (start, end), given, size=size)
@@ -126,7 +143,8 @@ def groups_of(
         groups = analyzer(labels, np.bincount(codes)).measure_each(codes, *times_of(trace))
     measured = sorted(zip(labels, counted(groups, "Groups", len(labels)), strict=True))
     measured.sort(key=lambda pair: (pair[1].pressure, pair[1].section.quantities.W), reverse=True)
-    return {label: group.section for label, group in measured}
+    sections = {label: group.section for label, group in measured}
+    return Groups(sections, {labels[number]: found for number, found in systems.items()})
 
 
 def _encoded(trace: Trace, by: str) -> tuple[list[str], Ints]:

@@ -27,6 +27,8 @@ from optrace.trace import Input, RowCount, Trace
 from optrace.wording import listing
 
 if TYPE_CHECKING:
+    from optrace.analysis.network.laws import Stations
+    from optrace.analysis.network.records import Network
     from optrace.operational.evidence import Evidence
 
 SCHEMA = 1
@@ -60,6 +62,7 @@ class Analysis(Section):
     slices: tuple[Section, ...] | None  # with `every`
     leaderboard: dict[str, Standing] | None  # over the slices, the best first
     groups: dict[str, Section] | None  # with `by`, the bottleneck first
+    network: "Network | None" = None  # with `stations`, which are also the `groups`
     answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
     _findings: dict[str, tuple[Finding, ...]] = field(compare=False)  # `answers`, weighed
     _trace: Trace = field(compare=False)
@@ -68,6 +71,7 @@ class Analysis(Section):
     _sampler: Sampler = field(compare=False)
     _given: Given = field(compare=False)
     _memory_budget: float = field(compare=False)
+    _stations: "Stations | None" = field(default=None, compare=False)
 
     @property
     def findings(self) -> list[str]:
@@ -181,6 +185,8 @@ class Analysis(Section):
             found["groups"] = {
                 label: section_dict(section) for label, section in self.groups.items()
             }
+        if self.network:
+            found["network"] = plain(self.network)
         return found
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """The library's way in: `analyze` and `read_trace`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import partial
 from typing import Any, Unpack
@@ -16,6 +16,8 @@ from optrace.analysis.findings.sections import on_filters, on_groups, on_room, o
 from optrace.analysis.findings.system import Context, what_kind_of_system
 from optrace.analysis.findings.why_not import why_not_the_others
 from optrace.analysis.identify import find_system, obstacle_of, queue_of
+from optrace.analysis.network.hint import stations_hint
+from optrace.analysis.network.visits import VisitColumns
 from optrace.analysis.observe import walk_window
 from optrace.analysis.outcomes import OutcomeRules
 from optrace.analysis.queue import Setting, jobs_of
@@ -38,7 +40,8 @@ from optrace.read.times.flags import read_edge
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
 from optrace.store.traces import StoredTrace, store_trace
-from optrace.systems.identification import Given
+from optrace.systems.contract import Unidentified
+from optrace.systems.identification import Given, Identified
 from optrace.trace import Resolution, Trace
 
 _IN_ONE_ARRAY_UP_TO = 2_000_000  # jobs; more are sorted and measured faster in chunks
@@ -99,7 +102,9 @@ def read_trace(source: Any, **options: Unpack[ReadingOptions]) -> Trace:
 
 def load(source: Any, options: Options, labels: Labels, *, to_analyze: bool = True) -> Trace:
     """For analysis, a large trace is put in a store."""
-    if isinstance(source, Trace) and (early := _given(options, reading=True)):
+    early = _given(options, reading=True)
+    early = [name for name in early if name != "id" or options.stations is None]
+    if isinstance(source, Trace) and early:
         raise OptionError(f"{flag(early[0])} says how to read a log; a Trace is already read.")
     store = local_store(options) if options.scheduler is None else cluster_of(options.scheduler)
     loops = (walk,) if to_analyze else ()
@@ -129,22 +134,32 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     setting, (jobs, completions) = Setting.of(trace, options), jobs_of(trace)
     events = setting.events(jobs, completions)
     start, end = window_of(trace, events, options)
-    given = Given(options.system, options.servers, options.users)
-    of_whole = given if options.by is None else Given()  # with --by, what is given is each group's
+    columns = None if options.stations is None else VisitColumns.of(trace, options)
+    given = Given(options.system, options.servers, None if columns else options.users)
+    in_groups = options.by is not None or columns is not None
+    of_whole = Given() if in_groups else given  # what is given is then each group's
     sampler = Sampler(trace, events, OutcomeRules.of(trace, options))
     # The walk is compiled work, and fills the cores while the rest waits for the GIL.
     walking = start_in_thread(partial(walk_window, events, start, end)) if events.compiled else None
-    found = find_system(sampler, setting, (start, end), of_whole)
+    found = Identified(why_not=Unidentified.SEVERAL_STATIONS)
+    if not columns:
+        found = find_system(sampler, setting, (start, end), of_whole)
     queue = queue_of(setting, jobs, events, found, of_whole)
     shift = load_shift(events, start, end)
     measured = measure_section(queue, start, end, get_walk=walking)
-    slices = groups = None
+    slices = groups = stations = network = None
+    memory_budget = local_store(options).memory_budget
     if options.every is not None:
         slices = slices_of(queue, sampler, setting, (start, end), options.every, of_whole)
-    if options.by is not None:
+    if in_groups:
         from optrace.analysis.groups import groups_of
 
-        groups = groups_of(sampler, start, end, options, given)
+        groups, systems = groups_of(sampler, start, end, options, given)
+        if columns:
+            from optrace.analysis.network.laws import Stations, network_of
+
+            stations = Stations(columns, groups, systems, options.users)
+            network = network_of(trace, stations, (start.time, end.time), memory_budget)
     section, window = measured.section, measured.summary
     contention = None
     if trace.input.resolution in (Resolution.FINE, Resolution.COARSE):
@@ -158,10 +173,11 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     peak = shift.highest if shift and shifting else _peak_rate(events, start, end)
     context = Context(of_whole, obstacle_of(setting), matches, peak, trace.clock)
     asked_for_room = float(options.overflow) != Options().overflow
-    answers = {
+    first, *notes = what_was_read(trace, jobs, events, window, "visit" if network else "job")
+    hint = () if network else stations_hint(trace, options)
+    answers: dict[str, Iterable[Finding]] = {
         findings.READ: opening_with_answer(
-            (*what_was_read(trace, jobs, events, window), *on_filters(trace.input, options)),
-            Importance.WARNING,
+            (first, *hint, *notes, *on_filters(trace.input, options)), Importance.WARNING
         ),
         findings.HAPPENED: (
             *what_happened(section, queue),
@@ -177,6 +193,10 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
             for text in on_room(room, section)
         ),
     }
+    if network:
+        from optrace.analysis.findings.network import network_answers
+
+        answers = network_answers(network, answers)
     said = {question: own for question, answer in answers.items() if (own := tuple(answer))}
     return Analysis(
         **vars(section),
@@ -195,7 +215,9 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         _measured=measured,
         _sampler=sampler,
         _given=of_whole,
-        _memory_budget=local_store(options).memory_budget,
+        _memory_budget=memory_budget,
+        network=network,
+        _stations=stations,
     )
 
 

@@ -55,6 +55,9 @@ def _parsed(text: str, flag: str) -> Filter:
 def labels_wanted(options: Options) -> dict[str, str]:
     """The labels that the options use, each with the flag that does."""
     by = {} if options.by is None else {str(options.by): "--by"}
+    if options.stations is not None:
+        by = {} if options.id is None else {str(options.id): "--id"}
+        by[str(options.stations)] = "--stations"
     given = {
         "--where": options.where,
         "--abandoned": options.abandoned,

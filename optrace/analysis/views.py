@@ -23,6 +23,7 @@ from optrace.systems.identification import Conflict, Given, Identified
 from optrace.trace import Clock
 
 if TYPE_CHECKING:
+    from optrace.analysis.network.laws import Stations
     from optrace.operational.evidence import Curve
 
 
@@ -102,6 +103,11 @@ def given(result: Analysis) -> Given:
 def sampler_of(result: Analysis) -> Sampler:
     """Draws other samples than the one that the system was found from."""
     return result._sampler
+
+
+def stations_of(result: Analysis) -> "Stations | None":
+    """With --stations: the columns that were followed, and each station's fit."""
+    return result._stations
 
 
 def window_cuts(result: Analysis) -> tuple[Cut, Cut]:

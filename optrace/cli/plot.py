@@ -17,14 +17,15 @@ def plot(
     options: Options,
     *,
     kind: Annotated[
-        str,
+        str | None,
         Option(
             "--kind",
             metavar="KIND",
-            help="queue, estimators, budget, system, capacity, distribution, rate, slices, "
-            "groups, or an assumption: HQS, HA, HAS, HR, HAQ, LA, MLA.",
+            help="queue, estimators, budget, system, capacity, distribution, rate, slices, groups, "
+            "network, time, or an assumption: HQS, HA, HAS, HR, HAQ, LA, MLA. By default queue, "
+            "or with --stations network.",
         ),
-    ] = "queue",
+    ] = None,
     estimator: Annotated[
         str | None, Option(metavar="NAME", help="The formula whose budget is drawn.")
     ] = None,
@@ -36,6 +37,7 @@ def plot(
     from optrace.report.plots import drawing_of, kind_named
     from optrace.report.plots.render import height_of, image_format, save
 
+    kind = kind or ("queue" if options.stations is None else "network")
     ending, kind = image_format(output), kind_named(kind)
     with output_file(output, logs) as file:
         result = analyzed(logs, options, labels_wanted(options))

@@ -24,14 +24,18 @@ def whatif(
     logs: Logs,
     options: Options,
     *,
-    try_servers: Annotated[str | None, _flag("N,...", "Numbers of servers.")] = None,
+    try_servers: Annotated[
+        str | None, _flag("N,...", "Numbers of servers; with --stations, db=3,4.")
+    ] = None,
     add_servers: Annotated[
         str | None, _flag("N,...", "Servers to add to the count or the schedule: 1,-1.")
     ] = None,
     try_load: Annotated[
         str | None, _flag("X,...", "Factors on the arrival rate, or on a closed loop's users.")
     ] = None,
-    try_speed: Annotated[str | None, _flag("X,...", "Factors on the speed of service.")] = None,
+    try_speed: Annotated[
+        str | None, _flag("X,...", "Factors on the speed of service, or db=2.")
+    ] = None,
     try_users: Annotated[str | None, _flag("N,...", "Numbers of users, in a closed loop.")] = None,
     target_p95: Annotated[
         str | None,
@@ -44,25 +48,30 @@ def whatif(
     as_json: JsonFlag = False,
 ) -> None:
     """Forecast other servers, loads and speeds, or plan the staffing."""
+    from optrace.decisions.network import explore_network
     from optrace.decisions.whatif import explore
     from optrace.decisions.whatif.questions import Questions
+    from optrace.report.terminal.network_whatif import show_network_whatif
     from optrace.report.terminal.whatif import show_whatif
 
-    questions = Questions.of(
-        try_servers=try_servers,
-        add_servers=add_servers,
-        try_load=try_load,
-        try_speed=try_speed,
-        try_users=try_users,
-        target_p95=target_p95,
-        target_wait=target_wait,
-        target_share=target_share,
-        every=options.every,
-    )
+    asked: dict[str, Any] = {
+        "try_servers": try_servers,
+        "add_servers": add_servers,
+        "try_load": try_load,
+        "try_speed": try_speed,
+        "try_users": try_users,
+        "target_p95": target_p95,
+        "target_wait": target_wait,
+        "target_share": target_share,
+        "every": options.every,
+    }
+    questions = Questions.of(**asked) if options.stations is None else None
     result = analyzed(logs, replace(options, every=None), labels_wanted(options))
     with progress_bar("Replaying"):
-        outcome = explore(result, questions)
+        outcome = explore(result, questions) if questions else explore_network(result, asked)
     if as_json:
         print(to_json(outcome.to_dict()))
+    elif outcome.network:
+        show_network_whatif(outcome, Page())
     else:
         show_whatif(outcome, views.clock_of(result), Page())

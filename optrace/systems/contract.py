@@ -42,6 +42,7 @@ class Unidentified(StrEnum):
     UNTRUSTED_WHOLE = auto()  # a slice with no system of its own, in a log that no kind fits
     NEVER_CALM = auto()  # with coarse stamps, no job shows its work apart from its wait
     CHANGES_OVER_TIME = auto()
+    SEVERAL_STATIONS = auto()
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,7 @@ class Sample:
     edges: Floats  # a row for each excerpt: where it opens and closes
     excerpts: tuple[JobExcerpt, ...]
     labels: Mapping[str, Label]
+    rows: Ints  # of each job, among those of all the excerpts
     classes: Ints  # by the label that best predicts the response; all 0 if none does
 
     @classmethod
@@ -137,6 +138,7 @@ class Sample:
             edges=np.column_stack((opens, opens + lengths)),
             excerpts=tuple(excerpts),
             labels=ordered,
+            rows=order,
             classes=best_classes(responses, scored, [label.codes for label in ordered.values()]),
         )
 

@@ -26,10 +26,13 @@ def result():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plot_takes_and_returns_an_axes_and_leaves_the_style_alone(kind, result):
+    if kind in ("network", "time"):
+        visits = {"id": [1, 1], "at": ["a", "b"], "arrival": [0, 1], "completion": [1, 3]}
+        result = optrace.analyze(visits, stations="at")
     before, ax = dict(matplotlib.rcParams.copy()), Figure().add_subplot()
     assert optrace.plot(result, kind, ax) is ax
     assert ax.has_data()
-    assert ax.get_title("left") and ax.get_xlabel()
+    assert ax.get_title("left") and (ax.get_xlabel() or not ax.axison)
     assert dict(matplotlib.rcParams.copy()) == before
 
 

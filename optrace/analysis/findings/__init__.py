@@ -11,6 +11,8 @@ TRUST = "Which formula can I trust here?"
 WHY_NOT = "Why not the others?"
 SLICES = "When was it worst?"
 GROUPS = "Which is the bottleneck?"
+TIME = "Where does a job's time go?"
+ROUTES = "How do jobs move?"
 ROOM = "How much room does the queue need?"
 
 

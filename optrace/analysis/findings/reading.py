@@ -17,7 +17,9 @@ from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent, printable, quoted
 
 
-def what_was_read(trace: Trace, jobs: Jobs, events: Events, window: Summary) -> Iterator[str]:
+def what_was_read(
+    trace: Trace, jobs: Jobs, events: Events, window: Summary, noun: str = "job"
+) -> Iterator[str]:
     read, show = trace.input, trace.clock.show
     first, last = events.first, events.last
     files = [os.path.basename(name) for name in read.files if read.format != "dataframe"]
@@ -31,7 +33,7 @@ def what_was_read(trace: Trace, jobs: Jobs, events: Events, window: Summary) -> 
     )
     yield (
         f"{f'{source}, read as' if source else 'Read'} {read.description}: "
-        f"{count(read.jobs, 'job')} over {duration((last.time - first.time) / SECOND)}{start}."
+        f"{count(read.jobs, noun)} over {duration((last.time - first.time) / SECOND)}{start}."
     )
     if read.columns:
         yield _columns(read)

@@ -33,6 +33,7 @@ REASONS: dict[Reason, str] = {
         "the number of jobs hardly varied, so nothing shows whether they slow each other down"
     ),
     Unidentified.NO_SERVERS: "this kind of system has no servers to count",
+    Unidentified.SEVERAL_STATIONS: "the rows are visits to stations, each of which has its own",
     Unidentified.CHANGES_OVER_TIME: "it changes over time",
 }
 _CAVEATS = {

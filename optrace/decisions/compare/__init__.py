@@ -132,6 +132,11 @@ def require_two_sides(logs: int, split: Moment | None, options: Options) -> None
             "compare takes two logs, BEFORE and AFTER, or one log and --split TIME. "
             "For a log in several files, give a folder or a quoted glob."
         )
+    if options.stations is not None:
+        raise OptionError(
+            "compare takes each log as one queue, so --stations does not apply. "
+            "To compare one station, choose it with --where."
+        )
     if options.by is not None or options.every is not None:
         raise OptionError(
             "compare takes each log as one queue over one window, so --by and --every do not "

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from optrace.analysis import views
 from optrace.analysis.identify import Servers
+from optrace.analysis.network.records import Network
 from optrace.analysis.result import SCHEMA, Analysis, plain
 from optrace.analysis.run import analysis_of
 from optrace.analysis.system import System
@@ -12,7 +13,7 @@ from optrace.decisions.whatif import findings
 from optrace.decisions.whatif.basis import forecaster_of, most_jobs, no_count
 from optrace.decisions.whatif.model import Change, Model
 from optrace.decisions.whatif.plan import plan_of
-from optrace.decisions.whatif.questions import Questions, Values
+from optrace.decisions.whatif.questions import ByStation, Questions, Values
 from optrace.decisions.whatif.scenarios import Headroom, PlannedSlice, Scenario, Sizing
 from optrace.decisions.whatif.targets import headroom, sizing
 from optrace.errors import OptionError
@@ -39,6 +40,7 @@ class WhatIf:
     system: System = field(default_factory=System)  # as logged
     headroom: Headroom | None = None  # where nothing in particular was asked
     plan: tuple[PlannedSlice, ...] | None = None  # with `every` and a target
+    network: Network | None = None  # as logged, with `stations`
 
     def to_dict(self) -> dict[str, Any]:
         return {"schema": SCHEMA, **plain(self)}
@@ -48,10 +50,10 @@ class WhatIf:
 def whatif(
     source: Any,
     *,
-    try_servers: Values = None,
-    add_servers: Values = None,
+    try_servers: ByStation = None,
+    add_servers: ByStation = None,
     try_load: Values = None,
-    try_speed: Values = None,
+    try_speed: ByStation = None,
     try_users: Values = None,
     target_p95: object = None,
     target_wait: object = None,
@@ -67,7 +69,8 @@ def whatif(
     source : Analysis, or any source that `analyze` takes
         The log to replay. An Analysis is used as it is, and takes no `options` but `every`.
     try_servers : int, str or sequence, optional
-        Numbers of servers, such as `[2, 4, 8]` or `"2,4,8"`.
+        Numbers of servers, such as `[2, 4, 8]` or `"2,4,8"`. With `stations`, this, `add_servers`
+        and `try_speed` name the station: `"db=3,4"` or `{"db": [3, 4]}`.
     add_servers : int, str or sequence, optional
         Servers to add to the logged count or schedule, such as `[1, -1]`.
     try_load, try_speed : float, str or sequence, optional
@@ -85,17 +88,22 @@ def whatif(
     InputError
         If the log gives nothing to forecast from, or cannot speak to the change.
     """
-    questions = Questions.of(
-        try_servers=try_servers,
-        add_servers=add_servers,
-        try_load=try_load,
-        try_speed=try_speed,
-        try_users=try_users,
-        target_p95=target_p95,
-        target_wait=target_wait,
-        target_share=target_share,
-        every=options.pop("every", None),
-    )
+    asked: dict[str, Any] = {
+        "try_servers": try_servers,
+        "add_servers": add_servers,
+        "try_load": try_load,
+        "try_speed": try_speed,
+        "try_users": try_users,
+        "target_p95": target_p95,
+        "target_wait": target_wait,
+        "target_share": target_share,
+        "every": options.pop("every", None),
+    }
+    if options.get("stations") is not None or (isinstance(source, Analysis) and source.network):
+        from optrace.decisions.network import explore_network
+
+        return explore_network(analysis_of(source, options, "whatif"), asked)
+    questions = Questions.of(**asked)
     return explore(analysis_of(source, options, "whatif"), questions)
 
 

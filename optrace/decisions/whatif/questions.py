@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,6 +17,7 @@ from optrace.wording import quoted
 _MOST_SCENARIOS = 1000
 
 Values = float | str | Iterable[float | str] | None
+ByStation = Values | Mapping[str, Values]
 
 
 @dataclass(frozen=True)
@@ -129,5 +130,6 @@ def _numbers(values: Values, flag: str, example: str, least: float, most: float)
         except ValueError:
             numbers.append(math.nan)
         if not least <= numbers[-1] <= most:
-            raise OptionError(f"{flag} {quoted(word)} cannot be tried. Give {example}.")
+            more = " To name a station, add --stations COLUMN." * ("=" in word)
+            raise OptionError(f"{flag} {quoted(word)} cannot be tried. Give {example}.{more}")
     return list(dict.fromkeys(numbers))

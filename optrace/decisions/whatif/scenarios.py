@@ -15,6 +15,17 @@ class PriorityClass:
 
 
 @dataclass(frozen=True)
+class StationScenario:
+    """A scenario's figures for one station of a network."""
+
+    servers: int | None
+    added_servers: int | None
+    speed: float
+    utilization: float | None  # above 1 if more work comes than it can do while open
+    R: float | None  # of a visit
+
+
+@dataclass(frozen=True)
 class Scenario:
     """One forecast. If unstable, its queue grows while the load lasts, and has no means."""
 
@@ -36,6 +47,10 @@ class Scenario:
     classes: tuple[PriorityClass, ...] | None = None  # the most urgent first
     overloaded_for: float | None = None  # the time in which work arrives faster than it is done
     backlog_clears_in: float | None = None  # after the worst such stretch
+    # In a network, `servers` is the count of the one station that was resized, `utilization` is
+    # the bottleneck's, and the other figures are those of whole jobs.
+    bottleneck: str | None = None
+    stations: dict[str, StationScenario] | None = None
 
 
 @dataclass(frozen=True)

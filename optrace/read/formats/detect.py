@@ -97,6 +97,8 @@ def _adapted(fmt: Format, records: Records, options: Options) -> Format:
     if fmt.generic:
         return fmt
     flagged = flagged_fields(records, options)
+    if options.stations is not None:
+        flagged.pop("id", None)  # it is only a label here
     if inapplicable := flagged.keys() - {*STAMP_ROLES, *DURATION_ROLES}:
         raise OptionError(
             f"{records.origin.name}: --{min(inapplicable)} does not apply to {fmt.title}. "

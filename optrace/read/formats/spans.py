@@ -13,8 +13,9 @@ from optrace.read.patterns import matches
 from optrace.read.rows import Rows
 from optrace.wording import count, listing
 
-Span = tuple[Any, Any, Any, Any, Any, Any]  # start, end or duration, kind, parent, service, name
+Span = tuple[Any, ...]  # start, end or duration, and then the _FIELDS
 
+_FIELDS = ("kind", "parent", "service", "name", "trace", "span")
 _OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
 
 
@@ -32,7 +33,8 @@ def _otlp(document: Any) -> Iterator[Span]:
                 kind = str(span.get("kind", ""))
                 kind = _OTLP_KINDS.get(kind, kind.removeprefix("SPAN_KIND_"))
                 times = span.get("startTimeUnixNano"), span.get("endTimeUnixNano")
-                yield *times, kind, span.get("parentSpanId"), service, span.get("name")
+                ids = span.get("traceId"), span.get("spanId")
+                yield *times, kind, span.get("parentSpanId"), service, span.get("name"), *ids
 
 
 def _jaeger(document: Any) -> Iterator[Span]:
@@ -42,7 +44,8 @@ def _jaeger(document: Any) -> Iterator[Span]:
             parent = next((ref.get("spanID") for ref in objects(span, "references")), None)
             kind, service = _tag(span, "tags", "span.kind"), at(process, "serviceName")
             times = span.get("startTime"), span.get("duration")
-            yield *times, kind, parent, service, span.get("operationName")
+            ids = span.get("traceID") or trace.get("traceID"), span.get("spanID")
+            yield *times, kind, parent, service, span.get("operationName"), *ids
 
 
 def _zipkin(document: Any) -> Iterator[Span]:
@@ -52,11 +55,12 @@ def _zipkin(document: Any) -> Iterator[Span]:
     elif isinstance(document, dict) and {"traceId", "id"} <= document.keys():
         times = document.get("timestamp"), document.get("duration")
         service = at(document, "localEndpoint", "serviceName")
-        yield *times, document.get("kind"), document.get("parentId"), service, document.get("name")
+        kind, parent, *rest = map(document.get, ("kind", "parentId", "name", "traceId", "id"))
+        yield *times, kind, parent, service, *rest
 
 
 LAYOUTS = tuple(
-    DocumentLayout(kind, "span", (start, end, "kind", "parent", "service", "name"), spans_of)
+    DocumentLayout(kind, "span", (start, end, *_FIELDS), spans_of)
     for kind, spans_of, start, end in (
         ("otlp", _otlp, "startTimeUnixNano", "endTimeUnixNano"),
         ("jaeger", _jaeger, "startTime", "duration"),
@@ -66,6 +70,10 @@ LAYOUTS = tuple(
 
 
 def _choose_spans(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
+    if options.stations is not None:
+        fmt = replace(fmt, labels=fmt.labels | {n: col(n) for n in ("trace", "span", "parent")})
+        if options.spans is None:
+            return fmt, rows
     choices = {
         "server": matches(rows.columns["kind"], "(?i)^(server|consumer)$"),
         "root": ~matches(rows.columns["parent"], "[^0]"),
@@ -94,7 +102,7 @@ _OTLP = Format(
     },
     labels={name: col(name) for name in ("service", "name", "kind")},
     refine=_choose_spans,
-    uses=("kind", "parent"),
+    uses=("kind", "parent", "trace", "span"),
 )
 
 FORMATS = (

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from optrace.errors import ReadError
 from optrace.options import Options
 from optrace.read.columns.choosing import column_named
+from optrace.read.columns.job_names import job_columns
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, Format, col
@@ -86,6 +87,10 @@ def _labels(records: Records, fmt: Format, wanted: Labels) -> dict[str, Field]:
     found = {label: column_named(label, records, flag, names) for label, flag in wanted.items()}
     chosen = {label: choices.get(name) or col(name) for label, name in found.items()}
     telling = [n for n, field in own.items() if not fmt.generic or _repeats(records, field)]
+    if "--stations" in wanted.values() or fmt.name == "lifecycle":
+        # Even if they do not repeat in the first rows, as in a log sorted by station.
+        ids = [name for name in own if re.fullmatch(r"(?i)(parent_?)?(span)?(_?id)?", name)]
+        telling = list(dict.fromkeys([*job_columns(list(own)), *ids, *telling]))
     return chosen | {n: own[n] for n in telling[:_MOST_LABELS] if own[n] not in chosen.values()}
 
 

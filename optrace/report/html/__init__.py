@@ -14,7 +14,7 @@ from optrace.errors import InputError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.operational.estimators import ESTIMATORS
 from optrace.options import public
-from optrace.report import tables
+from optrace.report import stations, tables
 from optrace.report.html.comparison import comparison_html
 from optrace.report.plots import drawing_of
 from optrace.report.plots.render import NARROW, WIDE, height_of, inline_svg
@@ -69,7 +69,7 @@ def to_html(result: Analysis | Comparison, command: str | None = None) -> str:
     pages.filters["text"] = lambda text: wording.printable(wording.shortened(text, _LONGEST_TEXT))
     pages.filters["signed"] = lambda share: wording.percent(share, signed=True)
     names = [basename(name) for name in result.input.files]
-    return pages.get_template("report.html").render(
+    return pages.get_template("network.html" if result.network else "report.html").render(
         r=result,
         title=wording.listing(names, most=2) or "a trace",
         command=command,
@@ -81,6 +81,7 @@ def to_html(result: Analysis | Comparison, command: str | None = None) -> str:
         assumptions=assumptions,
         word_reason=word_reason,
         tables=tables,
+        stations=stations,
         ASSUMPTIONS=ASSUMPTIONS,
         ESTIMATORS=ESTIMATORS,
         states=result.states.slice(0, _MOST_ROWS).to_pylist(),

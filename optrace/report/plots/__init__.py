@@ -8,7 +8,15 @@ from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
 from optrace.operational.assumptions import ASSUMPTIONS
 from optrace.options import public
-from optrace.report.plots import assumptions, capacity, formulas, population, system, timeline
+from optrace.report.plots import (
+    assumptions,
+    capacity,
+    formulas,
+    network,
+    population,
+    system,
+    timeline,
+)
 from optrace.wording import listing, quoted
 
 if TYPE_CHECKING:
@@ -28,6 +36,8 @@ KINDS: dict[str, Callable[[Analysis], Drawing]] = {
     "rate": population.completion_rate,
     "slices": timeline.slices,
     "groups": population.groups,
+    "network": network.routing,
+    "time": network.time_spent,
 }
 
 
@@ -56,8 +66,8 @@ def plot(
     result : Analysis
         What `analyze` returned.
     kind : str
-        queue, estimators, budget, system, distribution, rate, slices, groups, or the name of an
-        assumption.
+        queue, estimators, budget, system, distribution, rate, slices, groups, network, time, or
+        the name of an assumption.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     estimator : str, optional

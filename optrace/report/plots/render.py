@@ -8,7 +8,7 @@ from typing import IO, Any
 from optrace.analysis.relevance import estimates_that_apply
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
-from optrace.report.plots import Drawing
+from optrace.report.plots import Drawing, network
 from optrace.report.plots.population import MOST_GROUPS
 from optrace.report.plots.style import PALETTE
 from optrace.wording import printable
@@ -30,6 +30,8 @@ def image_format(path: str) -> str:
 
 
 def height_of(result: Analysis, kind: str) -> float:
+    if kind in ("network", "time"):
+        return network.height_of(result, kind)
     if kind == "groups":
         return 1.1 + 0.24 * min(len(result.groups or ()), MOST_GROUPS)
     if kind == "estimators":

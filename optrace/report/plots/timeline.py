@@ -104,7 +104,8 @@ def queue(result: Analysis) -> Callable[["Axes"], None]:
         ax.set_ylim(0, top)
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
         ax.set_ylim(bottom, top)
-        label_axes(ax, "Jobs in the system over time", label, "jobs")
+        what = "Visits under way" if result.network else "Jobs in the system"
+        label_axes(ax, f"{what} over time", label, "visits" if result.network else "jobs")
         legend(ax, 4 if ax.figure.bbox.width / ax.figure.dpi > 6 else 2)
 
     return draw

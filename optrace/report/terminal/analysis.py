@@ -6,6 +6,7 @@ from optrace.report.tables import SHIFT_TITLES, shift_rows
 from optrace.report.terminal.first_screen import show_first_screen
 from optrace.report.terminal.formulas import assumption_table, estimator_table
 from optrace.report.terminal.full import completion_rates, full_tables
+from optrace.report.terminal.network import station_table
 from optrace.report.terminal.page import Page
 from optrace.report.terminal.sections import group_table, leaderboard_table, slice_table
 
@@ -27,8 +28,14 @@ def _show_everything(result: Analysis, page: Page) -> None:
         elif question == findings.SLICES:
             slice_table(result, page, _MOST_SECTIONS)
             leaderboard_table(result, page)
-        elif question == findings.GROUPS:
+        elif question == findings.GROUPS and not result.network:
             group_table(result, page, _MOST_SECTIONS)
+        elif question == findings.TIME:
+            station_table(result, page, _MOST_SECTIONS)
+    if result.network:
+        page.heading("Each station as a queue of its own")
+        group_table(result, page, _MOST_SECTIONS)
+        return
     completion_rates(result, page)
     estimator_table(result, page)
     assumption_table(result, page)

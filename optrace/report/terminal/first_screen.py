@@ -11,6 +11,7 @@ from optrace.analysis import findings, relevance, views
 from optrace.analysis.findings import Importance
 from optrace.analysis.result import Analysis
 from optrace.report.terminal.formulas import brief_budget
+from optrace.report.terminal.network import station_table
 from optrace.report.terminal.page import Page
 from optrace.report.terminal.sections import group_table, slice_table
 from optrace.wording import count
@@ -75,7 +76,8 @@ def _entries(result: Analysis) -> Iterator[_Passage]:
                 yield _Passage(question, place, importance, partial(Page.sentence, text=text))
     for question, table, sections in (
         (findings.SLICES, slice_table, result.slices),
-        (findings.GROUPS, group_table, result.groups),
+        (findings.GROUPS, group_table, None if result.network else result.groups),
+        (findings.TIME, station_table, result.network and result.network.stations),
     ):
         if sections and question in answers:
             for rows in range(1, min(len(sections), max(_TABLE_SIZES.values())) + 1):

@@ -1,0 +1,1 @@
+"""--stations: a row is one visit of a job to a station."""
