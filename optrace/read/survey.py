@@ -76,7 +76,8 @@ def _extreme_rows(arrival: Ints, end: Ints, stay: Ints) -> Ints:
 def _top(values: Ints, sign: int) -> Ints:
     """The rows with the greatest values, or with `sign` −1 the least; of equals, the first."""
     starts = np.arange(0, len(values), _BLOCK)
-    peaks = (np.maximum if sign > 0 else np.minimum).reduceat(values, starts)
+    peak, whole = np.max if sign > 0 else np.min, values[: starts[-1]].reshape(-1, _BLOCK)
+    peaks = np.append(peak(whole, axis=1), peak(values[starts[-1] :]))
     best = np.sort(starts[np.argsort(-sign * peaks, kind="stable")[:EXTREMES]])
     rows = (best[:, None] + np.arange(_BLOCK)).ravel()
     rows = rows[rows < len(values)]

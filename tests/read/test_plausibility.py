@@ -83,6 +83,23 @@ def test_a_duration_that_contradicts_the_stamps(write):
     assert '"response_s" contradicts the other times in 50 rows (first: line 252)' in note
 
 
+def test_a_unit_that_changes_without_a_word(write):
+    rows = [[at(60 * i), (20 + i * 7 % 97) * (1 if i < 200 else 1000)] for i in range(300)]
+    [note] = read_both_ways(write(table("arrival,latency_ms", rows))).notes
+    assert '"latency_ms" from about line 202: the jobs get 1,000 times longer' in note
+
+
+def test_one_odd_event_is_named(write):
+    rows = [
+        [job, word, time]
+        for job, *times in visits(20)
+        for word, time in zip(("in", "out"), times, strict=True)
+    ]
+    rows[21][2] = "2027-03-16 09:11:00"
+    [note] = optrace.read_trace(write(table("job,event,time", rows))).input.notes
+    assert '"time" at line 23' in note
+
+
 def test_a_clock_that_wraps(write):
     rows = [(i * 100 % 3600, i * 100 % 3600 + 40) for i in range(100)]
     notes = optrace.read_trace(write(table("arrival,completion", rows))).input.notes
@@ -140,6 +157,11 @@ def test_a_key_that_changes_far_down_is_followed_or_named(key, jobs, pairs, writ
     assert [end - start for start, end in spans(path)] == pytest.approx([0.005] * jobs)
     with pytest.raises(optrace.OptionError, match='--by "hots" names no column'):
         optrace.analyze(path, by="hots")
+
+
+def test_a_count_is_no_stamp():
+    with pytest.raises(optrace.ReadError, match="this is a summary"):
+        optrace.analyze({"completed": [200, 198], "duration": [52.25, 49.5]})
 
 
 def test_an_hourly_report_is_no_log(write):

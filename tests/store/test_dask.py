@@ -181,3 +181,16 @@ def test_a_file_that_the_workers_cannot_see(client, write):
     with path.open() as file, pytest.raises(optrace.ReadError, match="worker does not have"):
         optrace.analyze(f"/proc/self/fd/{os.dup2(file.fileno(), 900)}", scheduler=client)
     os.close(900)
+
+
+def test_warnings_and_advice_are_those_of_one_core(client, write):
+    rows = [f"{i}.25,{i}.5\n" for i in range(2000)]
+    rows[900] = "900.25,9000000.5\n"
+    path = write("arrival,completion\n" + "".join(rows + rows[-50:]))
+    unclear = write("time,latency_s\n" + "".join(rows), "unclear.csv")
+    notes = optrace.read_trace(path).input.notes
+    assert len(notes) == 2
+    with in_tiny_pieces(text=8000, block=500):
+        assert optrace.read_trace(path, scheduler=client).input.notes == notes
+        with pytest.raises(optrace.AmbiguousInputError, match="--arrival time --response"):
+            optrace.read_trace(unclear, scheduler=client)

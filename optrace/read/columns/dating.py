@@ -32,7 +32,9 @@ def pair_dates(profile: Profile) -> None:
         for c in profile.stamps
         if c.scale is Scale.CLOCK and c.name in profile.flagged and c not in clocks
     ]
-    days = [c for c in profile.days if _is_of_the_jobs(c) and not (c.known % DAY_SECONDS).any()]
+    days = [
+        c for c in profile.days if _is_of_the_jobs(profile, c) and not (c.known % DAY_SECONDS).any()
+    ]
     position = {name: index for index, name in enumerate(profile.records.names)}
     pairs: dict[ColumnReading, ColumnReading] = {}
     for side in (-1, 1):  # Date, Time, Date, Time; or each time before its date
@@ -67,7 +69,7 @@ def _dated(field: Field, day: ColumnReading) -> Field:
     return replace(field, date=day.name, date_notation=day.field.notation)
 
 
-def _is_of_the_jobs(day: ColumnReading) -> bool:
+def _is_of_the_jobs(profile: Profile, day: ColumnReading) -> bool:
     """Whether these can be the days of the jobs. Dates of birth are scattered over decades."""
     known = day.known
     if not len(known):
@@ -75,7 +77,11 @@ def _is_of_the_jobs(day: ColumnReading) -> bool:
     span, repeats = np.ptp(known), len(set(known.tolist())) <= len(known) / 2
     if "aside" in day.meaning.words:  # an "appointment date" runs through the days as the rows do
         return bool(repeats and span < _YEAR and is_mostly_ordered(known))
-    return bool(repeats or span < 8 * _YEAR)
+    if repeats or len(known) < 6 or is_mostly_ordered(known) or day.meaning.role == "completion":
+        return bool(repeats or span < 8 * _YEAR)
+    # Clock times that advance from row to row are those of one day, whatever scattered dates say.
+    clocks = (c for c in profile.stamps if c.scale is Scale.CLOCK and c.strength > 1)
+    return bool(span < 8 * _YEAR) and not any(is_mostly_ordered(c.values) for c in clocks)
 
 
 def with_dates(
@@ -89,7 +95,7 @@ def with_dates(
     flagged = [day for day in days if profile.flagged.get(day.name) == "date"]
     if not flagged and (lead.field.date or lead.scale in (Scale.DATED, Scale.UNKNOWN)):
         return fields, []
-    usable = flagged or _likeliest([day for day in days if _is_of_the_jobs(day)])
+    usable = flagged or _likeliest([day for day in days if _is_of_the_jobs(profile, day)])
     if lead.scale is Scale.PLAIN:
         usable = [day for day in usable if flagged or _starts_again(lead, day)]
     if not usable:

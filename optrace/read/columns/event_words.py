@@ -23,10 +23,16 @@ def distinct_words(column: Column) -> tuple[list[str], Ints]:
     return encoded.dictionary[:1000].to_pylist(), to_numpy(encoded.indices)
 
 
+def _kind_of(word: str) -> int:
+    meaning = meaning_of(word)
+    left = "left" in meaning.words and "drop" not in word  # a dropped job may never have arrived
+    return _WORDS.get(word, _ROLES.get(meaning.role or "", COMPLETION if left else OTHER))
+
+
 def event_kinds(column: Column) -> Ints:
     """ARRIVAL, START, COMPLETION or OTHER for each row."""
     words, codes = distinct_words(column)
-    kinds = [_WORDS.get(word, _ROLES.get(meaning_of(word).role or "", OTHER)) for word in words]
+    kinds = [_kind_of(word) for word in words]
     if ARRIVAL not in kinds:  # with only "start" and "end", the start is the arrival
         kinds = [ARRIVAL if kind == START else kind for kind in kinds]
     result: Ints = np.array([*kinds, OTHER])[np.minimum(codes, len(kinds))]

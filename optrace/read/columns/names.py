@@ -106,7 +106,7 @@ def _role_by_words(found: frozenset[str], unit: str | None) -> str | None:
     if found & {"aside", "statistic", "left"} or ("count" in found and "time" not in found):
         return None
     starts, ends = "start" in found, "completion" in found
-    if "response" in found and not (starts and "duration" not in found):
+    if "response" in found and not starts:
         return "completion" if ends and not unit and "duration" not in found else "response"
     if "duration" in found:  # "time to answer", "time to close"
         roles = {"wait": "wait", "start": "wait", "service": "service", "completion": "response"}

@@ -149,7 +149,9 @@ def _outcomes(reading: TableReading, names: list[str]) -> Iterator[tuple[str, Fi
         values = text.unique()
         if len(values) > _MOST_OUTCOMES:
             continue
-        if (matches(values, YES) | matches(values, NO) | ~matches(values, r"\w")).all():
+        if status and not matches(values, r"\w").any():  # it may be filled only where a job left
+            worded[name] = 0, False
+        elif (matches(values, YES) | matches(values, NO) | ~matches(values, r"\w")).all():
             if yes_or_no:
                 yield "gave up" if "left" in meaning.words else "served", col(name)
         elif matches(values, r"\pL").any():
@@ -188,34 +190,31 @@ def _identity(reading: TableReading, names: list[str]) -> str | None:
 
 def is_a_summary(profile: Profile, reading: TableReading | None) -> bool:
     """Whether the rows hold statistics of many jobs, as an hourly report does."""
-    words = [meaning_of(c.name).words for c in profile.lengths]
-    statistics = sum("statistic" in found for found in words)
-    if not statistics or profile.flagged:
+    if profile.flagged:
         return False
+    statistics = sum("statistic" in c.meaning.words for c in profile.lengths)
     if reading is None:
         return statistics > 1
-    if any(c.scale is Scale.PLAIN and _may_be_a_count(c) for c in reading.stamps.values()):
-        return statistics > 1 or len(reading.anchor.values) == 1
-    stays, steps = reading.intervals["response"], np.diff(np.sort(reading.anchor.known))
-    if len(stays) == 1:
-        return statistics > 1
-    steps = steps[steps > 0]
+    counts = [role for role, c in reading.stamps.items() if _may_be_a_count(c)]
+    stays, steps = reading.intervals["response"], np.diff(reading.anchor.known)
     if (
-        len(reading.stamps) == 1 and len(steps) > 3 and statistics > 1
-    ):  # a row for each second or minute
-        return bool((steps == steps.min()).mean() > 0.9)
-    return bool(
-        len(steps)
-        and (np.abs(stays - steps.min()) <= reading.tick).mean() > 0.9
-        and np.ptp(stays[~np.isnan(stays)]) == 0
-    )
+        counts == list(reading.stamps) == ["completion"]
+    ):  # unless it rises as the stamps of a log do
+        return bool(statistics or len(steps) < 5 or (steps <= 0).mean() > 0.25)
+    if not statistics or counts or len(stays) == 1:
+        return statistics > 1
+    steps = np.abs(steps[steps != 0])
+    if not len(steps):
+        return False
+    if len(reading.stamps) == 1:  # a row for each second or minute
+        return bool(statistics > 1 and len(steps) > 3 and (steps == steps.min()).mean() > 0.9)
+    return bool((np.abs(stays - steps.min()) <= reading.tick).all())
 
 
 def _may_be_a_count(column: ColumnReading) -> bool:
     """Whether it is named as "completed" and "calls offered" are, and holds whole numbers."""
-    timed = (
-        "time" in column.meaning.words
-        or column.meaning.unit
-        or words_of(column.name)[-1:] == ["at"]
-    )
-    return not timed and not (column.known % 1).any() and bool(re.search(r"(?i)ed\b", column.name))
+    if column.scale is not Scale.PLAIN or column.meaning.unit or (column.known % 1).any():
+        return False
+    words = words_of(column.name)
+    participle = any(re.search("ed$|^done$|ossen$|igt$|[aei]d[ao]s$|ines$", word) for word in words)
+    return participle and "time" not in column.meaning.words and words[-1] not in ("at", "ts", "t")

@@ -15,7 +15,7 @@ NAME_WORDS = {
     r"|binnenkomst|\baangema|\bontvang|\bgeopend|\bingediend|\bprzyby|\bprzyjs|\bprzyjazd|\bwejsc"
     r"|\bzglos|\butworz|ankom|\bskapad|\bopp?rett?et|\binkom|\bsaapu|\btuloaika|\bluotu|\bprichod"
     r"|\berkez|\bsosir|\bgelis|\bvaris\b|\bgiris|datang|\btiba\b|\bmasuk|прибыт|приход|поступ"
-    r"|создан|到着|到达|受付|도착",
+    r"|создан|到着|到达|受付|도착|^in$|^kommen$",
     # Often the arrival, but a column of the kind above comes first.
     "registration": r"\bregist|\badmi[st]|\bintake|\bschedul(?:ed)? dttm|\btrigger|anmeld|aufnahme"
     r"|\baccueil|\baanmeld|\brejestr|\baccettaz|\bilmoittau|\bdaftar|\bemi[st]",
@@ -24,7 +24,8 @@ NAME_WORDS = {
     r"|\bangenommen|\bannahme|\bvon$|\bdebut|\bdemarr|\bprise en charge|\bdecroch|\brepondu"
     r"|\binici|\bcomienz|\bcomec|\batendid|\bcontestad|\bdesde$|\biniz|\bavvi|\bpresa in carico"
     r"|\baanvang|\bbeantwoord|\bopgenomen|\brozpocz|\bpoczat|\bodebra|borja|\bpabegynd|\bbesvar"
-    r"|\balku|\balko|\baloit|\bzacat|\bkezd|\bincep|\bbasla|\bmulai|начал|開始|开始|시작",
+    r"|\balku|\balko|\baloit|\bzacat|\bkezd|\bincep|\bbasla|\bmulai|начал|開始|开始|시작|\berstreakt"
+    r"|\berstantwort|\bpremiere rep|\bprime(?:ra|ira) resp|\bprima risp|\beerste reac|\bpierwsz",
     "call": r"\bcalled|\broomed|aufruf|aufgerufen|\bappele|\bllamado|\bchamado as|\boproep"
     r"|\bwezwan",
     "completion": r"\bend(?:ed|s|ing|time|date)?\b|\bfinish|\bcomplet|\bdone\b|\bdepart(?!ment|am"
@@ -39,29 +40,27 @@ NAME_WORDS = {
     r"|\bafgerond|\bafgehandeld|\bontslag|koniec|\bzakoncz|\bwyjsc|\bzamkn|\bodjazd|\bslut"
     r"|slutt?(?:tid)?\b|avslut|afslut|\ba[vf]gang|\bklar\b|\bferdig|\bfaerdig|\bstangd|\blukket"
     r"|\blopp|\blopet|\bpaatt|\blahto|\bvalmi|\bkonec|\bodchod|\btavoz|\bvege\b|\bplecar|\bsfarsit"
-    r"|\bbitis|\bcikis|\bselesai|\bkeluar|оконч|конец|заверш|уход|закрыт|終了|结束|完了|离开|종료",
-    "wait": r"\bq\b|"
-    r"\bwait|\bqueu|\bq ?time|\bdelay|\bring|\basa\b|\bwarte|\battente|\besper|\bcola\b"
+    r"|\bbitis|\bcikis|\bselesai|\bkeluar|оконч|конец|заверш|уход|закрыт|終了|结束|完了|离开|종료|^out$"
+    r"|^gehen$|\blosungs|\boplos|\brisol|\brozwiaz|\bsucceeded",
+    "wait": r"\bwait|\bqueu|\bq ?time|\bdelay|\bring|\basa\b|\bwarte|\battente|\besper|\bcola\b"
     r"|\bfila\b|\battes|\bcoda\b|\bwacht|oczekiw|\bczeka|\bkolej|\bvente|\bvante|\bko ?tid"
-    r"|\bodotus|\bjono|\bcekan|\bvarakoz|\basteptar|\bbekleme|tunggu|\bantri|ожидан|待ち|等待|대기",
-    "service": r"\bser\b|\bdoctor|\bprovider|"
-    r"\bphysician|\bmd\b|\barzt|\bmedecin|\bmedico|"
-    r"\bserv(?:ic|ed|ing|iz)|\bsvc|\brun ?(?:time|dur)|\brunning|\bprocess|\bhandl"
+    r"|\bodotus|\bjono|\bcekan|\bvarakoz|\basteptar|\bbekleme|tunggu|\bantri|ожидан|待ち|等待|대기|\bq\b",
+    "service": r"\bserv(?:ic|ed|ing|iz)|\bsvc|\brun ?(?:time|dur)|\brunning|\bprocess|\bhandl"
     r"|\btalk|\bexec|\bconsul|\btreat|\bexam|\bwork(?:ing)? time|\bwall ?(?:time|clock)"
     r"|\breal ?time|\bbillsec|\bbuild (?:time|dur)|\bburst|\bbearbeit|\bbedien|\bbehand|\bgesprach"
     r"|\bberatung|\blaufzeit|\btraitement|\bconversa|\bcommunication|\batenci|\batendiment"
     r"|\bejecuc|\besecuz|\blavoraz|\bgesprek|\bverwerk|\bafhandel|\bobslug|\brozmow|\bsamtal"
-    r"|\bbetj|\bpalvelu|\bkasittely|\bhizmet|layan|обслуж|服务|処理",
+    r"|\bbetj|\bpalvelu|\bkasittely|\bhizmet|layan|обслуж|服务|処理|\bser\b|\bdoctor|\bprovider"
+    r"|\bphysician|\bmd\b|\barzt|\bmedecin|\bmedico",
     "response": r"\brespons|\blatenc|\bsojourn|\bturn ?around|\btat\b|\blos\b|\bstay|\bin system"
     r"|\b(?:lead|cycle|flow|dwell|throughput|total|overall) (?:time|dur)|\be2e|\bend to end"
     r"|\bverweil|\baufenthalt|\bdurchlauf|\bantwortzeit|\bgesamt(?:zeit|dauer)|\bsejour|\breponse"
     r"|\b(?:temps|duree|tiempo|duracion|tempo|duracao|durata) total|\bestancia|\bpermanen"
     r"|\brespuesta|\bresposta|\brisposta|\bdoorloop|\bverblijf|\btotale (?:tijd|duur)|\bpobyt"
     r"|\bsvarstid|\bvistelse|\bopp?hold|\btotal ?tid|\blapimeno",
-    "duration": r"\bspeed of|"
-    r"\bdur(?:$| |at|ee|ac|as)|\belapsed|\btook\b|\btaken\b|\bspent\b|\btime to\b"
+    "duration": r"\bdur(?:$| |at|ee|ac|as)|\belapsed|\btook\b|\btaken\b|\bspent\b|\btime to\b"
     r"|dauer|duur\b|\btrwan|\bvarighet|\bvarighed|\bvaraktig|\bkesto|\blama\b|\bsure(?:si)?\b"
-    r"|длительн",
+    r"|длительн|\bspeed of",
     "time": r"time|\bts\b|\bdttm|stamp|\bat$|zeit|\bheure|\bhora|\btemps|\btiempo|\btempo|\bora\b"
     r"|\borario|tijd|\bczas|\bgodzin|tid(?:punkt|spunkt)?\b|\bklock|\bklokk|aika\b|\bcas\b|\bsaat"
     r"|\bjam\b|\bwaktu|\bpukul|время|時刻|时间",
@@ -85,9 +84,9 @@ NAME_WORDS = {
     r"|\becheance|\bentre\b|nacimiento|\bcita\b|\bprevist|\bactualiz|nascimento|\bagend|\batualiz"
     r"|nascita|appuntament|\bscaden|geboorte|\bafspraak|\bgepland|\bgewijzigd|urodzen|\bfodel"
     r"|\bfodsel|\bsyntym|\bdogum|\blahir|\bantar\b|рожден",
-    "count": r"\b(?:rating|priority|amount|price|cost|"
-    r"count|num|number|no|nr|n|id|code|bytes|size|tokens|rate|pct|percent|ratio|flag"
-    r"|anzahl|nombre|numero|aantal|liczba|antal|type|by|name|reason|position|level|score)\b",
+    "count": r"\b(?:rating|priority|amount|price|cost|count|num|number|no|nr|n|id|code|bytes|size"
+    r"|tokens|rate|pct|percent|ratio|flag|anzahl|nombre|numero|aantal|liczba|antal|type|by|name"
+    r"|reason|position|level|score)\b",
     "statistic": r"\b(?:mean|avg|average|median|std|stdev|stddev|max|maximum|minimum|p ?\d\d+"
     r"|percentile|throughput$|rps|aht|mittel\w*|durchschn\w*|moyen\w*|promedio|medi[ao]"
     r"|gemiddeld\w*|sredni\w*)\b|^min \w",

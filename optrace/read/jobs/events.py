@@ -20,6 +20,7 @@ from optrace.read.jobs.pairing import Paired, at_rows, pair_events, repeated_sta
 from optrace.read.jobs.parsed import ParsedJobs, RowFilter, describe_columns, labels_of
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
+from optrace.read.survey import Survey
 from optrace.runtime.arrow import as_text, from_numpy, text_scalar
 from optrace.wording import count, quoted
 
@@ -89,6 +90,10 @@ def jobs_of_events(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
     jobs.times = {role: at_rows(times, getattr(paired, role)) for role in STAMP_ROLES}
     if (paired.start < 0).all():
         del jobs.times["start"]
+    if ids is not None and (arrived := paired.arrival >= 0).any():
+        places = rows.places[np.maximum(paired.arrival, paired.completion)[arrived]]
+        arrival, completion = (jobs.times[role][arrived] for role in ("arrival", "completion"))
+        rows.ledger.survey = Survey.of(places, arrival, completion, None)
     if ids is not None:
         jobs.labels = _labels_of_jobs(labels_of(fmt, rows) | {fmt.times["id"].shown: ids}, paired)
         endings = as_text(fmt.times["event"].cells(rows.columns)[0])

@@ -11,6 +11,7 @@ from optrace.read.jobs.parsed import RowFilter
 from optrace.read.ledger import Tally
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
+from optrace.read.times.cells import CellKind
 from optrace.runtime.arrow import as_text, take_rows
 from optrace.trace import SkipCause
 from optrace.wording import quoted
@@ -36,6 +37,9 @@ def let_go(
         when = np.where(values["left"][at] >= arrival[at], values["left"][at], ABSENT)
         recorded = when != ABSENT
     gave_up = _gave_up(fmt, rows, at)
+    start = by_role.get("start")
+    if start and start.cells[0].kind == CellKind.CLOCK and start.times.placeholders is not None:
+        gave_up |= start.times.placeholders[at]  # answered at 0:00:00, which is never
     ended = _says(fmt, rows, at, "outcome", ENDED) | _says(fmt, rows, at, "outcome", FINISHED)
     started = values["start"][at] != ABSENT if "start" in by_role else ended & ~gave_up
     for role in ("patience", "wait"):

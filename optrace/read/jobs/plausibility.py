@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from optrace.arrays import Ints
+from optrace.options import DURATION_ROLES
 from optrace.read.ledger import FILE_SHIFT, Origin, brief_place
 from optrace.read.survey import ARRIVAL, END, EXTREMES, IDENTITY, PLACE, Survey
 from optrace.units import SECOND
@@ -23,8 +24,7 @@ def doubts(survey: Survey, columns: Mapping[str, str], origins: Sequence[Origin]
         doubt := _long_stays(survey, columns, origins) or _far_rows(survey, columns, origins)
     ):
         yield doubt
-    if doubt := _duplicates(survey, origins):
-        yield doubt
+    yield from filter(None, (_duplicates(survey, origins), _unit_change(survey, columns, origins)))
 
 
 def _places(rows: Ints, origins: Sequence[Origin]) -> str:
@@ -47,7 +47,11 @@ def _long_stays(
         others = float(jobs[few:, END].max() - jobs[few:, ARRIVAL].min())
         if share > 0.5 and stays[few - 1] > max(_TIMES_THE_NEXT * stays[few], others / 2):
             ends = ("arrival", "completion")
-            roles = ends if set(ends) <= columns.keys() else tuple(columns)
+            roles = (
+                ends
+                if set(ends) <= columns.keys()
+                else tuple(r for r in columns if r not in ("event", "id"))
+            )
             return (
                 f"Check {_named(columns, *roles)} at {_places(jobs[:few], origins)}: "
                 f"{'a stay' if few == 1 else 'stays'} of {'' if few == 1 else 'up to '}"
@@ -67,13 +71,40 @@ def _far_rows(survey: Survey, columns: Mapping[str, str], origins: Sequence[Orig
             far = np.isin(np.arange(len(jobs)), [*first[:early], *last[: few - early]])
             rest = float(jobs[~far, END].max()) - float(jobs[~far, ARRIVAL].min())
             if rest and span - rest > _TIMES_THE_REST[few > 1] * rest:
-                stamp = next(r for r in ("arrival", "start", "completion") if r in columns)
+                stamp = next(r for r in ("arrival", "start", "completion", "time") if r in columns)
                 return (
                     f"Check {_named(columns, stamp)} at {_places(jobs[far], origins)}: the other "
                     f"jobs span only {duration(rest / SECOND)} of the {duration(span / SECOND)}, "
                     "so the means and rates are too low. --since and --until narrow the window."
                 )
     return None
+
+
+def _unit_change(
+    survey: Survey, columns: Mapping[str, str], origins: Sequence[Origin]
+) -> str | None:
+    """Durations that grow or shrink a thousandfold from one row to the next, and stay so."""
+    jobs = survey.sampled[np.argsort(survey.sampled[:, PLACE])]
+    jobs = jobs[jobs[:, END] > jobs[:, ARRIVAL]]
+    lengths = [role for role in DURATION_ROLES if role in columns]
+    if not lengths or len(jobs) < 2 * _LEAST_JOBS:
+        return None
+    digits = np.log10(jobs[:, END] - jobs[:, ARRIVAL])
+    at = int(np.abs(np.cumsum(digits - digits.mean())).argmax()) + 1
+    before, after = digits[:at], digits[at:]
+    if min(len(before), len(after)) < _LEAST_JOBS:
+        return None
+    steps = (
+        after.mean() - before.mean(),
+        after[:_LEAST_JOBS].mean() - before[-_LEAST_JOBS:].mean(),
+    )
+    if abs(abs(steps[0]) - 3) > 0.35 or abs(steps[1] - steps[0]) > 0.7:
+        return None
+    return (
+        f"Check {_named(columns, *lengths)} from about {_places(jobs[at : at + 1], origins)}: "
+        f"the jobs get 1,000 times {'longer' if steps[0] > 0 else 'shorter'}. If the unit changes "
+        "there, split the file."
+    )
 
 
 def _duplicates(survey: Survey, origins: Sequence[Origin]) -> str | None:

@@ -22,7 +22,7 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 # As Western text these would be ³, ¹, ¿ or Ÿ inside a word.
-_POLISH = rb"[a-z]{2}[\xb3\xb9\xbf\x9f]+[a-z]"
+_POLISH = rb"[A-Za-z]{2}[\xb3\xb9\xbf\x9f]+[a-z]"
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x1b\x0c"))
 
 

@@ -76,8 +76,8 @@ class KeyedRecords(TextRecords):
                 continue
             key = next((key for key in new if _means_the_same(key, name)), None)
             if key is None:
-                if timed := [k for k in new if meaning_of(k).role in _TIMED or meaning_of(k).unit]:
-                    lost[timed[0]] = alike | lost.get(timed[0], False)
+                for other in [k for k in new if _may_be_a_time(k, alone=len(new) == 1)][:1]:
+                    lost[other] = alike | lost.get(other, False)
                 continue
             cells = self.column_in(lines.filter(from_numpy(codes == code)), key)
             unit = (
@@ -102,3 +102,10 @@ def _means_the_same(key: str, name: str) -> bool:
     roles = {new.role, old.role}
     stamp = old.role in (*STAMP_ROLES, "time")
     return (len(roles) == 1 or roles == {"duration", "response"}) and (stamp or bool(new.unit))
+
+
+def _may_be_a_time(key: str, *, alone: bool) -> bool:
+    """By its name or, if it is the one new number on the line, unless its name says otherwise."""
+    meaning = meaning_of(key)
+    unknown = meaning.role is None and not meaning.words
+    return bool(meaning.role in _TIMED or meaning.unit or (alone and unknown))

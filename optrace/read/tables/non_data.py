@@ -45,9 +45,13 @@ class NonData:
         )
         label = rf"(?:{text}[ -])?(?i:{words}){after}"
         subtotal = rf'[\s{d}]*"?{label}"?{d}(?:[-+\d\s.,:/%"{d}]|\d ?(?:h|min|ms?|s))*'
-        self.has_subtotals = bool(matches(body, f"^{subtotal}$").any())
+        # The label may also stand after the sums, in a column of remarks.
+        anywhere = (
+            subtotal + rf'|[\d\s.,{d}]*{d}"?(?:{text}[ -])?(?i:{TOTAL})"?(?:{d}[\d\s.,{d}]*)?'
+        )
+        self.has_subtotals = bool(0 < matches(body, f"^(?:{anywhere})$").sum() <= len(body) / 3)
         if dialect.header is not None and (self.numbered or self.has_subtotals):
-            self._kinds["totals"] = subtotal
+            self._kinds["totals"] = anywhere if self.has_subtotals else subtotal
         self._wordy = rf"[^0-9]*{d}[^0-9]*"
         if any(character.isdigit() for name in dialect.names for character in name):
             names = "|".join(literal(name) for name in dialect.names[:100] if 0 < len(name) < 100)

@@ -130,6 +130,8 @@ def _date_order(dates: _Dates, options: Options, where: Where) -> DateOrder | No
     fits = {order: _fit(dates, order) for order in DateOrder}
     (unread, span), (unread_by_year, span_by_year) = fits[orders[0]], fits[DateOrder.YEAR_FIRST]
     by_year = short_years and unread_by_year <= unread
+    if by_year and span_by_year <= 31 and min(fits[order][1] for order in orders) > 360:
+        return DateOrder.YEAR_FIRST  # a few days running, not one day in each of some years
     if by_year and (len(orders) > 1 or span > max(300, 10 * span_by_year)):
         orders.append(DateOrder.YEAR_FIRST)
     if len(orders) == 1:

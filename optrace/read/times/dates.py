@@ -90,6 +90,7 @@ _GRAMMARS = (
     *(rf"{_WEEKDAY}{date}(?:{_THEN}{_TIME}{_O_CLOCK}{_ZONE})?" for date in _DATES),
     rf"(?:klo?\.? ?)?{_TIME}{_O_CLOCK}{_ZONE}",
     rf"{_WEEKDAY}{_NAME} {_DAY} {_TIME}{_ZONE}(?: (?P<year>0000))?(?: l)?",  # ctime, syslog, LSF
+    rf"{_WEEKDAY}{_DAY}(?:[-/ ]|\. ?){_NAME}(?: {_TIME})?",  # as a spreadsheet shows 16-Mar
     rf"{_COMPACT_DATE}[t _-]{_TIME}{_ZONE}",
     rf"{_COMPACT_DATE}(?:[t _-]?{_COMPACT_TIME}{_ZONE})?",
     rf"(?!0+\.0+(?: ?hr?s?)?$)(?:klo?\.? ?)?{_LOOSE_TIME}{_O_CLOCK}",

@@ -45,6 +45,7 @@ def spelled_out(column: Column, notation: Notation) -> Column:
         sizes, mark = _DIGIT_GROUPS[notation]
         groups = "".join(rf"(\d{{{size}}})" for size in sizes)
         steps = (
+            (r"^(\d+)[,. '\x{a0}\x{202f}](\d{3})$", r"\1\2"),  # formatted as thousands
             (rf"^(\d{{1,{sum(sizes)}}})(?:\.0+)?$", "0" * 9 + r"\1#"),  # the lost leading zeros
             (rf"^0*{groups}#$", mark.join(rf"\{n}" for n in range(1, len(sizes) + 1))),
         )
