@@ -7,7 +7,7 @@ EXACT = 5.0  # the whole name is a usual one for a stamp
 NAMED = 2.0  # a word of it suggests the role
 UNNAMED = 1.5  # only the cells show that it is a stamp
 TRUSTED = 1.0  # below this, a role is offered in advice and never taken unasked
-AGAINST_THE_NAME = 0.2
+UNLIKELY, AGAINST_THE_NAME, FAR_FETCHED = 0.3, 0.2, 0.1
 
 # A column named like a duration that holds stamps: "request_time", "response_time".
 _AS_STAMP = {"wait": "arrival", "service": "start", "response": "completion"}
@@ -30,7 +30,7 @@ def stamp_affinity(meaning: Meaning, timelike: bool, dated: bool, is_day: bool) 
         return dict.fromkeys(STAMP_ROLES, AGAINST_THE_NAME) | later | {stamp: strength}
     lasts = role in _AS_STAMP or (role == "duration" and (meaning.exact or "duration" in words))
     if lasts or words & {"aside", "statistic", "left"}:
-        return dict.fromkeys(STAMP_ROLES, 0.4 if timelike else 0.1)
+        return dict.fromkeys(STAMP_ROLES, 0.4 if timelike else FAR_FETCHED)
     if role in ("time", "date") and not (is_day and role == "time"):
         return dict.fromkeys(STAMP_ROLES, TRUSTED if is_day or not timelike else UNNAMED)
     if role == "id" or ("count" in words and not timelike):
@@ -56,4 +56,8 @@ def length_affinity(meaning: Meaning, timelike: bool) -> dict[str, float]:
         return dict.fromkeys(own, 0.8)  # "average talk time" may be of one job after all
     if role in ("id", "date", *STAMP_ROLES) or words & {"aside", "statistic", "count", "left"}:
         return {}
-    return {"response": 0.5 if timelike or role == "time" else 0.3}
+    return {"response": 0.5 if timelike or role == "time" else UNLIKELY}
+
+
+def at_most(affinity: dict[str, float], limit: float) -> dict[str, float]:
+    return {role: min(own, limit) for role, own in affinity.items()}

@@ -11,7 +11,7 @@ from optrace.read.columns.affinity import TRUSTED
 from optrace.read.columns.candidates import (
     DAY_SECONDS,
     SECONDS_IN,
-    ColumnReading,
+    ColumnCandidate,
     Scale,
     middle,
 )
@@ -25,12 +25,12 @@ _MOST_STAMPS, _MOST_LENGTHS = 6, 12  # that are compared
 _HALF_DAY = DAY_SECONDS / 2
 
 
-def comparable(one: ColumnReading, other: ColumnReading) -> bool:
+def comparable(one: ColumnCandidate, other: ColumnCandidate) -> bool:
     scales = {one.scale, other.scale} - {Scale.UNKNOWN}
     return len(scales) < 2 or scales == {Scale.DATED, Scale.CLOCK}
 
 
-def gap(first: ColumnReading, second: ColumnReading) -> Floats:
+def gap(first: ColumnCandidate, second: ColumnCandidate) -> Floats:
     """The time from one stamp to another. A clock may pass midnight, or lack its PM."""
     if first is second:
         return first.values * 0
@@ -64,7 +64,7 @@ def agreement(interval: Floats, lengths: Floats, tick: float) -> float:
 def settle_units(profile: Profile) -> None:
     """Give a unit to the columns that name none, where the other columns show it."""
 
-    def likeliest(columns: list[ColumnReading], most: int) -> list[ColumnReading]:
+    def likeliest(columns: list[ColumnCandidate], most: int) -> list[ColumnCandidate]:
         apt = [c for c in columns if c.affinity or c.name in profile.flagged]
         return sorted(apt, key=lambda c: (c.name not in profile.flagged, -c.strength))[:most]
 
@@ -93,11 +93,11 @@ def settle_units(profile: Profile) -> None:
     _stamps_by_siblings(profile, named)
 
 
-_Pairs = Sequence[tuple[ColumnReading, ColumnReading, Floats]]
+_Pairs = Sequence[tuple[ColumnCandidate, ColumnCandidate, Floats]]
 
 
 def _unit_of(
-    unknown: ColumnReading, own: Floats, other: Floats, ticks: tuple[float, float]
+    unknown: ColumnCandidate, own: Floats, other: Floats, ticks: tuple[float, float]
 ) -> str | None:
     """The unit in which `own` equals `other`. `ticks` are theirs, the first as written."""
     both = (own > 0) & (other > 0)
@@ -115,7 +115,7 @@ def _unit_of(
     )
 
 
-def _stamps_by_durations(profile: Profile, pairs: _Pairs, lengths: list[ColumnReading]) -> None:
+def _stamps_by_durations(profile: Profile, pairs: _Pairs, lengths: list[ColumnCandidate]) -> None:
     for first, second, gaps in pairs:
         for length in lengths if first.factors and second.factors else ():
             if length.factors or length.name in (first.name, second.name):
@@ -129,7 +129,7 @@ def _stamps_by_durations(profile: Profile, pairs: _Pairs, lengths: list[ColumnRe
                 break
 
 
-def _durations_by_stamps(pairs: _Pairs, lengths: list[ColumnReading]) -> list[ColumnReading]:
+def _durations_by_stamps(pairs: _Pairs, lengths: list[ColumnCandidate]) -> list[ColumnCandidate]:
     proven = []
     for length in lengths:
         for first, second, gaps in pairs if length.factors else ():
@@ -145,10 +145,10 @@ def _durations_by_stamps(pairs: _Pairs, lengths: list[ColumnReading]) -> list[Co
     return proven
 
 
-def _durations_by_sums(lengths: list[ColumnReading]) -> list[ColumnReading]:
+def _durations_by_sums(lengths: list[ColumnCandidate]) -> list[ColumnCandidate]:
     """Where a wait and a service add up to a third duration, all are in one unit."""
 
-    def sums() -> Iterator[tuple[ColumnReading, ...]]:
+    def sums() -> Iterator[tuple[ColumnCandidate, ...]]:
         for total in lengths:
             for one, other in combinations([c for c in lengths if c is not total], 2):
                 yield total, one, other
@@ -173,7 +173,7 @@ def _durations_by_sums(lengths: list[ColumnReading]) -> list[ColumnReading]:
     return []
 
 
-def _durations_by_siblings(lengths: list[ColumnReading], proven: list[ColumnReading]) -> None:
+def _durations_by_siblings(lengths: list[ColumnCandidate], proven: list[ColumnCandidate]) -> None:
     """A table seldom mixes units without saying so."""
     siblings = [c for c in lengths if c.field.unit and c.typical] or [
         c for c in proven if c.typical
@@ -189,7 +189,7 @@ def _durations_by_siblings(lengths: list[ColumnReading], proven: list[ColumnRead
             length.settle(unit, _taken_from(length, sibling, "--duration-unit"))
 
 
-def _stamps_by_siblings(profile: Profile, lengths: list[ColumnReading]) -> None:
+def _stamps_by_siblings(profile: Profile, lengths: list[ColumnCandidate]) -> None:
     """Bare stamps take the unit of the other columns, if it gives a load that can be believed."""
     plain = [
         c
@@ -215,13 +215,13 @@ def _stamps_by_siblings(profile: Profile, lengths: list[ColumnReading]) -> None:
         stamp.settle(sibling.field.unit, _taken_from(lead, sibling, "--time-unit"))
 
 
-def _overlaps(bare: ColumnReading, other: ColumnReading) -> bool:
+def _overlaps(bare: ColumnCandidate, other: ColumnCandidate) -> bool:
     """Whether, in the other's unit, the two columns run through the same stretch of time."""
     scaled = bare.known * SECONDS_IN[other.field.unit or "s"]
     return bool(len(other.known) and np.abs(middle(scaled) - other.typical) < np.ptp(scaled))
 
 
-def _day_fractions(stamps: list[ColumnReading]) -> bool:
+def _day_fractions(stamps: list[ColumnCandidate]) -> bool:
     """Whether these are a spreadsheet's times of day without their format, such as 0.3784722."""
     values = np.concatenate([c.known for c in stamps])
     seconds = values * DAY_SECONDS
@@ -230,7 +230,7 @@ def _day_fractions(stamps: list[ColumnReading]) -> bool:
     return bool(whole and endless and len(set(values.tolist())) >= 5)
 
 
-def _taken_from(candidate: ColumnReading, sibling: ColumnReading, flag: str) -> str:
+def _taken_from(candidate: ColumnCandidate, sibling: ColumnCandidate, flag: str) -> str:
     return (
         f"{quoted(candidate.name)} names no unit and was read in "
         f"{UNIT_NAMES[sibling.field.unit or 's']}, like {quoted(sibling.name)}. If not, add {flag}."

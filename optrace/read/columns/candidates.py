@@ -29,8 +29,8 @@ class Scale(Enum):
 
 
 @dataclass(eq=False)
-class ColumnReading:
-    """One way to read the first rows of one column."""
+class ColumnCandidate:
+    """A candidate for a role: one way to read the first rows of one column."""
 
     field: Field
     scale: Scale

@@ -8,7 +8,7 @@ from optrace.errors import OptionError
 from optrace.options import COLUMN_ROLES, DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.affinity import AGAINST_THE_NAME, EXACT, NAMED, TRUSTED
 from optrace.read.columns.agreement import comparable, gap, settle_units
-from optrace.read.columns.candidates import ColumnReading, Scale, field_of, middle
+from optrace.read.columns.candidates import ColumnCandidate, Scale, field_of, middle
 from optrace.read.columns.clock_numbers import add_clock_readings
 from optrace.read.columns.dating import pair_dates, with_dates
 from optrace.read.columns.event_columns import event_fields
@@ -182,7 +182,7 @@ def _question(readings: list[TableReading]) -> Question:
     )
 
 
-def _clock_or_number(profile: Profile, clock: ColumnReading, choices: list[Remedy]) -> Question:
+def _clock_or_number(profile: Profile, clock: ColumnCandidate, choices: list[Remedy]) -> Question:
     row = int((clock.values > 0).argmax())
     hours, minutes = divmod(int(clock.values[row]) // 60, 60)
     return ask(

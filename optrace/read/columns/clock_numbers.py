@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optrace.arrays import Floats
-from optrace.read.columns.candidates import DAY_SECONDS, ColumnReading, Scale, middle
+from optrace.read.columns.candidates import DAY_SECONDS, ColumnCandidate, Scale, middle
 from optrace.read.columns.profile import Profile
 from optrace.read.patterns import matches
 from optrace.read.times.cells import CellKind
@@ -33,7 +33,11 @@ def add_clock_readings(profile: Profile) -> None:
         for c in bare
         if c.name in profile.flagged or c.meaning.role in ("arrival", "start", "completion")
     ]
-    if told := [c for c in named or bare if _is_told(profile, c) and (named or c in evidence)]:
+    if told := [
+        c
+        for c in named or bare
+        if _is_told(profile, c) and (c in evidence or (named and profile.options.clock))
+    ]:
         notation = _notation_of(np.concatenate([numbers[c] for c in told]))
         profile.stamps = [c for c in profile.stamps if c not in told]
         profile.stamps += [_as_clock(profile, c, notation) for c in told]
@@ -75,13 +79,13 @@ def add_clock_readings(profile: Profile) -> None:
     profile.stamps += clocks
 
 
-def _is_told(profile: Profile, column: ColumnReading) -> bool:
+def _is_told(profile: Profile, column: ColumnCandidate) -> bool:
     """Whether the user, the name or an AM beside it says that the column holds clock times."""
     hinted = re.search(r"(?i)hh\W?mm", column.name) and not profile.options.time_unit
     return bool(profile.options.clock or column.field.half or hinted)
 
 
-def _as_clock(profile: Profile, column: ColumnReading, notation: Notation) -> ColumnReading:
+def _as_clock(profile: Profile, column: ColumnCandidate, notation: Notation) -> ColumnCandidate:
     return profile.as_stamp(replace(column.field, notation=notation, unit=None))
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from optrace.options import STAMP_ROLES
-from optrace.read.columns.affinity import stamp_affinity
+from optrace.read.columns.affinity import TRUSTED, stamp_affinity
 from optrace.read.columns.candidates import (
     DAY_SECONDS,
     SECONDS_IN,
-    ColumnReading,
+    ColumnCandidate,
     Scale,
     is_mostly_ordered,
 )
@@ -26,17 +26,13 @@ _YEAR = 365 * DAY_SECONDS
 
 def pair_dates(profile: Profile) -> None:
     """Join each column of clock times to a column of dates that is its own."""
-    clocks = [c for c in profile.stamps if c.scale is Scale.CLOCK and c.strength > 1]
-    clocks += [
-        c
-        for c in profile.stamps
-        if c.scale is Scale.CLOCK and c.name in profile.flagged and c not in clocks
-    ]
+    clocks = [c for c in profile.stamps if c.scale is Scale.CLOCK]
+    clocks = [c for c in clocks if c.strength > TRUSTED or c.name in profile.flagged]
     days = [
         c for c in profile.days if _is_of_the_jobs(profile, c) and not (c.known % DAY_SECONDS).any()
     ]
     position = {name: index for index, name in enumerate(profile.records.names)}
-    pairs: dict[ColumnReading, ColumnReading] = {}
+    pairs: dict[ColumnCandidate, ColumnCandidate] = {}
     for side in (-1, 1):  # Date, Time, Date, Time; or each time before its date
         beside = {c: d for c in clocks for d in days if position[d.name] == position[c.name] + side}
         if len(set(beside.values())) > max(1, len(set(pairs.values()))):
@@ -65,11 +61,11 @@ def pair_dates(profile: Profile) -> None:
     profile.stamps = [c for c in profile.stamps if c.name not in used or c.name in profile.flagged]
 
 
-def _dated(field: Field, day: ColumnReading) -> Field:
+def _dated(field: Field, day: ColumnCandidate) -> Field:
     return replace(field, date=day.name, date_notation=day.field.notation)
 
 
-def _is_of_the_jobs(profile: Profile, day: ColumnReading) -> bool:
+def _is_of_the_jobs(profile: Profile, day: ColumnCandidate) -> bool:
     """Whether these can be the days of the jobs. Dates of birth are scattered over decades."""
     known = day.known
     if not len(known):
@@ -80,12 +76,12 @@ def _is_of_the_jobs(profile: Profile, day: ColumnReading) -> bool:
     if repeats or len(known) < 6 or is_mostly_ordered(known) or day.meaning.role == "completion":
         return bool(repeats or span < 8 * _YEAR)
     # Clock times that advance from row to row are those of one day, whatever scattered dates say.
-    clocks = (c for c in profile.stamps if c.scale is Scale.CLOCK and c.strength > 1)
+    clocks = (c for c in profile.stamps if c.scale is Scale.CLOCK and c.strength > TRUSTED)
     return bool(span < 8 * _YEAR) and not any(is_mostly_ordered(c.values) for c in clocks)
 
 
 def with_dates(
-    profile: Profile, stamps: dict[str, ColumnReading]
+    profile: Profile, stamps: dict[str, ColumnCandidate]
 ) -> tuple[dict[str, Field], list[str]]:
     """The fields of these stamps, each with a date if it needs one, and notes on dates not used."""
     fields = {role: candidate.field for role, candidate in stamps.items()}
@@ -124,10 +120,10 @@ def with_dates(
     return fields | {role: _dated(fields[role], usable[0]) for role in undated}, []
 
 
-def _likeliest(days: list[ColumnReading]) -> list[ColumnReading]:
+def _likeliest(days: list[ColumnCandidate]) -> list[ColumnCandidate]:
     """The columns that best suit the role, by their names and then by their order."""
 
-    def rank(day: ColumnReading) -> tuple[bool, ...]:
+    def rank(day: ColumnCandidate) -> tuple[bool, ...]:
         meaning = day.meaning
         return (
             not meaning.words & {"aside"},
@@ -140,7 +136,7 @@ def _likeliest(days: list[ColumnReading]) -> list[ColumnReading]:
     return [day for day in days if rank(day) == max(map(rank, days))]
 
 
-def _starts_again(lead: ColumnReading, day: ColumnReading) -> bool:
+def _starts_again(lead: ColumnCandidate, day: ColumnCandidate) -> bool:
     """Whether bare stamps count from the start of each day."""
     known = ~np.isnan(lead.values + day.values)
     values, days = lead.values[known], day.values[known] // DAY_SECONDS
@@ -149,7 +145,7 @@ def _starts_again(lead: ColumnReading, day: ColumnReading) -> bool:
     return bool(len(steps) and (steps < 0).mean() >= 0.5)
 
 
-def _unused(profile: Profile, lead: ColumnReading, days: list[ColumnReading]) -> list[str]:
+def _unused(profile: Profile, lead: ColumnCandidate, days: list[ColumnCandidate]) -> list[str]:
     """Name a column that may say on which day each of these undated stamps falls."""
     if lead.scale is Scale.CLOCK:
         for day in days:

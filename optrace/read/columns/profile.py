@@ -10,11 +10,20 @@ import numpy as np
 from optrace.arrays import ABSENT, Column, Floats
 from optrace.errors import InputError
 from optrace.options import DURATION_ROLES, STAMP_ROLES, Options
-from optrace.read.columns.affinity import NAMED, TRUSTED, UNNAMED, length_affinity, stamp_affinity
+from optrace.read.columns.affinity import (
+    FAR_FETCHED,
+    NAMED,
+    TRUSTED,
+    UNLIKELY,
+    UNNAMED,
+    at_most,
+    length_affinity,
+    stamp_affinity,
+)
 from optrace.read.columns.candidates import (
     DAY_SECONDS,
     SECONDS_IN,
-    ColumnReading,
+    ColumnCandidate,
     Scale,
     field_of,
     is_mostly_ordered,
@@ -33,6 +42,13 @@ from optrace.runtime.arrow import as_text
 from optrace.units import SECOND, UNITS
 
 _MOST_UNNAMED = 40  # columns of numbers or times that are looked into although no name suggests it
+_SCALES = {
+    TimeKind.DATE: Scale.DATED,
+    TimeKind.EPOCH: Scale.DATED,
+    TimeKind.CLOCK: Scale.CLOCK,
+    TimeKind.PLAIN: Scale.PLAIN,
+    TimeKind.BLANK: Scale.PLAIN,
+}
 _SERIAL_DAYS = (30_000, 60_000)
 
 
@@ -41,17 +57,16 @@ class Profile:
 
     def __init__(self, records: Records, options: Options, flagged: Mapping[str, str]) -> None:
         self.records, self.options, self.flagged = records, options, flagged
-        self.stamps: list[ColumnReading] = []
-        self.lengths: list[ColumnReading] = []
-        self.days: list[ColumnReading] = []
+        self.stamps: list[ColumnCandidate] = []
+        self.lengths: list[ColumnCandidate] = []
+        self.days: list[ColumnCandidate] = []
         self._columns: dict[str, Column] = {}
         self._cells: dict[str, Cells] = {}
         named = [n for n in records.names if n in flagged or meaning_of(n).role not in (None, "id")]
         others = [n for n in records.names[:400] if n not in named and self._may_hold_times(n)]
         others.sort(key=lambda name: self.cells(name).kind == CellKind.NUMBER)
-        timed = [n for n in named if n in flagged or self._may_hold_times(n)] + others[
-            :_MOST_UNNAMED
-        ]
+        timed = [n for n in named if n in flagged or self._may_hold_times(n)]
+        timed += others[:_MOST_UNNAMED]
         cells = [self.cells(name) for name in records.names if name in timed]
         self.conventions = likely_conventions(cells, options, records.semicolons)
         for one in cells:
@@ -70,14 +85,14 @@ class Profile:
         ends = {c.meaning.role for c in plain if c.named} >= {"arrival", "completion"}
         for number in plain if times and not ends else ():
             if any(c.named for c in times) or not number.meaning.exact:
-                number.affinity = {role: min(own, 0.3) for role, own in number.affinity.items()}
+                number.affinity = at_most(number.affinity, UNLIKELY)
 
     @cached_property
     def names_an_arrival(self) -> bool:
         return any(c.affinity.get("arrival", 0) > 3 for c in self.stamps)
 
     @cached_property
-    def lone_start(self) -> ColumnReading | None:
+    def lone_start(self) -> ColumnCandidate | None:
         """The stamp named as a start, if no other is named so or as an arrival."""
         starts = [c for c in self.stamps if c.meaning.role == "start" and c.named]
         alone = len({c.name for c in starts}) == 1 and not self.names_an_arrival
@@ -109,7 +124,7 @@ class Profile:
                 none = np.full(len(cells), np.nan)
                 exact = {meaning.role or "": NAMED if meaning.role in STAMP_ROLES else 1.1}
                 is_stamp = (role or meaning.role) in (*STAMP_ROLES, "time")
-                found = ColumnReading(own, Scale.UNKNOWN, none, 0, exact)
+                found = ColumnCandidate(own, Scale.UNKNOWN, none, 0, exact)
                 (self.stamps if is_stamp else self.lengths).append(found)
             return
         stamp = None
@@ -119,15 +134,8 @@ class Profile:
                 self.days.append(day)
             if role != "date":
                 self.stamps.append(stamp := self.as_stamp(written))
-        if role in DURATION_ROLES or (role is None and stamp and self._may_be_lengths(stamp)):
+        if role in DURATION_ROLES or (role is None and stamp and _may_be_lengths(stamp)):
             self.lengths.append(self._as_length(cells, own))
-
-    def _may_be_lengths(self, stamp: ColumnReading) -> bool:
-        if stamp.scale is Scale.CLOCK:
-            return stamp.meaning.role in (*DURATION_ROLES, "duration") or self._looks_like_lengths(
-                stamp
-            )
-        return stamp.scale is Scale.PLAIN
 
     def _as_written(self, cells: Cells, own: Field) -> Field:
         """The field, with an AM or PM from the next column, and with 9.30 among 9:30 mended."""
@@ -140,50 +148,23 @@ class Profile:
                 own = replace(own, half=following[0])
         return replace(own, notation=Notation.DOTTED) if _has_dotted_clocks(cells) else own
 
-    def as_stamp(self, own: Field) -> ColumnReading:
-        columns = {name: self.column(name) for name in own.sources}
-        as_it_stands = not (own.notation or own.half)
-        cells = (
-            self.cells(own.names[0]) if as_it_stands else Cells(own.shown, own.cells(columns)[0])
-        )
+    def as_stamp(self, own: Field) -> ColumnCandidate:
+        cells = self.cells(own.names[0])
+        if own.notation or own.half:
+            cells = Cells(own.shown, own.cells({n: self.column(n) for n in own.sources})[0])
         unit = None if own.notation else own.unit or self.options.time_unit
         times = self._stamps_of(cells, unit)
-        scale = (
-            Scale.DATED
-            if times.dated
-            else Scale.CLOCK
-            if times.kind == TimeKind.CLOCK
-            else Scale.PLAIN
-        )
-        found = ColumnReading(own, scale, _seconds(times), times.tick / SECOND)
+        found = ColumnCandidate(own, _SCALES[times.kind], _seconds(times), times.tick / SECOND)
+        values = found.values
         if times.bare and unit is None:
             found.factors = dict(SECONDS_IN)
-        elif scale is Scale.CLOCK and unit is None and times.tick == UNITS["min"]:
+        elif found.scale is Scale.CLOCK and unit is None and times.tick == UNITS["min"]:
             found.factors = {"h": 1, "min": 1 / 60}
-        if scale is Scale.CLOCK and (found.values == 0).sum() > max(1, len(found.values) / 50):
-            found.values[found.values == 0] = np.nan  # for "never"
-        if scale is Scale.DATED:  # such as 1970-01-01 for "unknown"
-            found.values[np.abs(found.values - found.typical) > 20 * 365 * DAY_SECONDS] = np.nan
-        found.affinity = stamp_affinity(
-            found.meaning, scale is not Scale.PLAIN, scale is Scale.DATED, found.is_day
-        )
-        if found.meaning.role not in STAMP_ROLES and self._looks_like_lengths(found):
-            found.affinity = dict.fromkeys(found.affinity, 0.1)
-        if scale is Scale.PLAIN and not found.named and len(found.known) > 2:
-            # Unnamed numbers may be stamps if they move through the table as time does.
-            moves = (
-                is_mostly_ordered(found.values)
-                and len(set(found.known.tolist())) > len(found.known) / 3
-            )
-            found.affinity = {
-                role: own if moves else min(own, 0.3) for role, own in found.affinity.items()
-            }
-        if (
-            scale is Scale.PLAIN
-            and found.meaning.role not in ("arrival", "start")
-            and _looks_like_codes(found)
-        ):
-            found.affinity = {}
+        if found.scale is Scale.CLOCK and (values == 0).sum() > max(1, len(values) / 50):
+            values[values == 0] = np.nan  # for "never"
+        if found.scale is Scale.DATED:  # such as 1970-01-01 for "unknown"
+            values[np.abs(values - found.typical) > 20 * 365 * DAY_SECONDS] = np.nan
+        found.affinity = _as_the_cells_allow(found)
         return found
 
     def _stamps_of(self, cells: Cells, unit: str | None) -> Times:
@@ -195,33 +176,21 @@ class Profile:
         lost = cells.numbers(self.conventions.mark).nanoseconds(1)
         return Times(lost, TimeKind.PLAIN, "")
 
-    @staticmethod
-    def _looks_like_lengths(found: ColumnReading) -> bool:
-        """Whether clock times stay near 0:00, and do not advance through the rows."""
-        known = found.known
-        if (
-            found.scale is not Scale.CLOCK
-            or not len(known)
-            or np.sort(known)[len(known) // 4] > 3 * 3600
-        ):
-            return False
-        return not (is_mostly_ordered(known) and np.ptp(known))
-
-    def _as_length(self, cells: Cells, own: Field) -> ColumnReading:
+    def _as_length(self, cells: Cells, own: Field) -> ColumnCandidate:
         unit = own.unit or self.options.duration_unit
         times = read_durations(cells, unit, self.conventions)
         affinity = length_affinity(meaning_of(cells.name), cells.kind != CellKind.NUMBER)
-        found = ColumnReading(own, Scale.LENGTH, _seconds(times), times.tick / SECOND, affinity)
+        found = ColumnCandidate(own, Scale.LENGTH, _seconds(times), times.tick / SECOND, affinity)
         if found.strength < TRUSTED and len(found.known) > 2 and not np.ptp(found.known):
             found.affinity = {}
         if unit is None and cells.kind == CellKind.NUMBER:
             found.values = cells.numbers(self.conventions.mark).floats()
             found.factors = dict(SECONDS_IN)
-        elif unit is None and times.description == "minutes:seconds":
+        elif unit is None and any(alike.shape in ("0:00", "00:00") for alike in cells.by_shape):
             found.factors = {"min": 1, "h": 60}
         return found
 
-    def _as_day(self, cells: Cells) -> ColumnReading | None:
+    def _as_day(self, cells: Cells) -> ColumnCandidate | None:
         """The column as the dates of clock times."""
         meaning = meaning_of(cells.name)
         asked_for = self.flagged.get(cells.name) == "date"
@@ -231,11 +200,8 @@ class Profile:
             numbers = cells.numbers(self.conventions.mark).floats()
             notation, known = date_notation(numbers), numbers[~np.isnan(numbers)]
             repeats = len(set(known.tolist())) <= len(numbers) / 3
-            if (
-                named
-                and len(known)
-                and _SERIAL_DAYS[0] < known.min() <= known.max() < _SERIAL_DAYS[1]
-            ):
+            serial = (known > _SERIAL_DAYS[0]) & (known < _SERIAL_DAYS[1])
+            if named and serial.all():
                 unit = "d"
             elif notation and (named or (repeats and is_mostly_ordered(known))):
                 own = replace(own, notation=notation)
@@ -252,7 +218,45 @@ class Profile:
         except InputError:
             return None
         above = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
-        return ColumnReading(own, Scale.DATED, values[above], DAY_SECONDS)
+        return ColumnCandidate(own, Scale.DATED, values[above], DAY_SECONDS)
+
+
+def _as_the_cells_allow(stamp: ColumnCandidate) -> dict[str, float]:
+    """What the name suggests, less where the values do not behave as stamps do."""
+    plain, role, known = stamp.scale is Scale.PLAIN, stamp.meaning.role, stamp.known
+    affinity = stamp_affinity(stamp.meaning, not plain, stamp.scale is Scale.DATED, stamp.is_day)
+    if role not in STAMP_ROLES and _looks_like_lengths(stamp):
+        return at_most(affinity, FAR_FETCHED)
+    if not plain or role in ("arrival", "start") or len(known) < 3:
+        return affinity
+    distinct = set(known.tolist())
+    few = len(distinct) <= min(6, len(known) / 2)
+    codes = len(known) > 3 and few and 0 in distinct and max(distinct) < 256
+    numbering = (
+        len(known) > 3 and role not in ("completion", "time") and (np.diff(known) == 1).mean() > 0.9
+    )
+    if codes or numbering:
+        return {}
+    advances = is_mostly_ordered(known) and len(distinct) > len(known) / 3
+    return affinity if advances or role == "completion" else at_most(affinity, UNLIKELY)
+
+
+def _looks_like_lengths(stamp: ColumnCandidate) -> bool:
+    """Whether clock times stay near 0:00, and do not advance through the rows."""
+    known = stamp.known
+    if stamp.scale is not Scale.CLOCK or not len(known):
+        return False
+    advances = is_mostly_ordered(known) and np.ptp(known)
+    return bool(np.sort(known)[len(known) // 4] <= 3 * 3600 and not advances)
+
+
+def _may_be_lengths(stamp: ColumnCandidate) -> bool:
+    named = stamp.meaning.role in (*DURATION_ROLES, "duration")
+    return (
+        stamp.scale is Scale.PLAIN
+        or (stamp.scale is Scale.CLOCK and named)
+        or _looks_like_lengths(stamp)
+    )
 
 
 def _has_dotted_clocks(cells: Cells) -> bool:
@@ -266,13 +270,3 @@ def _has_dotted_clocks(cells: Cells) -> bool:
 
 def _seconds(times: Times) -> Floats:
     return np.where(times.values == ABSENT, np.nan, times.values / SECOND)
-
-
-def _looks_like_codes(column: ColumnReading) -> bool:
-    """Whether these are row numbers, or a few small numbers that repeat as exit codes do."""
-    values, distinct = column.known, set(column.known.tolist())
-    if len(values) < 4:
-        return False
-    if not column.named and column.meaning.role != "time" and (np.diff(values) == 1).mean() > 0.9:
-        return True
-    return 0 in distinct and len(distinct) <= min(6, len(values) / 2) and max(distinct) < 256

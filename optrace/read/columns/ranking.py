@@ -13,7 +13,7 @@ import numpy as np
 from optrace.options import DURATION_ROLES, STAMP_ROLES
 from optrace.read.columns.affinity import EXACT, TRUSTED, UNNAMED
 from optrace.read.columns.agreement import AGREES, comparable, gap
-from optrace.read.columns.candidates import ColumnReading, Scale
+from optrace.read.columns.candidates import ColumnCandidate, Scale
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.readings import TableReading
 from optrace.read.columns.recipes import plan, roles_used
@@ -134,7 +134,7 @@ def _readings(profile: Profile) -> Iterator[TableReading]:
                 yield TableReading(profile, columns)
 
 
-def _is_apt(profile: Profile, columns: Mapping[str, ColumnReading]) -> bool:
+def _is_apt(profile: Profile, columns: Mapping[str, ColumnCandidate]) -> bool:
     """A bare date is no stamp beside a clock time, and a vague duration is used only if needed."""
     stamps = [c for c in columns.values() if c.name not in profile.flagged]
     if any(c.scale is Scale.CLOCK for c in stamps) and any(c.is_day for c in stamps):
@@ -147,7 +147,7 @@ def _is_apt(profile: Profile, columns: Mapping[str, ColumnReading]) -> bool:
     return True
 
 
-def _choices(profile: Profile, role: str) -> list[ColumnReading]:
+def _choices(profile: Profile, role: str) -> list[ColumnCandidate]:
     pool = profile.stamps if role in STAMP_ROLES else profile.lengths
     if role in profile.flagged.values():
         return [c for c in pool if profile.flagged.get(c.name) == role]

@@ -9,7 +9,7 @@ from optrace.arrays import Floats
 from optrace.options import STAMP_ROLES
 from optrace.read.columns.affinity import EXACT, NAMED, TRUSTED
 from optrace.read.columns.agreement import AGREES, agreement, comparable, gap
-from optrace.read.columns.candidates import DAY_SECONDS, ColumnReading, Scale, middle
+from optrace.read.columns.candidates import DAY_SECONDS, ColumnCandidate, Scale, middle
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.recipes import plan
 
@@ -17,7 +17,7 @@ from optrace.read.columns.recipes import plan
 class TableReading:
     """A column for each of some roles."""
 
-    def __init__(self, profile: Profile, columns: dict[str, ColumnReading]) -> None:
+    def __init__(self, profile: Profile, columns: dict[str, ColumnCandidate]) -> None:
         self.profile, self.columns = profile, columns
         self.stamps = {role: c for role, c in columns.items() if role in STAMP_ROLES}
         self.anchor = next(iter(self.stamps.values()))
@@ -92,7 +92,7 @@ class TableReading:
         return float((np.array(steps) < -1e-6).any(axis=0).sum() / max(known, 1))
 
     @cached_property
-    def agreements(self) -> dict[ColumnReading, dict[str, float]]:
+    def agreements(self) -> dict[ColumnCandidate, dict[str, float]]:
         """For each duration that is not used, how well it agrees with each interval."""
         used = {name for c in self.columns.values() for name in c.field.sources}
         others = [c for c in self.profile.lengths if c.name not in used and c.affinity]

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from optrace.read.columns.affinity import NAMED, TRUSTED
-from optrace.read.columns.agreement import AGREES, comparable
-from optrace.read.columns.candidates import ColumnReading, Scale
+from optrace.read.columns.agreement import AGREES, comparable, gap
+from optrace.read.columns.candidates import ColumnCandidate, Scale
 from optrace.read.columns.names import meaning_of, words_of
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.readings import TableReading
@@ -53,82 +53,55 @@ def side_fields(reading: TableReading, fields: dict[str, Field]) -> dict[str, Fi
     """The fields of the side roles. `fields` are those of the reading."""
     used = {name for field in fields.values() for name in field.sources}
     names = [name for name in reading.profile.records.names[:_MOST_COLUMNS] if name not in used]
-    found = (
-        dict(_stated(reading)) | dict(_leaving(reading, fields)) | dict(_outcomes(reading, names))
-    )
+    found = dict([*_stated(reading), *_outcomes(reading, names)])
+    found |= dict(_left(reading, next(iter(fields.values())))) or dict(_patience(reading))
     if identity := _identity(reading, names):
         found["identity"] = col(identity)
     return {role: field for role, field in found.items() if field.names[0] not in used}
 
 
 def _stated(reading: TableReading) -> Iterator[tuple[str, Field]]:
+    """For each interval, a duration that is meant to equal it."""
+
+    def states(column: ColumnCandidate, role: str) -> bool:
+        shares = reading.agreements[column]
+        unit_known = not column.factors or (reading.anchor.scale is Scale.PLAIN and shares[role])
+        equals_another = max(shares.values()) >= AGREES > shares[role]
+        if column.affinity.get(role, 0) < TRUSTED or not unit_known or equals_another:
+            return False
+        claims_to = role == "response" == column.meaning.role and column.affinity[role] >= NAMED
+        return shares[role] >= 0.25 or (claims_to and len(column.known) > 2)
+
     for side, role in STATED.items():
-        for column, shares in (
-            reading.agreements.items()
-            if role in reading.intervals.keys() - reading.columns.keys()
-            else ()
-        ):
-            open_unit = column.factors and not (
-                reading.anchor.scale is Scale.PLAIN and shares[role]
-            )
-            if column.affinity.get(role, 0) < TRUSTED or open_unit:
-                continue
-            elsewhere = max(shares.values()) >= AGREES > shares[role]
-            claims = role == "response" == column.meaning.role and column.affinity[role] >= NAMED
-            if not elsewhere and (shares[role] >= 0.25 or (claims and len(column.known) > 2)):
-                yield side, column.field
-                break
+        if role in reading.intervals and role not in reading.columns:
+            yield from [(side, c.field) for c in reading.agreements if states(c, role)][:1]
 
 
-def _leaving(reading: TableReading, fields: dict[str, Field]) -> Iterator[tuple[str, Field]]:
-    """A column that says when a job gave up, or after how long."""
-    profile, anchor = reading.profile, reading.anchor
+def _left(reading: TableReading, lead: Field) -> Iterator[tuple[str, Field]]:
+    """A column that says when a job gave up. A clock time takes the date of the `lead` stamp."""
     unfinished = np.isnan(reading.times["completion"])
+    for column in (c for c in reading.profile.stamps if "left" in c.meaning.words):
+        filled = column.values > 0
+        later = comparable(reading.anchor, column) and gap(reading.anchor, column) >= 0
+        if (filled & unfinished & later).sum() > filled.sum() / 2:
+            dated = replace(column.field, date=lead.date, date_notation=lead.date_notation)
+            yield "left", column.field if column.scale is Scale.DATED else dated
 
-    def tells(column: ColumnReading) -> bool:
-        known = column.values > 0
-        return bool(known.any() and (known & unfinished).sum() > known.sum() / 2)
 
-    for column in profile.stamps:
-        if "left" in column.meaning.words and comparable(anchor, column) and tells(column):
-            known = column.values > 0
-            if (
-                column.values[known] % 86_400 >= anchor.values[known] % 86_400
-            ).mean() > 0.5 or column.scale is Scale.DATED:
-                date = next(iter(fields.values()))
-                clock = column.scale is not Scale.DATED
-                yield (
-                    "left",
-                    replace(column.field, date=date.date, date_notation=date.date_notation)
-                    if clock
-                    else column.field,
-                )
-                return
-    siblings = [c.field.unit for c in reading.columns.values() if c.scale is Scale.LENGTH]
+def _patience(reading: TableReading) -> Iterator[tuple[str, Field]]:
+    """A column that says after how long a job gave up, or else one of waits."""
+    profile, unfinished = reading.profile, np.isnan(reading.times["completion"])
+    units = [c.field.unit for c in reading.columns.values() if c.scale is Scale.LENGTH]
+    unit = next(filter(None, units), profile.options.duration_unit)
     waits = [
         c for c in profile.lengths if c.meaning.role == "wait" and "wait" not in reading.columns
     ]
     for column in [c for c in profile.lengths if "left" in c.meaning.words] + waits:
-        timed = (
-            column.meaning.words & {"time", "duration", "wait"}
-            or column.field.unit
-            or not column.factors
-        )
-        unit = column.field.unit or next(filter(None, siblings), None)
-        if (
-            timed
-            and (column.values[unfinished] > 0).any()
-            and (
-                unit
-                or len(column.factors) < 3
-                or anchor.scale is Scale.PLAIN
-                or profile.options.duration_unit
-            )
-        ):
-            yield (
-                "patience",
-                replace(column.field, unit=unit if len(column.factors) > 2 else column.field.unit),
-            )
+        bare = len(column.factors) > 2
+        timed = column in waits or column.meaning.words & {"time", "duration", "wait"}
+        readable = not bare or (timed and (unit or reading.anchor.scale is Scale.PLAIN))
+        if readable and (column.values[unfinished] > 0).any():
+            yield "patience", replace(column.field, unit=unit) if bare else column.field
             return
 
 
@@ -139,10 +112,7 @@ def _outcomes(reading: TableReading, names: list[str]) -> Iterator[tuple[str, Fi
     for name in names:
         meaning = meaning_of(name)
         status = "outcome" in meaning.words
-        yes_or_no = meaning.words & {"left", "start", "service"} or meaning.role in (
-            "start",
-            "service",
-        )
+        yes_or_no = {meaning.role, *meaning.words} & {"left", "start", "service"}
         if not (status or yes_or_no or unfinished.any()):
             continue
         text = as_text(profile.column(name))
@@ -197,9 +167,8 @@ def is_a_summary(profile: Profile, reading: TableReading | None) -> bool:
         return statistics > 1
     counts = [role for role, c in reading.stamps.items() if _may_be_a_count(c)]
     stays, steps = reading.intervals["response"], np.diff(reading.anchor.known)
-    if (
-        counts == list(reading.stamps) == ["completion"]
-    ):  # unless it rises as the stamps of a log do
+    if counts == list(reading.stamps) == ["completion"]:
+        # A count, unless it rises as the stamps of a log do.
         return bool(statistics or len(steps) < 5 or (steps <= 0).mean() > 0.25)
     if not statistics or counts or len(stays) == 1:
         return statistics > 1
@@ -211,7 +180,7 @@ def is_a_summary(profile: Profile, reading: TableReading | None) -> bool:
     return bool((np.abs(stays - steps.min()) <= reading.tick).all())
 
 
-def _may_be_a_count(column: ColumnReading) -> bool:
+def _may_be_a_count(column: ColumnCandidate) -> bool:
     """Whether it is named as "completed" and "calls offered" are, and holds whole numbers."""
     if column.scale is not Scale.PLAIN or column.meaning.unit or (column.known % 1).any():
         return False
