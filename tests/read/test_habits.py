@@ -34,6 +34,8 @@ SHEETS = {
     "a first response": "Erstellt,Erstreaktionszeit (Min),Lösungszeit (Min)|9:00,5,25|9:10,1,40"
     "|9:55,9,25",
     "an elided article": "Heure d'arrivée,Durée (min)|0,25|10,40|55,25",
+    "counts with telling names": "received_packets,queue_length,start_min,latency_min|1,4,100,25"
+    "|1,0,110,40|1,7,155,25",
     "thousands": "In,Out,Stay (min)|900,925,25|910,950,40|955,1 020,25",
     "fractions of a day": "Ankomst;Slut|0,375;0,392361111|0,381944444;0,409722222"
     "|0,413194444;0,430555556",

@@ -41,6 +41,9 @@ def stamp_affinity(meaning: Meaning, timelike: bool, dated: bool, is_day: bool) 
 def length_affinity(meaning: Meaning, timelike: bool) -> dict[str, float]:
     """`timelike` says that the cells carry their own units or colons."""
     role, words, less = meaning.role, meaning.words, 0 if meaning.exact else 0.9
+    timed = timelike or meaning.exact or meaning.unit or words & {"time", "duration", "lasting"}
+    if role in _AS_STAMP and not timed:
+        return {role: 0.7}
     if role == "response":
         return {"response": 3.0 - less}
     if role == "duration":

@@ -39,10 +39,10 @@ _FILLER = (
 _ROLE_WORDS = ("arrival", "start", "completion", "response", "duration", "wait", "service", "id")
 _CLOCK_HINTS = {"hhmm": "h", "hmm": "h", "mmss": "min", "hhmmss": None, "hmmss": None}
 _UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "đ": "d"})
-# A limit, a statistic or a rate.
+# A limit, a statistic, a rate or a size.
 _NO_TIME = (
     r"\s*(?:timeout|Timeout|TIMEOUT)|.*(?:\.min|\.max|[._]std)$"
-    r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$"
+    r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$|(?i:(?:resp(?:onse)?|req(?:uest)?)[ _.-]?length$)"
 )
 _GLUED_UNIT = re.compile(r"(.{3,}?)(ms|us|ns|msec|usec|secs?|seconds|millis|mins|minutes)")
 

@@ -28,7 +28,7 @@ from optrace.read.columns.candidates import (
     field_of,
     is_mostly_ordered,
 )
-from optrace.read.columns.names import meaning_of
+from optrace.read.columns.names import meaning_of, words_of
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, col
 from optrace.read.patterns import matches
@@ -227,18 +227,20 @@ def _as_the_cells_allow(stamp: ColumnCandidate) -> dict[str, float]:
     affinity = stamp_affinity(stamp.meaning, not plain, stamp.scale is Scale.DATED, stamp.is_day)
     if role not in STAMP_ROLES and _looks_like_lengths(stamp):
         return at_most(affinity, FAR_FETCHED)
-    if not plain or role in ("arrival", "start") or len(known) < 3:
+    if not plain or len(known) < 3:
         return affinity
-    distinct = set(known.tolist())
-    few = len(distinct) <= min(6, len(known) / 2)
-    codes = len(known) > 3 and few and 0 in distinct and max(distinct) < 256
-    numbering = (
-        len(known) > 3 and role not in ("completion", "time") and (np.diff(known) == 1).mean() > 0.9
-    )
-    if codes or numbering:
+    distinct, meaning = set(known.tolist()), stamp.meaning
+    advances = is_mostly_ordered(known[known > 0]) and len(distinct) > len(known) / 3
+    codes = len(known) > 3 and 0 in distinct and distinct <= set(range(256)) and not advances
+    numbering = role not in ("completion", "time") and (np.diff(known) == 1).mean() > 0.9
+    if role not in ("arrival", "start") and (codes or (numbering and len(known) > 3)):
         return {}
-    advances = is_mostly_ordered(known) and len(distinct) > len(known) / 3
-    return affinity if advances or role == "completion" else at_most(affinity, UNLIKELY)
+    if role not in STAMP_ROLES:
+        return affinity if advances else at_most(affinity, UNLIKELY)
+    # "Received" says more than "received packets", where the values must look like stamps too.
+    plain_name = meaning.exact or len(words_of(stamp.name)) == 1
+    timed = plain_name or meaning.unit or meaning.words & {"time", "wait", "service", "visit"}
+    return affinity if timed or (advances and len(known) >= 12) else at_most(affinity, 0.5)
 
 
 def _looks_like_lengths(stamp: ColumnCandidate) -> bool:

@@ -168,8 +168,9 @@ def is_a_summary(profile: Profile, reading: TableReading | None) -> bool:
     counts = [role for role, c in reading.stamps.items() if _may_be_a_count(c)]
     stays, steps = reading.intervals["response"], np.diff(reading.anchor.known)
     if counts == list(reading.stamps) == ["completion"]:
-        # A count, unless it rises as the stamps of a log do.
-        return bool(statistics or len(steps) < 5 or (steps <= 0).mean() > 0.25)
+        others = (meaning_of(c.name).words for c in profile.lengths)  # such as "failed"
+        few = len(stays) <= 3 or (len(stays) <= 50 and any("left" in words for words in others))
+        return bool(statistics or few)
     if not statistics or counts or len(stays) == 1:
         return statistics > 1
     steps = np.abs(steps[steps != 0])

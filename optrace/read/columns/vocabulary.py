@@ -64,6 +64,9 @@ NAME_WORDS = {
     "time": r"time|\bts\b|\bdttm|stamp|\bat$|zeit|\bheure|\bhora|\btemps|\btiempo|\btempo|\bora\b"
     r"|\borario|tijd|\bczas|\bgodzin|tid(?:punkt|spunkt)?\b|\bklock|\bklokk|aika\b|\bcas\b|\bsaat"
     r"|\bjam\b|\bwaktu|\bpukul|время|時刻|时间",
+    # Alone, these are lengths of time, which "queue length" and "processors" are not.
+    "lasting": r"^(?:attente|espera|attesa|permanen\w*|estancia|sejour|los|tat|servicio|servizio"
+    r"|bedienung|behandlung|consult\w*on|atencion|atendimento|billsec|burst|stay|asa)$",
     "date": r"\bdat[eao]\b|date$|datum|\bday\b|\bweekday|\btag\b|wochentag|\bjour\b|\bfecha\b"
     r"|\bdia\b|\bgiorno|\bdag\b|\bdzien|\bpvm|\bpaiva|\btarih|\btanggal|\btgl|\bhari\b|дата|日付|日期",
     "visit": r"^(?=.*(?:start|beg[iau]n|debut|inici|iniz))"  # the start of a whole call or visit
