@@ -42,7 +42,8 @@ _UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "đ": 
 # A limit, a statistic, a rate or a size.
 _NO_TIME = (
     r"\s*(?:timeout|Timeout|TIMEOUT)|.*(?:\.min|\.max|[._]std)$"
-    r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$|(?i:(?:resp(?:onse)?|req(?:uest)?)[ _.-]?length$)"
+    r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$"
+    r"|(?i:(?:resp(?:onse)?|req(?:uest)?)[ _.-]?length$)"
 )
 _GLUED_UNIT = re.compile(r"(.{3,}?)(ms|us|ns|msec|usec|secs?|seconds|millis|mins|minutes)")
 

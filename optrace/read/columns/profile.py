@@ -217,6 +217,8 @@ class Profile:
             values = _seconds(read_stamps(cells, unit, conventions, str))
         except InputError:
             return None
+        if np.isnan(values).all() and not asked_for:
+            return None
         above = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
         return ColumnCandidate(own, Scale.DATED, values[above], DAY_SECONDS)
 

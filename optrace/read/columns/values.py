@@ -287,12 +287,10 @@ def _no_unit(
 ) -> Question:
     """The units come in the order of how near to one job they put the mean queue."""
     numbers, present = cells.numbers(conventions.mark), stamps.values[stamps.values != ABSENT]
-    gaps = np.diff(np.sort(present))
-    usual_gaps = (
-        gaps[gaps <= 20 * np.sort(gaps)[len(gaps) * 3 // 4]] if len(gaps) else gaps
-    )  # no nights
-    spacing = float(usual_gaps.mean() if len(usual_gaps) else 0) or UNITS["s"]
-    mean = float(np.nanmean(np.abs(numbers.floats())))
+    gaps = np.sort(np.diff(np.sort(present).astype(float)))
+    by_day = gaps[gaps <= 20 * gaps[len(gaps) * 3 // 4]] if len(gaps) else gaps
+    spacing = float(by_day.mean() if len(by_day) else 0) or UNITS["s"]
+    mean = float(np.nanmean(np.abs(numbers.floats()))) or 1
     rare = {"ns": 2, "us": 2, "h": 1, "d": 2}
     units = sorted(UNITS, key=lambda u: abs(math.log(mean * UNITS[u] / spacing)) + rare.get(u, 0))
     return ask(
