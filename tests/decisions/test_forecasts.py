@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from plain_systems import Truth, as_logged, run, unlisted
 from pytest import approx
-from support import KINDS, simulated
+from support import KINDS, many_servers, one_server, simulated
 
 import optrace
 from optrace.decisions.whatif import basis
@@ -153,6 +153,20 @@ def test_a_tiny_log_with_starts_and_no_count_is_answered_exactly_with_a_warning(
     assert outcome.sizing[0].servers == 2
     assert not outcome.trusted
     assert outcome.findings[0].startswith("Warning")
+
+
+def test_a_short_log_with_no_starts_keeps_its_exact_times():
+    gaps, work = np.random.default_rng(0).exponential([[1.3], [1]], (2, 150)).round(2)
+    outcome = optrace.whatif(optrace.Trace(*one_server(gaps, work)), try_servers=2)
+    arrival, _, completion = many_servers(gaps, work, 2)
+    assert approx((completion - arrival).mean(), rel=1e-9) == outcome.scenarios[0].R
+
+
+def test_a_wait_that_no_server_removes_is_pointed_out():
+    arrival = np.arange(0, 1000, 20.0)
+    log = {"arrival": arrival, "start": arrival + 8, "completion": arrival + 18}
+    outcome = optrace.whatif(log, target_wait=20, target_share=0.8)
+    assert "waited 8 s or more" in " ".join(outcome.findings)
 
 
 def test_an_unlimited_system_speaks_to_load_but_not_to_servers():

@@ -148,6 +148,7 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
         findings=(
             *([] if trusted else [findings.on_distrust(result, model)]),
             *said,
+            *(findings.on_a_fixed_wait(result, target) if target else ()),
             *findings.on_scenarios(scenarios, model),
             *(findings.on_checks(result) if model.is_sized else ()),
             *findings.cautions(result, forecaster),

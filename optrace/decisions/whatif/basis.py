@@ -54,7 +54,8 @@ def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Fore
         return Forecaster(_without_fit(result, served, most), compiled=compiled)
     if not (found.trusted or has_starts):
         _require_a_fair_guess(result, found, fit, served)
-    if served and fit.kind == Pool(fit.kind.servers) and not (fit.traits or fit.simulated):
+    is_plain = fit.kind == Pool(fit.kind.servers) and not (fit.traits or fit.simulated)
+    if is_plain and (served := served or _with_exact_starts(result, fit)):
         model = _of_served(result, served, fit.kind.servers, most)
     else:
         model = _of_fit(result, _enlarged(result, fit, most))
@@ -101,6 +102,16 @@ def _without_fit(result: Analysis, served: Jobs | None, most: int) -> Model:
     if logged and logged.limits_its_queue:
         return replace(logged, kind=Pool(count or 1), is_sized=bool(count))
     return _of_served(result, served, count, most)
+
+
+def _with_exact_starts(result: Analysis, fit: Fit) -> Jobs | None:
+    """The jobs of a first-come pool, where the log is too short for its count to be named."""
+    sample, servers = fit.sample, fit.kind.servers
+    if result.system.kind or not (servers and sample.whole.all() and fit.known.all()):
+        return None
+    arrival, completion = sample.excerpts[0].arrival, sample.excerpts[0].completion
+    freed = np.append(arrival[:servers], np.sort(completion))[: len(arrival)]
+    return Jobs(arrival, completion, freed)
 
 
 def _starts_show_work(result: Analysis) -> bool:

@@ -10,6 +10,7 @@ from optrace.analysis.findings.checks import on_failed_checks, on_passed_checks
 from optrace.analysis.findings.kinds import name_kind
 from optrace.analysis.findings.reasons import word_conflict, word_reason
 from optrace.analysis.result import Analysis
+from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.decisions.whatif.forecaster import Forecaster
 from optrace.decisions.whatif.model import Model
 from optrace.decisions.whatif.plan import Plan
@@ -19,6 +20,7 @@ from optrace.units import SECOND
 from optrace.wording import count, duration, listing, number, percent
 
 _CLOSE_REPLAY = 0.05
+_NOTABLE_WAIT = 0.1  # of a target
 _FEWEST_LEAVERS = 30
 _MOST_OVERLOADS = 4
 
@@ -103,6 +105,19 @@ def on_plan(plan: Plan | None, target: Target) -> Iterator[str]:
     )
     if short := sum(one.share is not None and one.share < target.share for one in plan.slices):
         yield f"In {count(short, 'slice')} no number of servers meets it; the plan comes close."
+
+
+def on_a_fixed_wait(result: Analysis, target: Target) -> Iterator[str]:
+    """A time before service that no number of servers removes, such as a telephone's ringing."""
+    if not (served := views.served_jobs(result)):
+        return
+    arrival, _, start = served.take(slice(SAMPLE_JOBS)).served_times()
+    least = float(np.quantile(start - arrival, 0.01))
+    if least > _NOTABLE_WAIT * target.limit:
+        yield (
+            f"Warning: nearly every job waited {duration(least / SECOND)} or more, but in a replay "
+            "a free server starts at once. If that time is fixed, take it off the target."
+        )
 
 
 def on_the_usual(

@@ -18,6 +18,7 @@ from optrace.runtime.progress import counted
 _COMPILE_FROM_REPLAYED = 400_000  # jobs
 _RERUN_JOBS, _FEWEST_RERUNS, _MOST_RERUNS = 640_000, 6, 32
 _Z90 = 1.645
+_WIDENING = 1.1  # as the reruns know only one log's jobs; set by benchmarks/forecasts.py
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,8 @@ class Forecaster:
                 random = np.random.default_rng([seed, 3])
                 means[seed, index] = self.model.run(workload, change, random, self.compiled).R
         student = _Z90 * (1 + (_Z90**2 + 1) / (4 * (reruns - 2)))
-        spreads: Floats = student * math.sqrt(2) * np.log(means + 1e-12).std(axis=0, ddof=1)
-        return spreads
+        deviations: Floats = np.log(means + 1e-12).std(axis=0, ddof=1)
+        return _WIDENING * student * math.sqrt(2) * deviations
 
     def _interval(self, change: Change, R: float, log_spread: float) -> tuple[float, float]:
         """Around the forecast `R`, and around that of each alternative."""
