@@ -204,7 +204,9 @@ def _agrees_with_starts(sample: Sample, candidate: SystemCandidate) -> bool:
     work = candidate.kind.recover(sample.without_delay(candidate.delay)).time
     supposed = (sample.response - work)[rows]
     return bool(
-        candidate.kind.order and supposed.std() and np.corrcoef(waits, supposed)[0, 1] > 0.5
+        candidate.kind.order
+        and supposed.std() * waits.std()
+        and np.corrcoef(waits, supposed)[0, 1] > 0.5
     )
 
 

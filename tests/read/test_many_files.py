@@ -50,7 +50,7 @@ def test_spreading_restores_table_1():
     assert spread.input.dithered
     assert abs(spread.quantities.U - truth.U) < 0.04
     assert spread.quantities.n_mean == approx(truth.n_mean, rel=0.05)
-    assert (spread.service, spread.periods, spread.recommended) == (None, None, None)
+    assert (spread.service, spread.periods, spread.estimators["OP-PK"].rank) == (None, None, None)
 
 
 def test_no_dither_takes_the_stamps_as_written():

@@ -176,6 +176,7 @@ def _arrivals_react(sample: Sample) -> bool:
         return bool(
             np.median(lag) < max(0.2 * gaps.mean(), sample.tick) and gaps.std() > 0.1 * gaps.mean()
         )
-    if gaps.std() < 0.3 * gaps.mean():  # a timetable, whose jitter moves a job and its gap together
+    # On a timetable, jitter moves a job and its gap together.
+    if gaps.std() < 0.3 * gaps.mean() or not found.std():
         return False
     return bool(np.corrcoef(gaps, found)[0, 1] * math.sqrt(len(gaps)) > _SIGMAS - 0.5)
