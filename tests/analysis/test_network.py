@@ -81,8 +81,14 @@ def test_a_hospital_that_logs_no_waits(cli):
     assert "--stations handling" in cli("analyze", PATIENTS).stdout
 
 
-def test_a_clinic_with_opening_hours_and_shifts():
-    network = network_of(clinic(starts=True))
+@pytest.mark.parametrize("tick", [1e-6, 60])
+def test_a_clinic_with_opening_hours_and_shifts(tick):
+    log = clinic(starts=True).to_pydict()
+    times = {
+        name: np.array(log[name]) // tick * tick for name in ("arrival", "start", "completion")
+    }
+    network = network_of(log | times)
+    assert [network.stations[name].servers for name in ("desk", "lab")] == [1, 2]
     doctor = network.stations["doctor"]
     assert [(s.since / HOUR, s.servers) for s in doctor.rota] == [(8, 4), (12, 3)]
     assert (network.bottleneck, network.bottleneck_by) == ("doctor", "demand")
@@ -101,6 +107,13 @@ def test_a_station_with_unknown_servers_is_named_by_what_can_be_said():
     network = network_of(tandem(poisson(100, 1), erratic))
     assert (network.bottleneck, network.bottleneck_by) == ("b", "time")
     assert network.stations["b"].wait_mean is network.stations["b"].demand is None
+
+
+def test_a_station_that_jobs_come_back_to_is_trusted(write):
+    text = "arrival_rate = 0.5\n[stations.db]\nservice_mean = 0.6\nnext = { db = 0.6 }\n"
+    log = optrace.simulate_network(write(text, "net.toml"), jobs=3000)
+    db = network_of(log, "station").stations["db"]
+    assert (db.trusted, db.servers, db.visits) == (True, 1, approx(2.5, rel=0.05))
 
 
 def test_stations_with_no_queue_are_no_bottleneck():
@@ -139,7 +152,7 @@ def test_visits_nest_or_overlap_by_their_times(write):
 def test_a_large_log_is_followed_in_a_sample_of_whole_jobs(tmp_path):
     table = tandem(poisson(12_000, 1), {"a": (1, 0.4), "b": (2, 1.4)}, starts=True)
     pyarrow.csv.write_csv(table, path := tmp_path / "log.csv")
-    with in_tiny_pieces(text=200_000, block=5000, piece=2000):
+    with in_tiny_pieces(text=500_000, block=8000, piece=8000):
         result = optrace.analyze(path, stations="step", memory_limit="1MiB")
     network = result.network
     assert network.sampled_jobs == approx(5000, rel=0.05)

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from networks import DAY, HOUR, clinic, mean_response, poisson, tandem
 from pytest import approx
@@ -46,6 +47,26 @@ def test_a_faster_station_with_pauses_between_visits(starts):
     rerun = tandem(entries, STATIONS | {"db, main": (1, 0.375)}, pause=2)
     [case] = optrace.whatif(log, stations="step", try_speed="db, main=2").scenarios
     assert (case.R, case.bottleneck) == (approx(mean_response(rerun), rel=0.005), "web")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        {"system": "shared", "service_mean": 1},
+        {"system": "separate", "service_mean": 1},
+        {"system": "priority", "class_shares": [0.3, 0.7], "class_means": [0.5, 1.2]},
+        {"order": "lifo", "delay": 0.5, "service_mean": 1},
+    ],
+    ids=str,
+)
+def test_a_network_of_one_station_is_forecast_as_that_queue_is(kind):
+    table = optrace.simulate("M/M/2", arrival_rate=1.5, jobs=2500, **kind).table.to_pydict()
+    log = table | {name: np.array(table[name]) / 1e9 for name in ("arrival", "completion")}
+    log.pop("start", None)
+    [alone] = optrace.whatif(log, add_servers=1).scenarios
+    log |= {"job": np.arange(2500), "step": ["s"] * 2500}
+    [case] = optrace.whatif(log, stations="step", add_servers="s=1").scenarios
+    assert (case.R, case.utilization) == approx((alone.R, alone.utilization), rel=0.02)
 
 
 def test_another_doctor_on_every_shift():

@@ -70,7 +70,9 @@ def on_visits(network: Network) -> Iterator[Finding]:
 
 def from_end_to_end(network: Network) -> Iterator[Finding]:
     response, visits = network.response, sum(s.visits for s in network.stations.values())
-    jobs = ("About " if network.sampled_jobs else "") + count(network.jobs, "job")
+    jobs = count(network.jobs, "job")
+    if network.sampled_jobs:
+        jobs = f"About {count(round(float(f'{network.jobs:.3g}')), 'job')}"
     pace = f", {rate(network.throughput)}," if network.throughput else ""
     yield Finding(
         Importance.ANSWER,
@@ -145,10 +147,6 @@ def _by_demand(network: Network, name: str, station: NetworkStation) -> Iterator
             f"Next is {name_station(second)}, {percent(other)} busy"
             f"{f', which allows {_rate(bound, network)}' if bound else ''}.{close}",
         )
-    if (station.servers or station.rota) and network.layout is VisitLayout.IN_SEQUENCE:
-        yield Finding(
-            Importance.EVIDENCE, "optrace whatif forecasts what another server would buy."
-        )
     if network.rivals:
         yield Finding(
             Importance.WARNING,
@@ -158,6 +156,10 @@ def _by_demand(network: Network, name: str, station: NetworkStation) -> Iterator
     if station.limit is Limit.SERVERS and not station.trusted:
         text = f"The system found at {name_station(name)} is in doubt, and so are these figures."
         yield Finding(Importance.WARNING, text)
+    if (station.servers or station.rota) and network.layout is VisitLayout.IN_SEQUENCE:
+        yield Finding(
+            Importance.EVIDENCE, "optrace whatif forecasts what another server would buy."
+        )
 
 
 def where_time_goes(network: Network) -> Iterator[Finding]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from optrace.analysis.network.limits import (
     Closings,
     StationLoad,
+    Surroundings,
     load_by_rota,
     load_on_station,
     most_jobs_present,
@@ -38,6 +39,7 @@ from optrace.units import SECOND
 from optrace.wording import quoted
 
 _MOST_ROUTES = 5
+_REVISITED = 1.1  # visits for each job that comes at all
 _MOSTLY_OWN = 0.98  # of its visits' time, for a station to be a queue of its own
 
 
@@ -122,6 +124,7 @@ class _StationSums:
     ) -> None:
         self._stations, self._visits, self._closings = stations, visits, closings
         self._names, self._R, self._sampled = list(stations.sections), R, sampled
+        self._nested = nesting.layout is VisitLayout.NESTED
         size, self._jobs = len(self._names), len(visits.firsts)
 
         def per_job(values: ArrayLike) -> list[float]:
@@ -165,7 +168,7 @@ class _StationSums:
             n_mean, work = n_mean and n_mean * own_share, R
         else:
             load = self._load(k, section, found)
-            work = load.work
+            work = R if load.work is None and self._nested else load.work
         wait = None
         if load.work is not None and section.response:
             wait = max(section.response.mean - load.work - (system.delay or 0), 0)
@@ -197,11 +200,17 @@ class _StationSums:
         if visits.start is not None and len(started := own[visits.start[own] != ABSENT]):
             work = visits.completion[started] - visits.start[started]
             logged = float(work.mean()) / SECOND
-        load = load_on_station(section, found, self._closings, self._most_jobs, logged)
-        is_settled = load.trusted or section.servers.method is Method.GIVEN
+        is_revisited = len(own) > _REVISITED * len(np.unique(visits.job[own]))
+        around = Surroundings(self._closings, self._most_jobs, logged, is_revisited)
+        load = load_on_station(section, found, around)
+        is_settled = (
+            load.trusted and section.system.schedule
+        ) or section.servers.method is Method.GIVEN
         if is_settled or logged is None or self._sampled < 1:
             return load
-        return load_by_rota(visits, own, self._closings) or load
+        by_rota = load_by_rota(visits, own, self._closings)
+        # Shifts that differ by one server can pass for a steady count.
+        return by_rota if by_rota and (by_rota.rota or not load.trusted) else load
 
     def _full_before(self, k: int, load: StationLoad) -> float | None:
         if not (load.limit is Limit.PEAK and load.servers and self._gaps[k]) or self._sampled < 1:

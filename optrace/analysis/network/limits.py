@@ -48,20 +48,27 @@ class Closings(NamedTuple):
         return cls(1 - closed / span, shortest / SECOND) if closed > 0.2 * span else cls()
 
 
-def load_on_station(
-    section: Section, found: Identified, closings: Closings, most_jobs: int, logged: float | None
-) -> StationLoad:
-    """`logged` is the mean work by the logged starts.
+class Surroundings(NamedTuple):
+    """What the rest of the log says about a station."""
 
-    `most_jobs` is the peak of the whole network, which in a closed one is no station's limit.
-    """
+    closings: Closings
+    most_jobs: int  # in the whole network, which in a closed one is no limit of the station's
+    logged_work: float | None  # the mean, by the logged starts
+    is_revisited: bool
+
+
+def load_on_station(section: Section, found: Identified, around: Surroundings) -> StationLoad:
+    closings, most_jobs, logged, is_revisited = around
     q, servers, system, fit = section.quantities, section.servers, section.system, found.fit
     R = section.response.mean if section.response else None
     if R is None or not q.T:
         return StationLoad(Limit.UNKNOWN)
     counted = servers.method in (Method.GIVEN, Method.STARTS)
-    believed = counted or system.trusted or bool(found.work_check and found.work_check.passed)
-    trusted = not found.conflict and (system.trusted or (counted and not system.kind))
+    work_holds = bool(found.work_check and found.work_check.passed)
+    believed = counted or system.trusted or work_holds
+    # The other check replays fixed arrivals, which is unfair where its own completions cause them.
+    excused = (work_holds and is_revisited) or (counted and not system.kind)
+    trusted = not found.conflict and (system.trusted or excused)
     rate = q.C / q.T / closings.open_share
     if servers.count and (believed or not system.kind):
         busy = min((servers.utilization or 0) / closings.open_share, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from optrace.report.plots.style import INK, OBSERVED, RULE, THEORY, label_axes, label_rows, legend
 from optrace.studies.scoring import Study
+from optrace.wording import count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,11 @@ def errors(result: Study) -> Callable[["Axes"], None]:
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * 100:,g}%"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         label_axes(
-            ax, f"Study {result.name}, {result.replications:,} replications", result.error, "", "x"
+            ax,
+            f"Study {result.name}, {count(result.replications, 'replication')}",
+            result.error,
+            "",
+            "x",
         )
         legend(ax, 4)
 
