@@ -110,7 +110,9 @@ def test_jobs_that_give_up_keep_any_load_stable_and_count_against_a_target():
 def test_the_interval_holds_most_fresh_runs_and_is_not_far_wider_than_they_spread():
     truth = Truth("pool", 2, load=0.75)
     [case] = optrace.whatif(analyzed(truth, 3000), add_servers=0).scenarios
-    fresh = np.log([rerun(truth, seed, 3000)[0].mean() for seed in range(1, 21)])
+    draws = np.random.default_rng(1).exponential([[1 / 30], [0.05]], (150, 2, 3000))
+    runs = (many_servers(gaps, work, 2) for gaps, work in draws)
+    fresh = np.log([(completion - arrival).mean() for arrival, _, completion in runs])
     low, high = np.log(case.R_interval)
     assert ((low < fresh) & (fresh < high)).mean() >= 0.7
     assert (high - low) / 2 == approx(1.645 * 2**0.5 * fresh.std(), rel=0.5)
