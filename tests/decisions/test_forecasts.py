@@ -13,7 +13,7 @@ from support import KINDS, many_servers, one_server, simulated
 import optrace
 from optrace.decisions.whatif import basis
 from optrace.decisions.whatif.curve import capacity_curve
-from optrace.decisions.whatif.model import Change
+from optrace.decisions.whatif.model import Alteration
 
 JOBS = 6000
 FLAGS = {"servers": "try_servers", "load": "try_load", "users": "try_users"}
@@ -121,7 +121,7 @@ def test_the_interval_holds_most_fresh_runs_and_is_not_far_wider_than_they_sprea
 def test_compiled_replays_give_the_same_scenario():
     forecaster = basis.forecaster_of(analyzed(Truth("pool", 2, patience=0.2), 1000), 25_000)
     plain, compiled = (
-        replace(forecaster, compiled=way, most_reruns=6).scenarios([Change(added=1)])
+        replace(forecaster, compiled=way, most_reruns=6).scenarios([Alteration(added=1)])
         for way in (False, True)
     )
     assert plain == compiled

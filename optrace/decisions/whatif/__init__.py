@@ -11,7 +11,7 @@ from optrace.analysis.run import analysis_of
 from optrace.analysis.system import System
 from optrace.decisions.whatif import findings
 from optrace.decisions.whatif.basis import forecaster_of, most_jobs, no_count
-from optrace.decisions.whatif.model import Change, Model
+from optrace.decisions.whatif.model import Alteration, ReplayModel
 from optrace.decisions.whatif.plan import plan_of
 from optrace.decisions.whatif.questions import ByStation, Questions, Values
 from optrace.decisions.whatif.scenarios import Headroom, PlannedSlice, Scenario, Sizing
@@ -116,7 +116,7 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
     model = forecaster.model
     sizes = _sizes(result, model, questions)
     if questions.are_the_usual and not model.kind.staffing:
-        conditions = [Change(load=load) for load in _USUAL_LOADS]
+        conditions = [Alteration(load=load) for load in _USUAL_LOADS]
     replays = (len(sizes) + bool(target)) * (forecaster.reruns + len(model.workloads))
     searched = _REPLAYS_PER_SEARCH * len(model.workloads) * bool(target or questions.are_the_usual)
     forecaster = forecaster.prepared_for(len(conditions) * (replays + searched))
@@ -160,7 +160,7 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
     )
 
 
-def _sizes(result: Analysis, model: Model, questions: Questions) -> list[Change]:
+def _sizes(result: Analysis, model: ReplayModel, questions: Questions) -> list[Alteration]:
     """The changes in the servers that are to be tried, once it is clear that they can be."""
     staffing, own = model.kind.staffing, model.kind.servers
     if questions.users and not model.users:
@@ -178,8 +178,8 @@ def _sizes(result: Analysis, model: Model, questions: Questions) -> list[Change]
         )
     if not model.is_sized and (questions.added or not (questions.servers or questions.has_target)):
         raise OptionError(no_count(result, "--servers, or name some with --try-servers"))
-    sizes = [Change(servers=servers) for servers in questions.servers]
-    sizes += [Change(added=added) for added in questions.added]
+    sizes = [Alteration(servers=servers) for servers in questions.servers]
+    sizes += [Alteration(added=added) for added in questions.added]
     if impossible := [size.added for size in sizes if not model.kind_after(size)]:
         assert staffing
         fewest = count(min(filter(None, staffing.counts)), "server")
@@ -187,10 +187,10 @@ def _sizes(result: Analysis, model: Model, questions: Questions) -> list[Change]
             f"--add-servers {impossible[0]} leaves none of the {fewest}. Take fewer away."
         )
     if questions.are_the_usual and staffing:
-        usual = [Change(added=step) for step in sorted({-1, 0, 1, own or 0})]
+        usual = [Alteration(added=step) for step in sorted({-1, 0, 1, own or 0})]
         return [size for size in usual if model.kind_after(size)]
-    return sizes or ([Change()] if model.is_sized and questions.every is None else [])
+    return sizes or ([Alteration()] if model.is_sized and questions.every is None else [])
 
 
-def _counts(model: Model, changes: list[Change]) -> list[int | None]:
+def _counts(model: ReplayModel, changes: list[Alteration]) -> list[int | None]:
     return [kind.servers for change in changes if (kind := model.kind_after(change))]

@@ -9,8 +9,8 @@ from optrace.analysis.findings.reasons import word_conflict
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.decisions.whatif.forecaster import Forecaster
-from optrace.decisions.whatif.model import Model, Observed
-from optrace.decisions.whatif.workload import Workload
+from optrace.decisions.whatif.model import LoggedFigures, ReplayModel
+from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.errors import InputError
 from optrace.measure.jobs import Jobs
 from optrace.systems import starts
@@ -63,7 +63,7 @@ def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Fore
     return Forecaster(model, tuple(_of_fit(result, other) for other in others), compiled)
 
 
-def of_logged_starts(result: Analysis, most: int) -> Model | None:
+def of_logged_starts(result: Analysis, most: int) -> ReplayModel | None:
     """The logged work of up to `most` jobs, for a pool of any size. None if it was not logged."""
     sampler, fit = views.sampler_of(result), views.identified(result).fit
     if not (sampler.rules.has_starts and _starts_show_work(result)):
@@ -86,7 +86,7 @@ def _refusal(reason: str) -> InputError:
     return InputError(f"This log cannot be replayed: {reason}")
 
 
-def _without_fit(result: Analysis, served: Jobs | None, most: int) -> Model:
+def _without_fit(result: Analysis, served: Jobs | None, most: int) -> ReplayModel:
     """A first-come pool, where the starts are logged or follow from a count that was given."""
     coarse, conflict = result.input.coarse_clock, views.count_conflict(result)
     if result.obstacles.order_unknown and coarse and not _starts_show_work(result):
@@ -159,22 +159,22 @@ def _require_a_fair_guess(
     )
 
 
-def _of_served(result: Analysis, served: Jobs, count: int | None, most: int) -> Model:
-    workload = Workload.of_served(_require_several(served), most)
-    model = Model(Pool(count or 1), lambda _: workload, is_sized=bool(count))
+def _of_served(result: Analysis, served: Jobs, count: int | None, most: int) -> ReplayModel:
+    workload = ReplayJobs.of_served(_require_several(served), most)
+    model = ReplayModel(Pool(count or 1), lambda _: workload, is_sized=bool(count))
     if len(served) <= most:
         return replace(model, origin=int(served.arrival[0]))
     if (seen := result.response) and count:
         rate = result.quantities.Y0
-        return replace(model, observed=Observed(seen.mean, seen.p95, seen.p99, None, rate))
+        return replace(model, observed=LoggedFigures(seen.mean, seen.p95, seen.p99, None, rate))
     return model
 
 
-def _of_fit(result: Analysis, fit: Fit) -> Model:
+def _of_fit(result: Analysis, fit: Fit) -> ReplayModel:
     if not fit.known.any() or fit.sample.whole.sum() < 2:
         _require_several(None)
     rate = None if _is_whole(result, fit.sample) else result.quantities.Y0
-    model = Model.of_fit(fit, result.response, rate)
+    model = ReplayModel.of_fit(fit, result.response, rate)
     if fit.simulated and model.observed and result.quantities.Y0:
         return model.calibrated(result.quantities.Y0)
     return model

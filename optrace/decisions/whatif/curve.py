@@ -11,7 +11,7 @@ from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.arrays import Floats
 from optrace.decisions.whatif.basis import forecaster_of, no_count
 from optrace.decisions.whatif.forecaster import Forecaster
-from optrace.decisions.whatif.model import Change
+from optrace.decisions.whatif.model import Alteration
 from optrace.decisions.whatif.scenarios import Scenario
 from optrace.errors import InputError
 from optrace.units import SECOND
@@ -53,12 +53,12 @@ def capacity_curve(result: Analysis) -> CapacityCurve:
     forecaster = Forecaster(model, tuple(others), full.compiled, _RERUNS)
     points = len(_LOADS) * (3 if model.kind.staffing else 1)
     forecaster = forecaster.prepared_for(points * len(model.workloads) + _BANDED_LOADS * _RERUNS)
-    now, rate = forecaster.scenario(Change()), result.quantities.Y0 or 0.0
+    now, rate = forecaster.scenario(Alteration()), result.quantities.Y0 or 0.0
     observed = now.R or (result.response.mean if result.response else 0.0)
     by_step = {
         added: found
         for added in (0, -1, 1)
-        if model.kind_after(Change(added=added))
+        if model.kind_after(Alteration(added=added))
         and (found := _points(forecaster, added, now, _HIGHEST * observed))
     }
     if 0 not in by_step:
@@ -69,7 +69,7 @@ def capacity_curve(result: Analysis) -> CapacityCurve:
     ]
     loads = [case.load for case in by_step[0]]
     picks = sorted({*np.linspace(0, len(loads) - 1, _BANDED_LOADS).round().astype(int).tolist()})
-    banded = forecaster.scenarios([Change(load=loads[pick]) for pick in picks])
+    banded = forecaster.scenarios([Alteration(load=loads[pick]) for pick in picks])
     ratios = np.array([np.divide(case.R_interval or 0, case.R or 1) for case in banded])
     low, high = (lines[0].R * np.interp(range(len(loads)), picks, side) for side in ratios.T)
     rates, responses = _slices(result)
@@ -94,11 +94,11 @@ def _points(forecaster: Forecaster, added: int, now: Scenario, highest: float) -
         loads = loads if added else np.union1d(loads, [1.0])
     points: list[Scenario] = []
     for load in loads.tolist():
-        if not (case := forecaster.scenario(Change(added=added, load=load))).R:
+        if not (case := forecaster.scenario(Alteration(added=added, load=load))).R:
             break
         if points and _STEEP * (points[-1].R or 0) < case.R:
             between = np.linspace(points[-1].load, load, 4)[1:-1].tolist()
-            points += [forecaster.scenario(Change(added=added, load=one)) for one in between]
+            points += [forecaster.scenario(Alteration(added=added, load=one)) for one in between]
         points.append(case)
         if highest < case.R:
             break

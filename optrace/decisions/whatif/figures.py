@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optrace.arrays import Floats, Mask
-from optrace.decisions.whatif.model import Observed, Run, spread
+from optrace.decisions.whatif.model import LoggedFigures, Run, spread
 from optrace.systems.kinds import Priority, Separate
 from optrace.units import SECOND
 
@@ -51,7 +51,7 @@ class Figures:
     def throughput(self) -> float:
         return self.arrival_rate * (1 - self.lost)
 
-    def anchored(self, baseline: "Figures", observed: Observed) -> "Figures":
+    def anchored(self, baseline: "Figures", observed: LoggedFigures) -> "Figures":
         """The work plus the observed wait, scaled by the ratio of this wait to the `baseline`'s."""
         seen = np.array(observed[:3]) - baseline.alone
         waits = self.response - self.alone, baseline.response - baseline.alone

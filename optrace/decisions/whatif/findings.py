@@ -12,7 +12,7 @@ from optrace.analysis.findings.reasons import word_conflict, word_reason
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.decisions.whatif.forecaster import Forecaster
-from optrace.decisions.whatif.model import Model
+from optrace.decisions.whatif.model import ReplayModel
 from optrace.decisions.whatif.plan import Plan
 from optrace.decisions.whatif.scenarios import Headroom, Scenario, Sizing
 from optrace.decisions.whatif.targets import MORE_LOST, Target
@@ -25,7 +25,7 @@ _FEWEST_LEAVERS = 30
 _MOST_OVERLOADS = 4
 
 
-def on_distrust(result: Analysis, model: Model) -> str:
+def on_distrust(result: Analysis, model: ReplayModel) -> str:
     """The warning that an untrusted forecast opens with."""
     found = views.identified(result)
     if conflict := views.count_conflict(result):
@@ -155,7 +155,7 @@ def on_the_usual(
             )
 
 
-def on_scenarios(scenarios: Sequence[Scenario], model: Model) -> Iterator[str]:
+def on_scenarios(scenarios: Sequence[Scenario], model: ReplayModel) -> Iterator[str]:
     if not all(scenario.stable for scenario in scenarios):
         yield (
             "In an unstable scenario work arrives faster than the servers can do it, so the queue "

@@ -9,7 +9,7 @@ import numpy as np
 
 from optrace.arrays import Floats
 from optrace.decisions.whatif.figures import Figures, busiest_queue, levels_of
-from optrace.decisions.whatif.model import Change, Model, Run
+from optrace.decisions.whatif.model import Alteration, ReplayModel, Run
 from optrace.decisions.whatif.overload import collapses, most_work, worst_overload
 from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.scenarios import PriorityClass, Scenario
@@ -23,8 +23,8 @@ _WIDENING = 1.1  # as the reruns know only one log's jobs; set by benchmarks/for
 
 @dataclass(frozen=True)
 class Forecaster:
-    model: Model
-    alternatives: tuple[Model, ...] = ()  # systems that the log cannot tell from it
+    model: ReplayModel
+    alternatives: tuple[ReplayModel, ...] = ()  # systems that the log cannot tell from it
     compiled: bool | None = None
     most_reruns: int = _MOST_RERUNS
 
@@ -42,16 +42,16 @@ class Forecaster:
     @cached_property
     def baseline(self) -> Figures:
         """The replay of the system as it was, before any anchoring."""
-        return Figures.of(self.runs(Change()))
+        return Figures.of(self.runs(Alteration()))
 
-    def runs(self, change: Change) -> list[Run]:
+    def runs(self, change: Alteration) -> list[Run]:
         return self.model.own_runs(change, self.compiled)
 
     def figures(self, runs: Sequence[Run]) -> Figures:
         replayed, observed = Figures.of(runs), self.model.observed
         return replayed.anchored(self.baseline, observed) if observed else replayed
 
-    def scenarios(self, changes: Sequence[Change]) -> list[Scenario]:
+    def scenarios(self, changes: Sequence[Alteration]) -> list[Scenario]:
         found = [self.scenario(change) for change in counted(changes, "Replaying", len(changes))]
         stable = [index for index, scenario in enumerate(found) if scenario.stable]
         spreads = self._log_spreads([changes[index] for index in stable])
@@ -60,7 +60,7 @@ class Forecaster:
             found[index] = replace(found[index], R_interval=interval)
         return found
 
-    def scenario(self, change: Change) -> Scenario:
+    def scenario(self, change: Alteration) -> Scenario:
         """Without its interval."""
         model, runs = self.model, self.runs(change)
         figures, run = self.figures(runs), runs[0]
@@ -95,7 +95,7 @@ class Forecaster:
             backlog_clears_in=overload.clears_in if overload else None,
         )
 
-    def _log_spreads(self, changes: Sequence[Change]) -> Floats:
+    def _log_spreads(self, changes: Sequence[Alteration]) -> Floats:
         """For each change, the half-width of its 90% interval on a log scale.
 
         The forecast and another stretch each have the chance of one run in them, hence the √2.
@@ -113,7 +113,7 @@ class Forecaster:
         deviations: Floats = np.log(means + 1e-12).std(axis=0, ddof=1)
         return _WIDENING * student * math.sqrt(2) * deviations
 
-    def _interval(self, change: Change, R: float, log_spread: float) -> tuple[float, float]:
+    def _interval(self, change: Alteration, R: float, log_spread: float) -> tuple[float, float]:
         """Around the forecast `R`, and around that of each alternative."""
         means = [R]
         for other in self._others:

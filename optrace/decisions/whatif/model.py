@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from optrace.arrays import Floats, Mask, percentiles
 from optrace.decisions.whatif.traffic import Pattern
-from optrace.decisions.whatif.workload import Workload
+from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.measure.response import Response
 from optrace.simulation.stream import JobStream, Replay, Staffing
 from optrace.systems.contract import Kind
@@ -23,7 +23,7 @@ _MOST_CALIBRATION, _BISECTIONS = 0.08, 6
 _AVERAGED_JOBS, _MOST_DRAWS = 120_000, 8
 
 
-class Change(NamedTuple):
+class Alteration(NamedTuple):
     """What a scenario alters. In a closed loop, `load` is a factor on the users."""
 
     servers: int | None = None  # in place of the logged count or schedule
@@ -33,7 +33,7 @@ class Change(NamedTuple):
     users: int | None = None
 
 
-class Observed(NamedTuple):
+class LoggedFigures(NamedTuple):
     """The log's own figures, to which those of its replays are anchored."""
 
     R: float  # of the jobs that were served
@@ -44,7 +44,7 @@ class Observed(NamedTuple):
     unreplayed: float = 0.0  # the share of jobs that were turned away and that no replay has
 
     @classmethod
-    def of(cls, fit: Fit, response: Response, arrival_rate: float | None) -> "Observed":
+    def of(cls, fit: Fit, response: Response, arrival_rate: float | None) -> "LoggedFigures":
         figures = np.array([response.mean, response.p95, response.p99])
         sample, lost = fit.sample, [fit.abandonment, fit.refusal]
         if fit.simulated and fit.refusal and fit.refusal.share:
@@ -67,7 +67,7 @@ class Observed(NamedTuple):
 class Run:
     """One replay, with its jobs and its system as they were changed. Times are nanoseconds."""
 
-    workload: Workload
+    workload: ReplayJobs
     jobs: JobStream
     kind: Kind
     replay: Replay
@@ -93,12 +93,12 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Model:
+class ReplayModel:
     """A kind of system and the jobs to replay through it."""
 
     kind: Kind
-    draw: Callable[[Generator], Workload]
-    observed: Observed | None = None  # None where a replay is taken as it comes
+    draw: Callable[[Generator], ReplayJobs]
+    observed: LoggedFigures | None = None  # None where a replay is taken as it comes
     origin: int | None = None  # the jobs' time 0 on the log's clock; None for excerpts
     pauses: float = 0.0  # seconds between excerpts
     abandonment: Abandonment | None = None
@@ -107,19 +107,21 @@ class Model:
     calibration: float = 1.0  # a factor on the load of every replay: see `calibrated`
 
     @classmethod
-    def of_fit(cls, fit: Fit, response: Response | None, arrival_rate: float | None) -> "Model":
+    def of_fit(
+        cls, fit: Fit, response: Response | None, arrival_rate: float | None
+    ) -> "ReplayModel":
         """`arrival_rate` is the log's, and is given if the fit has only excerpts of it."""
         sample = fit.sample
         return cls(
             kind=fit.kind,
-            draw=partial(Workload.of_fit, fit),
-            observed=Observed.of(fit, response, arrival_rate) if response else None,
+            draw=partial(ReplayJobs.of_fit, fit),
+            observed=LoggedFigures.of(fit, response, arrival_rate) if response else None,
             origin=sample.excerpts[0].since if arrival_rate is None else None,
             pauses=0.0 if fit.loop else float(sample.edges[-1, 1]) - sample.span,
             abandonment=fit.abandonment,
         )
 
-    def calibrated(self, arrival_rate: float) -> "Model":
+    def calibrated(self, arrival_rate: float) -> "ReplayModel":
         """At the load, near the logged one, at which its replays give the logged mean response.
 
         Drawn work lacks the log's own luck, and waits grow faster from a higher start.
@@ -128,7 +130,7 @@ class Model:
         low, high = 1 - _MOST_CALIBRATION, 1 + _MOST_CALIBRATION
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            R = np.mean([run.R for run in self.own_runs(Change(load=middle), None)])
+            R = np.mean([run.R for run in self.own_runs(Alteration(load=middle), None)])
             low, high = (middle, high) if R < self.observed.R else (low, middle)
         is_found = low > 1 - _MOST_CALIBRATION and high < 1 + _MOST_CALIBRATION
         if not is_found:
@@ -139,7 +141,7 @@ class Model:
         return replace(self, observed=observed, calibration=(low + high) / 2)
 
     @cached_property
-    def workloads(self) -> list[Workload]:
+    def workloads(self) -> list[ReplayJobs]:
         """The log's own jobs: once, or several times if something about them has to be drawn."""
         random = np.random.default_rng(0)
         untouched, first = random.bit_generator.state, self.draw(random)
@@ -161,10 +163,10 @@ class Model:
         jobs = self.workloads[0].jobs
         return bool(jobs.users or jobs.capacity or jobs.patience is not None)
 
-    def users_after(self, change: Change) -> int | None:
+    def users_after(self, change: Alteration) -> int | None:
         return self.users and max(round((change.users or self.users) * change.load), 1)
 
-    def kind_after(self, change: Change) -> Kind | None:
+    def kind_after(self, change: Alteration) -> Kind | None:
         """None if it has no servers to change, or would be left with none."""
         kind, staffing = self.kind, self.kind.staffing
         if change.servers is None and not change.added:
@@ -180,7 +182,7 @@ class Model:
         return None if too_few else with_schedule(kind, Staffing(counts, staffing.changes))
 
     def run(
-        self, workload: Workload, change: Change, random: Generator, compiled: bool | None
+        self, workload: ReplayJobs, change: Alteration, random: Generator, compiled: bool | None
     ) -> Run:
         kind, users, load = self.kind_after(change), self.users_after(change), change.load
         load *= self.calibration
@@ -194,7 +196,7 @@ class Model:
         replay = kind.replay(jobs, random, compiled=compiled)
         return Run(workload, jobs, kind, replay, self.pauses * SECOND / load)
 
-    def own_runs(self, change: Change, compiled: bool | None) -> list[Run]:
+    def own_runs(self, change: Alteration, compiled: bool | None) -> list[Run]:
         """Replays of the log's own jobs: several wherever the jobs or the system draw something."""
         runs, workloads = [], self.workloads
         for seed in range(self._draws(len(workloads[0]))):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrace.decisions.whatif.model import Model, Run
+from optrace.decisions.whatif.model import ReplayModel, Run
 from optrace.units import SECOND
 
 _LARGEST_CROWD = 100_000
@@ -33,7 +33,7 @@ def collapses(run: Run, offered: float) -> bool:
     return bool(later < now < offered)
 
 
-def worst_overload(model: Model, run: Run, load: float) -> Overload | None:
+def worst_overload(model: ReplayModel, run: Run, load: float) -> Overload | None:
     """From the pattern of traffic, taken as a fluid. None if no stretch of it is overloaded."""
     staffing, arrival = run.kind.staffing, run.jobs.arrival
     limit = most_work(run, arrival[-1])

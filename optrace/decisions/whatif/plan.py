@@ -9,7 +9,7 @@ from optrace.analysis.result import Analysis
 from optrace.analysis.slices import slice_edges
 from optrace.arrays import Floats, Ints
 from optrace.decisions.whatif.basis import most_jobs, of_logged_starts
-from optrace.decisions.whatif.model import Change, Model
+from optrace.decisions.whatif.model import Alteration, ReplayModel
 from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.scenarios import PlannedSlice
 from optrace.decisions.whatif.staffing import Days, fewest_servers
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
 
 
 def plan_of(
-    result: Analysis, model: Model, every: object, target: Target, asked: Change
+    result: Analysis, model: ReplayModel, every: object, target: Target, asked: Alteration
 ) -> Plan | None:
     """None if no number of servers meets the target."""
     events, most = views.sampler_of(result).events, most_jobs(result)
@@ -64,7 +64,9 @@ def plan_of(
     return Plan(slices, tally.by_day)
 
 
-def _traffic(result: Analysis, model: Model, edges: Ints, most: int) -> tuple[Pattern, Floats]:
+def _traffic(
+    result: Analysis, model: ReplayModel, edges: Ints, most: int
+) -> tuple[Pattern, Floats]:
     """The pattern of the window's arrivals and the edges of its slices, in seconds.
 
     Of over `most` arrivals it takes every k-th, in a k-th of the time, which keeps the rates.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 
-from optrace.decisions.whatif.model import Change
+from optrace.decisions.whatif.model import Alteration
 from optrace.decisions.whatif.targets import Target
 from optrace.errors import OptionError
 from optrace.options import MOST_SERVERS, share
@@ -83,10 +83,10 @@ class Questions:
             raise OptionError("A staffing plan is for one load and one speed. Give one of each.")
 
     @property
-    def conditions(self) -> list[Change]:
+    def conditions(self) -> list[Alteration]:
         """Each combination of a load, a speed and a number of users."""
         return [
-            Change(load=load, speed=speed, users=users or None)
+            Alteration(load=load, speed=speed, users=users or None)
             for load, speed, users in product(self.loads, self.speeds, self.users or [0])
         ]
 
@@ -101,7 +101,7 @@ class Questions:
     @property
     def are_the_usual(self) -> bool:
         """Whether nothing in particular is asked."""
-        return not (self.resizes or self.added) and self.conditions == [Change()]
+        return not (self.resizes or self.added) and self.conditions == [Alteration()]
 
     def target(self, clock: Clock) -> Target | None:
         if self.target_p95 is not None:

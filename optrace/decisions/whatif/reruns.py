@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from optrace.arrays import Floats, Ints
-from optrace.decisions.whatif.model import Model
+from optrace.decisions.whatif.model import ReplayModel
 from optrace.decisions.whatif.traffic import Pattern, steady_edges
-from optrace.decisions.whatif.workload import Workload
+from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.systems.kinds import Separate
 
 _SHORTEST_STRETCH = 300  # jobs, for their work to differ from that of the rest
@@ -20,7 +20,7 @@ class Reruns:
     Where the work changes over the log, each block comes from the stretch that it stands in.
     """
 
-    def __init__(self, model: Model, pattern: Pattern | None = None) -> None:
+    def __init__(self, model: ReplayModel, pattern: Pattern | None = None) -> None:
         """The `pattern` of traffic is that of the model's own jobs, unless another is given."""
         own = model.workloads[0]
         self._model, self._pattern, self._gaps = model, pattern, np.ones(len(own))
@@ -43,7 +43,7 @@ class Reruns:
         """About how many jobs a rerun has."""
         return round(self._pattern.expected[-1]) + 1 if self._pattern else len(self._logged)
 
-    def draw(self, random: Generator, *, uncertain: bool = False) -> Workload:
+    def draw(self, random: Generator, *, uncertain: bool = False) -> ReplayJobs:
         """With `uncertain`, the rates and the mean work are also off by their standard errors."""
         logged, pattern = self._logged, self._pattern
         if pattern is None:

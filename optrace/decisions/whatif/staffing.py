@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optrace.arrays import Floats, Ints, Mask
-from optrace.decisions.whatif.model import Change, Model, with_schedule
+from optrace.decisions.whatif.model import Alteration, ReplayModel, with_schedule
 from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.targets import Target
-from optrace.decisions.whatif.workload import Workload
+from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.runtime.progress import counted
 from optrace.simulation.stream import JobStream, Staffing
 from optrace.systems.kinds import Pool, Priority
@@ -24,7 +24,7 @@ _SURE_DAYS = 0.9  # the share of days on which the target is to hold as a whole
 _MOST_TOP_UPS = 12
 
 
-class Tally(NamedTuple):
+class SliceCounts(NamedTuple):
     """With a row for each day and a column for each slice, by the jobs' arrivals."""
 
     met: Floats
@@ -47,16 +47,16 @@ class Tally(NamedTuple):
 class Days:
     """The same drawn days, to be run with one staffing after another."""
 
-    model: Model
+    model: ReplayModel
     reruns: Reruns
     edges: Floats  # of the slices, in nanoseconds
-    asked: Change
+    asked: Alteration
     target: Target
 
     def __len__(self) -> int:
         return min(max(_JOBS_IN_ALL // len(self.reruns), _FEWEST_DAYS), _MOST_DAYS)
 
-    def tally(self, counts: Ints) -> Tally:
+    def tally(self, counts: Ints) -> SliceCounts:
         rows, slices = [], len(counts)
         for day, (workload, jobs) in enumerate(
             counted(self._kept or self._drawn(), "Planning", len(self))
@@ -66,9 +66,9 @@ class Days:
             arrival = jobs.arrival[helpable] if slices > 1 else np.zeros(len(met))
             where = self.edges[1:-1].searchsorted(arrival, "right")
             rows.append([np.bincount(where, of, slices) for of in (met, None, jobs.work[helpable])])
-        return Tally(*np.array(rows, float).transpose(1, 0, 2))
+        return SliceCounts(*np.array(rows, float).transpose(1, 0, 2))
 
-    def _drawn(self) -> Iterator[tuple[Workload, JobStream]]:
+    def _drawn(self) -> Iterator[tuple[ReplayJobs, JobStream]]:
         for day in range(len(self)):
             random = np.random.default_rng([day, 4])
             workload = self.reruns.draw(random, uncertain=True)
@@ -77,7 +77,7 @@ class Days:
             yield workload, workload.in_nanoseconds(1, self.asked.speed)
 
     @cached_property
-    def _kept(self) -> list[tuple[Workload, JobStream]]:
+    def _kept(self) -> list[tuple[ReplayJobs, JobStream]]:
         """Empty where the days are so long that they are drawn again each time, to spare memory."""
         return list(self._drawn()) if len(self) * len(self.reruns) <= _JOBS_IN_ALL else []
 
@@ -112,7 +112,7 @@ class Days:
         return times
 
 
-def fewest_servers(days: Days) -> tuple[Ints, Tally] | None:
+def fewest_servers(days: Days) -> tuple[Ints, SliceCounts] | None:
     """Each slice meets the target on average, and the whole on most days. None if nothing does."""
     plenty = 2 * len(days.reruns) + 100
     ideal = days.tally(np.full(len(days.edges) - 1, plenty))
@@ -140,7 +140,7 @@ def fewest_servers(days: Days) -> tuple[Ints, Tally] | None:
     return counts, tally
 
 
-def _least_servers(offered: Floats, has_jobs: Mask, edges: Floats, ideal: Tally) -> Ints:
+def _least_servers(offered: Floats, has_jobs: Mask, edges: Floats, ideal: SliceCounts) -> Ints:
     """One wherever a job may be present, and after closing time enough to finish the last ones."""
     work = ideal.work.sum() / max(ideal.jobs.sum(), 1)
     left_over = np.append(0, offered[:-1]) * np.minimum(work / np.maximum(np.diff(edges), 1), 1)
@@ -149,7 +149,9 @@ def _least_servers(offered: Floats, has_jobs: Mask, edges: Floats, ideal: Tally)
     return np.where(is_after_the_last, least.clip(1), least)
 
 
-def _raised(days: Days, counts: Ints, needed: Floats, steps: Ints, most: int) -> tuple[Ints, Tally]:
+def _raised(
+    days: Days, counts: Ints, needed: Floats, steps: Ints, most: int
+) -> tuple[Ints, SliceCounts]:
     """More servers in each slice that misses its share, until none does."""
     while (short := ((tally := days.tally(counts)).by_slice < needed) & (counts < most)).any():
         counts, steps = counts + steps * short, steps * (1 + short)

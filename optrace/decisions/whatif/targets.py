@@ -8,7 +8,7 @@ import numpy as np
 from optrace.arrays import Floats, percentiles
 from optrace.decisions.whatif.figures import Figures
 from optrace.decisions.whatif.forecaster import Forecaster
-from optrace.decisions.whatif.model import Change
+from optrace.decisions.whatif.model import Alteration
 from optrace.decisions.whatif.scenarios import Headroom, Scenario, Sizing
 from optrace.simulation.stream import JobStream, Replay
 from optrace.units import SECOND
@@ -33,7 +33,7 @@ class Target:
         return np.where(replay.served, taken, np.finfo(float).max)
 
 
-def sizing(forecaster: Forecaster, target: Target, asked: Change) -> Sizing:
+def sizing(forecaster: Forecaster, target: Target, asked: Alteration) -> Sizing:
     """For the load and speed that are `asked`."""
 
     def tried(servers: int) -> tuple[bool, float, Figures]:
@@ -79,13 +79,13 @@ def sizing(forecaster: Forecaster, target: Target, asked: Change) -> Sizing:
 
 def headroom(forecaster: Forecaster) -> Headroom | None:
     """None if the system is overloaded as it is, or if the log does not show its limit."""
-    now = forecaster.scenario(Change())
+    now = forecaster.scenario(Alteration())
     if not (now.R_p95 and now.utilization):
         return None
     longest, most_lost = 2 * now.R_p95, (now.lost or 0) + MORE_LOST
 
     def fitting(load: float) -> Scenario | None:
-        case = forecaster.scenario(Change(load=load))
+        case = forecaster.scenario(Alteration(load=load))
         fits = case.stable and (case.R_p95 or 0) <= longest and (case.lost or 0) <= most_lost
         return case if fits else None
 

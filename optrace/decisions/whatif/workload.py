@@ -20,7 +20,7 @@ _JOBS_PER_USER, _MOST_REPEATED = 50, 2_000_000
 
 
 @dataclass(frozen=True)
-class Workload:
+class ReplayJobs:
     """A stream of jobs, with those among them that count in its figures."""
 
     jobs: JobStream
@@ -36,7 +36,7 @@ class Workload:
         return self.counted & ~self.failing
 
     @classmethod
-    def of_served(cls, served: Jobs, most: int) -> "Workload":
+    def of_served(cls, served: Jobs, most: int) -> "ReplayJobs":
         """Jobs with known starts, to the nanosecond. Of too many, evenly spaced excerpts."""
         excerpts, length = (1, most) if len(served) <= most else (_EXCERPTS, most // _EXCERPTS)
         firsts = np.linspace(0, max(len(served) - length, 0), excerpts).astype(int).tolist()
@@ -49,7 +49,7 @@ class Workload:
         return cls(jobs, np.ones(len(jobs), bool), np.zeros(len(jobs), bool))
 
     @classmethod
-    def of_fit(cls, fit: Fit, random: Generator) -> "Workload":
+    def of_fit(cls, fit: Fit, random: Generator) -> "ReplayJobs":
         jobs, sample = fit.jobs(random), fit.sample
         if fit.simulated:  # which job had which work is not known
             jobs = replace(jobs, work=random.permutation(jobs.work))
@@ -71,11 +71,11 @@ class Workload:
         order = np.argsort(arrival, kind="stable")
         return logged.take(rows[order], arrival[order])
 
-    def take(self, rows: Ints, arrival: Floats) -> "Workload":
+    def take(self, rows: Ints, arrival: Floats) -> "ReplayJobs":
         """These of the jobs, arriving at other times."""
-        return Workload(self.jobs.take(rows, arrival), self.counted[rows], self.failing[rows])
+        return ReplayJobs(self.jobs.take(rows, arrival), self.counted[rows], self.failing[rows])
 
-    def with_users(self, users: int, random: Generator) -> "Workload":
+    def with_users(self, users: int, random: Generator) -> "ReplayJobs":
         """The same closed loop with so many users, and enough jobs for many requests by each."""
         think = self.jobs.think
         assert think is not None
