@@ -36,7 +36,7 @@ _SPELLINGS = {
     "ms": "msec msecs milli millis millisecond",
     "s": "sec secs second sek sekunden sekund sekundy sekunder seg segundos secondes secondi "
     "seconden detik",
-    "min": "m mins minute mn minuten minutos minuti minut minuty minuter minutter menit dakika",
+    "min": "m mins minute mn minuten minutos minuti minut minuty minuter minutter menit dakika dk",
     "h": "hr hrs hour std stunden heures horas ore uur uren godz godziny timmar",
     "d": "day tage jours dias días giorni dagen dni dagar dage dager",
 }

@@ -5,12 +5,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
+from dataclasses import fields
 from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from optrace.errors import InputError
+from optrace.options import Options
+from optrace.read.refusals import RemediableError
 from optrace.wording import listing, printable, quoted
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
@@ -52,6 +55,10 @@ class Command(TyperCommand):
         try:
             with closed_pipe_ignored():
                 super().invoke(ctx)
+        except RemediableError as refusal:
+            # Flags that were tried on one log of a comparison may not suit the other.
+            as_tried = self.name in ("analyze", "compare")
+            _fail(str(refusal) if as_tried else refusal.under(ctx.info_name, self._own_flags(ctx)))
         except InputError as fault:
             _fail(str(fault))
         except MemoryError:
@@ -59,6 +66,17 @@ class Command(TyperCommand):
         except OSError as fault:
             _silence_output()
             _fail(f"{fault.strerror or fault}. Check the disk, and where the output goes.")
+
+    def _own_flags(self, ctx: Any) -> list[str]:
+        """The flags that were given, other than those that all readers of logs share."""
+        shared, words = {option.name for option in fields(Options)}, []
+        for parameter in self.params:
+            value = ctx.params.get(parameter.name)
+            own = isinstance(parameter, TyperOption) and parameter.name not in shared
+            if own and value not in (None, parameter.default):
+                for one in value if parameter.multiple else [value]:
+                    words += [parameter.opts[0]] if one is True else [parameter.opts[0], str(one)]
+        return words
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """Write LOG... where typer would write {LOG...}..."""

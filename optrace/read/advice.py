@@ -1,14 +1,13 @@
 """Turns a refusal into advice that works: each command that it offers has been tried on the log."""
 
-import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from optrace.errors import InputError
 from optrace.options import Options, as_list, flag
-from optrace.read.refusals import Question, RemediableError, Remedy
-from optrace.wording import count, duration, printable
+from optrace.read.refusals import Question, RemediableError, Remedy, offer_line
+from optrace.wording import count, duration
 
 _MOST_COMMANDS = 4
 _MOST_QUESTIONS = 4  # one after another
@@ -69,6 +68,7 @@ class Adviser:
                 "No answer to that makes the rows readable. Check them, or name other columns."
             )
         refusal.args = ("\n".join(lines),)
+        refusal.offers = [[*self._logs, *_flags(offer.options)] for offer in commands.values()]
         return refusal
 
     def _commands(
@@ -97,7 +97,7 @@ class Adviser:
 
     def _worded(self, command: _Offer) -> Iterator[str]:
         words = ["optrace", "analyze", *self._logs] if self._logs else []
-        yield "  " + printable(shlex.join([*words, *_flags(command.options)]))
+        yield offer_line([*words, *_flags(command.options)])
         facts = [case for case in command.cases if case]
         if tried := command.tried:
             stay = "" if tried.mean_stay is None else f", mean stay {duration(tried.mean_stay)}"

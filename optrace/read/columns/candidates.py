@@ -9,9 +9,10 @@ import numpy as np
 
 from optrace.arrays import Floats
 from optrace.read.columns.affinity import NAMED
-from optrace.read.columns.names import Meaning, meaning_of
+from optrace.read.columns.names import Meaning, meaning_of, words_of
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, col
+from optrace.read.times.zones import ZONES_BY_INITIALS
 from optrace.units import SECOND, UNITS
 
 DAY_SECONDS = 86_400
@@ -101,4 +102,5 @@ def is_mostly_ordered(values: Floats) -> bool:
 
 def field_of(records: Records, name: str) -> Field:
     utc = "UTC" if re.search(r"(?i:\butc\b|_utc)|[a-z]U(?:tc|TC)", name) else None
-    return col(name, unit=records.units.get(name) or meaning_of(name).unit, zone=utc)
+    zone = utc or next(filter(None, map(ZONES_BY_INITIALS.get, words_of(name))), None)
+    return col(name, unit=records.units.get(name) or meaning_of(name).unit, zone=zone)

@@ -9,7 +9,7 @@ from optrace.options import COLUMN_ROLES, DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.affinity import AGAINST_THE_NAME, EXACT, NAMED, TRUSTED
 from optrace.read.columns.agreement import comparable, gap, settle_units
 from optrace.read.columns.candidates import ColumnCandidate, Scale, field_of, middle
-from optrace.read.columns.clock_numbers import add_clock_readings
+from optrace.read.columns.clock_numbers import add_clock_readings, respell_lengths
 from optrace.read.columns.dating import pair_dates, with_dates
 from optrace.read.columns.event_columns import event_fields
 from optrace.read.columns.names import meaning_of, normalized
@@ -117,6 +117,7 @@ def other_readings(records: Records, options: Options) -> list[Remedy]:
 def _profile(records: Records, options: Options, flagged: dict[str, Field]) -> Profile:
     profile = Profile(records, options, {field.names[0]: role for role, field in flagged.items()})
     add_clock_readings(profile)
+    respell_lengths(profile)
     pair_dates(profile)
     profile.doubt_plain_stamps()
     settle_units(profile)
@@ -246,11 +247,12 @@ def _guesses(reading: TableReading) -> Iterator[str]:
     if anchor.options.get("clock") and not reading.confirmed:
         example = quoted(profile.cells(anchor.name).text(int((anchor.values > 0).argmax())))
         yield f"Numbers such as {example} were read as clock times. If not, add --time-unit."
-    if (
-        "arrival" in reading.columns
-        or reading.recipes["arrival"] != {"start": 1}
-        or reading.is_flagged("start")
-    ):
+    first = next(iter(reading.stamps))
+    by_a_start = reading.recipes["arrival"] == {first: 1} and "start" in (
+        first,
+        anchor.meaning.role,
+    )
+    if not by_a_start or reading.is_flagged(first):
         return
     for other in profile.stamps:
         if (

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from optrace.arrays import Floats
+from optrace.read.columns.affinity import TRUSTED
 from optrace.read.columns.candidates import DAY_SECONDS, ColumnCandidate, Scale, middle
 from optrace.read.columns.profile import Profile
 from optrace.read.patterns import matches
 from optrace.read.times.cells import CellKind
-from optrace.read.times.notations import Notation, clock_evidence
+from optrace.read.times.notations import Notation, clock_evidence, counts_in_sixties
 from optrace.runtime.arrow import as_text
+from optrace.wording import quoted
 
 # Bits of evidence: enough to read them so, enough to ask, and enough to consider it.
 _SURE, _DOUBTFUL, _LEAST = 12, 3, 1
@@ -77,6 +79,27 @@ def add_clock_readings(profile: Profile) -> None:
         clock.evidence = 2 if bits >= _SURE else 0 if bits >= _DOUBTFUL else -1
         clock.options, number.options = {"clock": True}, {"time_unit": "s"}
     profile.stamps += clocks
+
+
+def respell_lengths(profile: Profile) -> None:
+    """Read durations such as 2.30 or 230 as 2:30, where none of them ends in 60 to 99."""
+    packed = any(c.field.notation is Notation.HHMMSS and c.evidence > 0 for c in profile.stamps)
+    for index, length in enumerate(() if profile.options.duration_unit else profile.lengths):
+        cells, unit = profile.cells(length.name), length.field.unit
+        if cells.kind != CellKind.NUMBER or length.strength < TRUSTED:
+            continue
+        numbers = cells.numbers(profile.conventions.mark).floats()
+        if unit in ("min", "h") and counts_in_sixties(numbers * 100):
+            notation, parts = Notation.DOTTED, "h.mm" if unit == "h" else "m.ss"
+        elif unit is None and packed and counts_in_sixties(numbers):
+            notation, parts = Notation.HHMMSS, "hhmmss"
+        else:
+            continue
+        profile.lengths[index] = profile.as_length(replace(length.field, notation=notation))
+        profile.lengths[index].note = (
+            f"No value of {quoted(length.name)} ends in 60 to 99, so it was read as {parts}. "
+            f"For plain numbers, add --duration-unit {unit or 's'}."
+        )
 
 
 def _is_told(profile: Profile, column: ColumnCandidate) -> bool:

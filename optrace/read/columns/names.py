@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 from optrace.read.columns.recipes import plan
@@ -45,6 +46,7 @@ _NO_TIME = (
     r"|.*s ?(?:/|[ _]per[ _]) ?(?:s|sec|second|min)$"
     r"|(?i:(?:resp(?:onse)?|req(?:uest)?)[ _.-]?length$)"
 )
+_MEASURES = {word for word in UNIT_WORDS if word.endswith(("s", "en"))}
 _GLUED_UNIT = re.compile(r"(.{3,}?)(ms|us|ns|msec|usec|secs?|seconds|millis|mins|minutes)")
 
 
@@ -84,7 +86,9 @@ def meaning_of(name: str) -> Meaning:
     words = words_of(name)
     if not unit and words and len(words[0]) > 3 + (words[0] in ("hour", "days")):
         unit = UNIT_WORDS.get(words[0])  # "Minutes waited"
-    text = " ".join(words)
+    # "Time in minutes" is no "time in".
+    pairs = zip_longest(words, words[1:])
+    text = " ".join(word for word, then in pairs if word != "in" or then not in _MEASURES)
     found = frozenset(
         kind for kind, stem, word in _vocabulary() if stem in text and re.search(word, text)
     )
@@ -132,7 +136,9 @@ def _usual_meaning(name: str) -> Meaning:
     for text in dict.fromkeys((name, ".".join(parts[-2:]), parts[-1])):
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("µ", "u").replace("μ", "u")
         words = re.findall(r"[^\W_]+", spaced.lower())
-        at = next((i for i in range(len(words) - 1, 0, -1) if words[i] in UNIT_WORDS), None)
+        units = [i for i in range(len(words) - 1, 0, -1) if words[i] in UNIT_WORDS]
+        # As in "in minutes within business hours".
+        at = min(units, key=lambda i: words[i - 1] != "in", default=None)
         if at is not None:
             unit = UNIT_WORDS[words[at]]
             words = words[: at - (at > 1 and words[at - 1] == "in")] + words[at + 1 :]
@@ -147,6 +153,8 @@ def _usual_meaning(name: str) -> Meaning:
 
 
 def _role(stem: str) -> str | None:
+    if re.fullmatch("(?:(?:en)?queued|pending)(?:duration|for)", stem):  # no stamp, but a length
+        return "wait"
     for role, core in _CORES.items():
         if role in ("date", "event"):
             pattern = core

@@ -76,13 +76,15 @@ class Profile:
                 self._add(self.cells(name))
 
     def doubt_plain_stamps(self) -> None:
-        """Beside a column of real times, bare numbers are more likely durations or counts."""
+        """Beside a column of real times, bare numbers and 27:10 are likelier lengths or counts."""
         real = (c for c in self.stamps if c.scale in (Scale.DATED, Scale.CLOCK) and not c.options)
         times = [c for c in real if c.strength >= UNNAMED and not c.is_day]
         plain = [c for c in self.stamps if c.scale is Scale.PLAIN]
         for day in (c for c in self.stamps if times and c.is_day and not c.named):
             day.affinity = {}
         ends = {c.meaning.role for c in plain if c.named} >= {"arrival", "completion"}
+        if any(c.scale is Scale.DATED and c.named for c in times):
+            plain += [c for c in times if _outlasts_a_day(c) and _looks_like_lengths(c)]
         for number in plain if times and not ends else ():
             if any(c.named for c in times) or not number.meaning.exact:
                 number.affinity = at_most(number.affinity, UNLIKELY)
@@ -135,7 +137,7 @@ class Profile:
             if role != "date":
                 self.stamps.append(stamp := self.as_stamp(written))
         if role in DURATION_ROLES or (role is None and stamp and _may_be_lengths(stamp)):
-            self.lengths.append(self._as_length(cells, own))
+            self.lengths.append(self.as_length(own))
 
     def _as_written(self, cells: Cells, own: Field) -> Field:
         """The field, with an AM or PM from the next column, and with 9.30 among 9:30 mended."""
@@ -148,10 +150,13 @@ class Profile:
                 own = replace(own, half=following[0])
         return replace(own, notation=Notation.DOTTED) if _has_dotted_clocks(cells) else own
 
-    def as_stamp(self, own: Field) -> ColumnCandidate:
-        cells = self.cells(own.names[0])
+    def _spelled(self, own: Field) -> Cells:
         if own.notation or own.half:
-            cells = Cells(own.shown, own.cells({n: self.column(n) for n in own.sources})[0])
+            return Cells(own.shown, own.cells({n: self.column(n) for n in own.sources})[0])
+        return self.cells(own.names[0])
+
+    def as_stamp(self, own: Field) -> ColumnCandidate:
+        cells = self._spelled(own)
         unit = None if own.notation else own.unit or self.options.time_unit
         times = self._stamps_of(cells, unit)
         found = ColumnCandidate(own, _SCALES[times.kind], _seconds(times), times.tick / SECOND)
@@ -176,7 +181,8 @@ class Profile:
         lost = cells.numbers(self.conventions.mark).nanoseconds(1)
         return Times(lost, TimeKind.PLAIN, "")
 
-    def _as_length(self, cells: Cells, own: Field) -> ColumnCandidate:
+    def as_length(self, own: Field) -> ColumnCandidate:
+        cells = self._spelled(own)
         unit = own.unit or self.options.duration_unit
         times = read_durations(cells, unit, self.conventions)
         affinity = length_affinity(meaning_of(cells.name), cells.kind != CellKind.NUMBER)
@@ -246,12 +252,17 @@ def _as_the_cells_allow(stamp: ColumnCandidate) -> dict[str, float]:
 
 
 def _looks_like_lengths(stamp: ColumnCandidate) -> bool:
-    """Whether clock times stay near 0:00, and do not advance through the rows."""
+    """Whether clock times stay near 0:00 or run past 24:00, and do not advance through the rows."""
     known = stamp.known
     if stamp.scale is not Scale.CLOCK or not len(known):
         return False
     advances = is_mostly_ordered(known) and np.ptp(known)
-    return bool(np.sort(known)[len(known) // 4] <= 3 * 3600 and not advances)
+    near_zero = np.sort(known)[len(known) // 4] <= 3 * 3600
+    return bool((near_zero or _outlasts_a_day(stamp)) and not advances)
+
+
+def _outlasts_a_day(stamp: ColumnCandidate) -> bool:
+    return stamp.scale is Scale.CLOCK and bool((stamp.known > DAY_SECONDS).sum() > 1)
 
 
 def _may_be_lengths(stamp: ColumnCandidate) -> bool:

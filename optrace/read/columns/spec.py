@@ -48,7 +48,7 @@ class Field:
     combine: Combine = Combine.FIRST
     unknown: str | None = None  # how the format writes "no value"
     date: str | None = None  # the column that holds the date of a clock time
-    zone: str | None = None  # "UTC" where the name says so
+    zone: str | None = None  # that its name gives
     title: str | None = None  # what the report calls it, if not the column's name
     notation: Notation | None = None  # where numbers stand for clock times
     date_notation: Notation | None = None  # or for dates, in the column `date`

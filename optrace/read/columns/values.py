@@ -104,8 +104,8 @@ def read_roles(
     dates = {role: days[date] for role in stamps if (date := fields[role].date)}
     if fmt.generic:
         stamps = with_halves(stamps, dates, rows)
-    in_utc = [role for role in stamps if fields[role].zone]
-    stamps, zone = on_one_timeline(stamps, dates, in_utc, options.tz, rows)
+    named_zones = {role: name for role in stamps if (name := fields[role].zone)}
+    stamps, zone = on_one_timeline(stamps, dates, named_zones, options.tz, rows)
     lead = next(
         (t for t in stamps.values() if t.kind != TimeKind.BLANK), next(iter(stamps.values()))
     )
@@ -212,7 +212,7 @@ def _guess_unit(
 ) -> tuple[bool, str | None]:
     """Whether these durations need a unit, and the one that the stamps suggest."""
     if lead.tick >= UNITS["min"]:
-        _check_two_parts(cells, rows)
+        _check_two_parts(cells, lead, rows)
     bare = first_bare_number(cells, conventions)
     if bare is None:
         return False, None
@@ -222,14 +222,18 @@ def _guess_unit(
     return True, unit
 
 
-def _check_two_parts(cells: Cells, rows: Rows) -> None:
+def _check_two_parts(cells: Cells, lead: Times, rows: Rows) -> None:
     """Refuse durations such as 1:30 where they could be hours or minutes."""
     for alike in cells.by_shape:
         if alike.shape in ("0:00", "00:00"):
+            # Stays of over a day are likely only where jobs come far apart.
+            gaps = np.diff(np.sort(lead.values[lead.values != ABSENT]))
+            brisk = not len(gaps) or np.median(gaps) < 15 * UNITS["min"]
+            minutes = brisk and matches(cells.column, r"^\s*(2[4-9]|[3-9]\d):").any()
             raise ask(
                 f"{rows.where(alike.first_row)}: beside stamps without seconds, the duration "
                 f"{quoted(alike.text())} could be hours and minutes, or minutes and seconds.",
-                *_TWO_PARTS[:: -1 if matches(cells.column, r"^\s*(2[4-9]|[3-9]\d):").any() else 1],
+                *_TWO_PARTS[:: -1 if minutes else 1],
             )
 
 

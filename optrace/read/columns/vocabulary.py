@@ -15,17 +15,19 @@ NAME_WORDS = {
     r"|binnenkomst|\baangema|\bontvang|\bgeopend|\bingediend|\bprzyby|\bprzyjs|\bprzyjazd|\bwejsc"
     r"|\bzglos|\butworz|ankom|\bskapad|\bopp?rett?et|\binkom|\bsaapu|\btuloaika|\bluotu|\bprichod"
     r"|\berkez|\bsosir|\bgelis|\bvaris\b|\bgiris|datang|\btiba\b|\bmasuk|прибыт|приход|поступ"
-    r"|создан|到着|到达|受付|도착|^in$|^kommen$",
+    r"|создан|到着|到达|受付|도착|^in$|^kommen$"
+    r"|\bopen (?:time|date)|\binitiat|来院|着信|来电|创建|인입|접수",
     # Often the arrival, but a column of the kind above comes first.
     "registration": r"\bregist|\badmi[st]|\bintake|\bschedul(?:ed)? dttm|\btrigger|anmeld|aufnahme"
-    r"|\baccueil|\baanmeld|\brejestr|\baccettaz|\bilmoittau|\bdaftar|\bemi[st]",
+    r"|\baccueil|\baanmeld|\brejestr|\baccettaz|\bilmoittau|\bdaftar|\bemi[st]|挂号",
     "start": r"start|\bbeg[iau]n|beginn|begin\b|\bdispatch|\bdequeu|\banswer|\bpick(?:ed)? ?up"
     r"|\bseen\b|\bconnected|\baccepted|\bassigned|\blaunch|\bfirst (?:resp|repl)|\bfrom$|anfang"
     r"|\bangenommen|\bannahme|\bvon$|\bdebut|\bdemarr|\bprise en charge|\bdecroch|\brepondu"
     r"|\binici|\bcomienz|\bcomec|\batendid|\bcontestad|\bdesde$|\biniz|\bavvi|\bpresa in carico"
     r"|\baanvang|\bbeantwoord|\bopgenomen|\brozpocz|\bpoczat|\bodebra|borja|\bpabegynd|\bbesvar"
     r"|\balku|\balko|\baloit|\bzacat|\bkezd|\bincep|\bbasla|\bmulai|начал|開始|开始|시작|\berstreakt"
-    r"|\berstantwort|\bpremiere rep|\bprime(?:ra|ira) resp|\bprima risp|\beerste reac|\bpierwsz",
+    r"|\berstantwort|\bpremiere rep|\bprime(?:ra|ira) resp|\bprima risp|\beerste reac|\bpierwsz"
+    r"|接通|就诊时间|応答時刻|연결",
     "call": r"\bcalled|\broomed|aufruf|aufgerufen|\bappele|\bllamado|\bchamado as|\boproep"
     r"|\bwezwan",
     "completion": r"\bend(?:ed|s|ing|time|date)?\b|\bfinish|\bcomplet|\bdone\b|\bdepart(?!ment|am"
@@ -44,7 +46,8 @@ NAME_WORDS = {
     r"|^gehen$|\blosungs|\boplos|\brisol|\brozwiaz|\bsucceeded",
     "wait": r"\bwait|\bqueu|\bq ?time|\bdelay|\bring|\basa\b|\bwarte|\battente|\besper|\bcola\b"
     r"|\bfila\b|\battes|\bcoda\b|\bwacht|oczekiw|\bczeka|\bkolej|\bvente|\bvante|\bko ?tid"
-    r"|\bodotus|\bjono|\bcekan|\bvarakoz|\basteptar|\bbekleme|tunggu|\bantri|ожидан|待ち|等待|대기|\bq\b",
+    r"|\bodotus|\bjono|\bcekan|\bvarakoz|\basteptar|\bbekleme|tunggu|\bantri|ожидан|待ち|等待|대기|\bq\b"
+    r"|\bverzoger|\bvertraging|\bdemora\b",
     "service": r"\bserv(?:ic|ed|ing|iz)|\bsvc|\brun ?(?:time|dur)|\brunning|\bprocess|\bhandl"
     r"|\btalk|\bexec|\bconsul|\btreat|\bexam|\bwork(?:ing)? time|\bwall ?(?:time|clock)"
     r"|\breal ?time|\bbillsec|\bbuild (?:time|dur)|\bburst|\bbearbeit|\bbedien|\bbehand|\bgesprach"
@@ -86,7 +89,8 @@ NAME_WORDS = {
     r"|\bgeandert|\baktualis|\bpause|\bzwischen|naissance|\bne le\b|\brdv|\brendez|\bprevu"
     r"|\becheance|\bentre\b|nacimiento|\bcita\b|\bprevist|\bactualiz|nascimento|\bagend|\batualiz"
     r"|nascita|appuntament|\bscaden|geboorte|\bafspraak|\bgepland|\bgewijzigd|urodzen|\bfodel"
-    r"|\bfodsel|\bsyntym|\bdogum|\blahir|\bantar\b|рожден",
+    r"|\bfodsel|\bsyntym|\bdogum|\blahir|\bantar\b|рожден"
+    r"|\bafter (?:call|contact)|\bnachbearb|\b(?:business|office) (?:hours|dur|time|min|elapsed)",
     "count": r"\b(?:rating|priority|amount|price|cost|count|num|number|no|nr|n|id|code|bytes|size"
     r"|tokens|rate|pct|percent|ratio|flag|anzahl|nombre|numero|aantal|liczba|antal|type|by|name"
     r"|reason|position|level|score)\b",

@@ -23,6 +23,8 @@ _MARKS = (
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 # As Western text these would be ³, ¹, ¿ or Ÿ inside a word.
 _POLISH = rb"[A-Za-z]{2}[\xb3\xb9\xbf\x9f]+[a-z]"
+# As Western text, ı and ş would be ý and þ. The languages that have those also have á, é, í or ó.
+_TURKISH, _NOT_TURKISH = rb"[A-Za-z]{2}[\xfd\xfe]", rb"[\xe1\xe9\xed\xf3]|[\x80-\xff]{6}"
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x1b\x0c"))
 
 
@@ -86,6 +88,8 @@ def _guess_encoding(sample: bytes) -> str:
         return "utf-8"
     if re.search(_POLISH, sample) and not re.search(rb"[\x80-\xff]{5}", sample):
         return "cp1250"
+    if re.search(_TURKISH, sample) and not re.search(_NOT_TURKISH, sample):
+        return "cp1254"
     if not re.search(rb"[\x80-\xff]{3}", sample):  # lone accents, not words in another script
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -67,6 +67,12 @@ _LOOSE_TIME = (
     r"(?P<hour>00?)(?:(?:\.| ?[hu] ?)(?P<minute>00)(?:\.(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
     r"| ?h|(?= ?[ap]))(?: ?(?P<half>[ap])\.? ?m\.?)?"
 )
+# The half of the day comes first, and the fields may have their units: 下午 3:05, 15時05分.
+_EAST_ASIAN_TIME = (
+    r"(?:(?P<half>上午|下午|午前|午後|오전|오후) ?)?(?P<hour>00?)(?::|[時时点시] ?)"
+    r"(?P<minute>00|0(?=[分분]))(?:[:分분] ?(?P<second>00|0(?=[秒초]))[秒초]?|[分분])?"
+)
+_AFTERNOON = ("p", "下午", "午後", "오후")
 _O_CLOCK = r"(?: ?(?:uhr|uur|hrs?|hs|h|u|wib)\.?)?"
 _COMPACT_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (
@@ -77,9 +83,9 @@ _WEEKDAY = (
     r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu|ti|on|to"
     r"|[lms][åáäöø])[^\W\d]*(?:-feira)?\.?,? )?"
 )
-_THEN = r"(?:t|,? (?:(?:at|-|um|à|às|a las|om|ore|alle|klo?\.?|godz\.) )?|[:_-])"
+_THEN = r"(?:t|,? (?:(?:at|@|-|um|à|às|a las|om|ore|alle|klo?\.?|godz\.) )?|[:_-])"
 _DATES = (
-    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
+    r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[.日일]?",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<next>00?)(?P=mark) ?(?P<year>0000|00)",
     rf"{_DAY}(?:[-/ ]|\. ?| de )?{_NAME},?(?:[-/ ]| de )?(?P<year>0000|00)",
     rf"{_NAME}[-/ ]{_DAY},?[-/ ](?P<year>0000)",
@@ -96,6 +102,8 @@ _GRAMMARS = (
     rf"(?!0+\.0+(?: ?hr?s?)?$)(?:klo?\.? ?)?{_LOOSE_TIME}{_O_CLOCK}",
     *(rf"{_WEEKDAY}{date}{_THEN}{_LOOSE_TIME}{_O_CLOCK}{_ZONE}" for date in _DATES),
     *(rf"{date} {_COMPACT_TIME}{_O_CLOCK}" for date in _DATES[:2]),
+    *(rf"{_TIME}{_ZONE},? {date}" for date in _DATES[:4]),
+    rf"(?:{_DATES[0]} ?(?:\(\w\) ?)?)?{_EAST_ASIAN_TIME}",
 )
 
 
@@ -132,7 +140,7 @@ class DateSpelling:
 
 @lru_cache(maxsize=4096)
 def spelling_of(shape: str) -> DateSpelling | None:
-    if "0" not in shape or not re.search(r"0.*[-/.: _hu年ap]|0{8}", shape):
+    if "0" not in shape or not re.search(r"0.*[-/.: _hu年년時时点시ap]|0{8}", shape):
         return None
     start, end = (1, len(shape) - 1) if shape[0] + shape[-1] == "[]" else (0, len(shape))
     for grammar in _GRAMMARS if len(re.findall(r"[^\W\d]+", shape)) < 9 else ():
@@ -171,7 +179,7 @@ def read_dates(
     valid = np.ones(len(alike), bool) & (minute < 60) & (second <= 60)
     if "half" in parts:
         valid &= hour <= 12
-        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
+        hour = hour % 12 + (12 if parts["half"] in _AFTERNOON else 0)
     seconds = (hour * 60 + minute) * 60 + second
     if spelling.dated:
         valid &= seconds <= 86_400

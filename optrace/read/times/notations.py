@@ -96,6 +96,16 @@ def clock_evidence(values: Floats) -> tuple[Notation, float] | None:
     return notation, -math.log2(possible) * tries - 8.0 * int(wrong.sum())
 
 
+def counts_in_sixties(digits: Floats) -> bool:
+    """Whether lengths such as 45, 130 and 259 go on from 59 to 100, as minutes and seconds do."""
+    digits = digits[digits > 0]
+    if not len(digits) or np.abs(digits - np.rint(digits)).max() > 1e-6:
+        return False
+    hundreds, rest = np.divmod(np.unique(np.rint(digits)), 100)
+    past_a_gap = rest[hundreds > hundreds[0]]
+    return bool(rest.max() < 60 and len(past_a_gap) >= 20 and len(set(past_a_gap // 10)) == 6)
+
+
 def date_notation(values: Floats) -> Notation | None:
     """The notation in which all these numbers are dates."""
     values = values[values > 0]

@@ -22,19 +22,20 @@ _HOUR = UNITS["h"]
 def on_one_timeline(
     stamps: dict[str, Times],
     dates: dict[str, Times],
-    in_utc: list[str],
+    named_zones: dict[str, str],
     zone_name: str | None,
     rows: Rows,
 ) -> tuple[dict[str, Times], tzinfo | None]:
     """Give stamps their dates and zones. Also returns the zone to show times in.
 
-    `stamps` is by role, in the order arrival, start, completion.
+    `stamps` is by role, in the order arrival, start, completion. Of `named_zones`, which come from
+    the columns' names, only UTC is taken unasked: people write EST for New York's summer time too.
     """
     stamps = with_days(stamps, dates, rows)
     stamps |= {
         role: replace(stamps[role], local=None, offset=0)
-        for role in in_utc
-        if stamps[role].local is not None
+        for role, name in named_zones.items()
+        if name == "UTC" and stamps[role].local is not None
     }
     filled = {role: times for role, times in stamps.items() if times.kind != TimeKind.BLANK}
     if len({TimeKind.DATE if times.dated else times.kind for times in filled.values()}) > 1:
@@ -51,10 +52,11 @@ def on_one_timeline(
     if local and zoned:
         first = int(np.argmax(filled[local[0]].local))  # type: ignore[arg-type]
         theirs = zoned[0].zone or str(fixed_zone(zoned[0].offset or 0))
+        zones = dict.fromkeys((named_zones.get(local[0], theirs), theirs, "UTC"))
         raise ask(
             f"{rows.where(first)}: this {local[0]} is in no known time zone, while other times in "
             "the file name theirs. --tz takes any zone, such as Europe/Berlin.",
-            *(Remedy({"tz": z}, f"if it is in {z}") for z in dict.fromkeys((theirs, "UTC"))),
+            *(Remedy({"tz": z}, f"if it is in {z}") for z in zones),
         )
     if local and _steps_back_an_hour(filled[local[0]].values):
         rows.ledger.note(

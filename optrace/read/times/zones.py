@@ -10,6 +10,25 @@ from optrace.arrays import ABSENT, Ints, Mask
 from optrace.errors import OptionError
 from optrace.units import DAY, SECOND
 
+ZONES_BY_INITIALS = {
+    initials: zone
+    for zone, spellings in {
+        "Europe/London": "bst",
+        "Europe/Berlin": "cet cest mez mesz",
+        "Europe/Helsinki": "eet eest",
+        "Europe/Moscow": "msk",
+        "America/New_York": "est edt",
+        "America/Chicago": "cst cdt",
+        "America/Denver": "mst mdt",
+        "America/Los_Angeles": "pst pdt",
+        "Asia/Kolkata": "ist",
+        "Asia/Tokyo": "jst",
+        "Australia/Sydney": "aest aedt",
+    }.items()
+    for initials in spellings.split()
+}
+"""The likeliest zone for the initials in a column's name."""
+
 _STEP = 900 * SECOND  # clocks change on a quarter of an hour
 
 
