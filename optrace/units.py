@@ -35,8 +35,9 @@ _SPELLINGS = {
     "us": "µs μs usec usecs µsec micro micros microsecond",
     "ms": "msec msecs milli millis millisecond",
     "s": "sec secs second sek sekunden sekund sekundy sekunder seg segundos secondes secondi "
-    "seconden detik",
-    "min": "m mins minute mn minuten minutos minuti minut minuty minuter minutter menit dakika dk",
+    "seconden detik сек секунд 秒 초",
+    "min": "m mins minute mn minuten minutos minuti minut minuty minuter minutter menit dakika dk"
+    " мин минут 分 分钟 분",
     "h": "hr hrs hour std stunden heures horas ore uur uren godz godziny timmar",
     "d": "day tage jours dias días giorni dagen dni dagar dage dager",
 }

@@ -37,6 +37,9 @@ def first_choice(path):
         ("2025. 3. 17. 오후 12:58:00", "2025. 3. 17. 오후 1:03:00"),
         ('"Mar 17, 2025 @ 11:58:00.219"', '"Mar 17, 2025 @ 12:03:00.219"'),
         ("23:58:24 PDT 2025-03-17", "00:03:24 PDT 2025-03-18"),
+        ("17/03/2025 11:58 ص", "17/03/2025 12:03 م"),
+        ("17/03/2025 12:58 μ.μ.", "17/03/2025 1:03 μμ"),
+        ('="2025-03-17 11:58"', '="2025-03-17 12:03"'),
         ("23:58 17/03/2025", "00:03 18/03/2025"),
     ],
 )
@@ -49,6 +52,9 @@ def test_spellings_of_stamps(arrival, completion, write):
     [
         ("Offered,Waiting time in seconds,Agent handling time in seconds", "5,7", 12),
         ("started_at,queued_duration_s,duration_s", "9,7", 16),
+        ("到达时间,等待时间(分钟),服务时间(分钟)", "1,2", 180),
+        ("着信日時,待ち時間,通話時間", "00:00:05,00:01:00", 65),
+        ("Arrival,Duration", "3'23\"", 203),
         ("Start,Verzögerung (sec.),Dauer (sec.)", "9,7", 16),
         (
             "Created,Resolution time in minutes within business hours,Resolution time in minutes",
@@ -87,6 +93,25 @@ def test_durations_with_a_point_for_a_colon(unit, seconds, write):
     assert stays(path) == [stay * seconds for stay in STAYS]
     as_written = [(s // 60 + s % 60 / 100) * 60 * seconds for s in STAYS]
     assert stays(path, duration_unit=unit) == pytest.approx(as_written)
+
+
+def test_minutes_and_seconds_that_a_spreadsheet_took_for_hours(write):
+    text = rows(lambda at, stay: f"{at},{stay // 60}:{stay % 60:02}:00")
+    path = write("arrival,Duration (mm:ss)\n" + text)
+    assert stays(path) == STAYS
+    assert stays(path, duration_unit="h") == [60 * stay for stay in STAYS]
+
+
+def test_a_stamp_after_the_end_of_a_stage_is_named(write):
+    text = rows(lambda at, stay: ",".join(str(at + timedelta(seconds=s)) for s in (0, 5, 9, stay)))
+    trace = optrace.read_trace(write("Arrival,Triage start,Triage end,Disposition time\n" + text))
+    assert any('"Disposition time" is later' in note for note in trace.input.notes)
+
+
+def test_an_unused_hold_time_is_named_as_a_wait(write):
+    text = rows(lambda at, stay: f"{at},{timedelta(seconds=stay % 50)},{timedelta(seconds=stay)}")
+    notes = optrace.read_trace(write("Call Start,Hold Time,Talk Time\n" + text)).input.notes
+    assert [note.endswith("--wait.") for note in notes if "Hold Time" in note] == [True]
 
 
 def test_decimal_durations_stay_decimal(write):

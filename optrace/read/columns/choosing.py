@@ -2,16 +2,16 @@
 
 import re
 import shlex
-from collections.abc import Iterator
 
 from optrace.errors import OptionError
 from optrace.options import COLUMN_ROLES, DURATION_ROLES, STAMP_ROLES, Options
 from optrace.read.columns.affinity import AGAINST_THE_NAME, EXACT, NAMED, TRUSTED
-from optrace.read.columns.agreement import comparable, gap, settle_units
+from optrace.read.columns.agreement import settle_units
 from optrace.read.columns.candidates import ColumnCandidate, Scale, field_of, middle
 from optrace.read.columns.clock_numbers import add_clock_readings, respell_lengths
 from optrace.read.columns.dating import pair_dates, with_dates
 from optrace.read.columns.event_columns import event_fields
+from optrace.read.columns.guesses import guesses
 from optrace.read.columns.names import meaning_of, normalized
 from optrace.read.columns.profile import Profile
 from optrace.read.columns.ranking import MARGIN, Ranked, ranked_readings
@@ -235,35 +235,7 @@ def _fields(reading: TableReading) -> tuple[dict[str, Field], list[str]]:
         )
         if response := next(named, None):
             fields["response"] = response.field
-    return fields | sides, [*notes, *_guesses(reading)]
-
-
-def _guesses(reading: TableReading) -> Iterator[str]:
-    anchor, profile = reading.anchor, reading.profile
-    if reading.guessed and not reading.confirmed and len(reading.stamps) > 1:
-        names = listing(quoted(reading.columns[role].name) for role in reading.guessed)
-        flags = listing(f"--{role}" for role in reading.guessed)
-        yield f"Only the order of the times gave {names} a role. If that is wrong, add {flags}."
-    if anchor.options.get("clock") and not reading.confirmed:
-        example = quoted(profile.cells(anchor.name).text(int((anchor.values > 0).argmax())))
-        yield f"Numbers such as {example} were read as clock times. If not, add --time-unit."
-    first = next(iter(reading.stamps))
-    by_a_start = reading.recipes["arrival"] == {first: 1} and "start" in (
-        first,
-        anchor.meaning.role,
-    )
-    if not by_a_start or reading.is_flagged(first):
-        return
-    for other in profile.stamps:
-        if (
-            other.scale in (Scale.DATED, Scale.CLOCK)
-            and comparable(other, anchor)
-            and other.tick < 3600
-        ):
-            waits = gap(other, anchor)
-            if (waits > other.tick).any() and (waits < 0).mean() < 0.1 and middle(waits) < 86_400:
-                yield f"{quoted(other.name)} is earlier. If jobs wait from then, add --arrival."
-                return
+    return fields | sides, [*notes, *guesses(reading)]
 
 
 def _no_jobs(profile: Profile, best: TableReading | None, ranked: Ranked) -> NoJobsError:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrace.arrays import Floats
+from optrace.arrays import Column, Floats
 from optrace.read.columns.affinity import TRUSTED
 from optrace.read.columns.candidates import DAY_SECONDS, ColumnCandidate, Scale, middle
 from optrace.read.columns.profile import Profile
@@ -86,6 +86,16 @@ def respell_lengths(profile: Profile) -> None:
     packed = any(c.field.notation is Notation.HHMMSS and c.evidence > 0 for c in profile.stamps)
     for index, length in enumerate(() if profile.options.duration_unit else profile.lengths):
         cells, unit = profile.cells(length.name), length.field.unit
+        if _slipped_a_place(length, cells.column):
+            field = replace(length.field, pattern=r"^(?P<v>\d+:\d\d|.*)(?::00)?$")
+            profile.lengths[index] = replace(
+                length,
+                field=field,
+                values=length.values / 60,
+                tick=1,
+                note=f"Every value of {quoted(length.name)} ends in :00, so 5:35:00 was read as "
+                "5:35, as its name says. For hours, add --duration-unit h.",
+            )
         if cells.kind != CellKind.NUMBER or length.strength < TRUSTED:
             continue
         numbers = cells.numbers(profile.conventions.mark).floats()
@@ -100,6 +110,14 @@ def respell_lengths(profile: Profile) -> None:
             f"No value of {quoted(length.name)} ends in 60 to 99, so it was read as {parts}. "
             f"For plain numbers, add --duration-unit {unit or 's'}."
         )
+
+
+def _slipped_a_place(length: ColumnCandidate, column: Column) -> bool:
+    """Whether a spreadsheet took 5:35, in a column headed mm:ss, for hours and minutes."""
+    if not re.search(r"(?i)(?<![\w:])mm?:ss\b", length.name):
+        return False
+    slipped = matches(as_text(column), r"^\d+:\d\d:00$")
+    return bool(slipped.sum() == len(length.known) and len(set(length.known.tolist())) >= 5)
 
 
 def _is_told(profile: Profile, column: ColumnCandidate) -> bool:

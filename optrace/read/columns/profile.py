@@ -36,7 +36,7 @@ from optrace.read.times.cells import CellKind, Cells, TimeKind, Times, kind_of
 from optrace.read.times.conventions import likely_conventions
 from optrace.read.times.durations import read_durations
 from optrace.read.times.notations import Notation, date_notation
-from optrace.read.times.shapes import BLANKS
+from optrace.read.times.shapes import BLANKS, trimmed
 from optrace.read.times.stamps import read_stamps
 from optrace.runtime.arrow import as_text
 from optrace.units import SECOND, UNITS
@@ -115,7 +115,7 @@ class Profile:
         text = as_text(self.column(name))
         rows = np.flatnonzero(matches(text, "[0-9０-９]"))
         texts = (text[int(row)].as_py()[:100] for row in rows[:: 1 + len(rows) // 8])
-        shapes = (re.sub(r"\d", "0", " ".join(t.lower().split())).strip("\"'") for t in texts)
+        shapes = (re.sub(r"\d", "0", trimmed(t)) for t in texts)
         return any(kind_of(shape) != CellKind.OTHER for shape in shapes)
 
     def _add(self, cells: Cells) -> None:

@@ -73,7 +73,7 @@ def _losses(reading: TableReading) -> float:
     )
     loss = _DISORDER * reading.disorder + _NO_ARRIVAL * no_arrival + _NO_COMPLETION * no_completion
     loss += _ONLY_THE_WAIT * reading.only_the_wait
-    if _goes_on(reading):  # between two usual names, that only decides which is offered first
+    if later_stamp(reading):  # between two usual names, that only decides which is offered first
         loss += MARGIN - 0.05 if reading.affinity["completion"] == EXACT else 2 * MARGIN
     if _adds_no_wait(reading):
         loss += reading.affinity["response"]
@@ -95,16 +95,16 @@ def _is_served_in_turn(reading: TableReading) -> bool:
     return bool(len(starts) >= 10 and (np.diff(starts) < -reading.tick).mean() <= 0.01)
 
 
-def _goes_on(reading: TableReading) -> bool:
-    """Whether another stamp comes after the completion, which may then end only one stage."""
+def later_stamp(reading: TableReading) -> ColumnCandidate | None:
+    """A stamp that comes after the completion, which may then end only one stage."""
     end = reading.stamps.get("completion")
     if end is None or reading.is_flagged("completion"):
-        return False
+        return None
     others = (
         c for c in reading.profile.stamps if c.strength >= UNNAMED and c.scale is not Scale.PLAIN
     )
-    gaps = (gap(end, other) for other in others if comparable(end, other))
-    return any((later > 0).sum() > max(len(later) / 2, 9 * (later < 0).sum()) for later in gaps)
+    gaps = ((other, gap(end, other)) for other in others if comparable(end, other))
+    return next((c for c, g in gaps if (g > 0).sum() > max(len(g) / 2, 9 * (g < 0).sum())), None)
 
 
 def _adds_no_wait(reading: TableReading) -> bool:

@@ -54,7 +54,7 @@ NAME_WORDS = {
     r"|\bberatung|\blaufzeit|\btraitement|\bconversa|\bcommunication|\batenci|\batendiment"
     r"|\bejecuc|\besecuz|\blavoraz|\bgesprek|\bverwerk|\bafhandel|\bobslug|\brozmow|\bsamtal"
     r"|\bbetj|\bpalvelu|\bkasittely|\bhizmet|layan|обслуж|服务|処理|\bser\b|\bdoctor|\bprovider"
-    r"|\bphysician|\bmd\b|\barzt|\bmedecin|\bmedico",
+    r"|\bphysician|\bmd\b|\barzt|\bmedecin|\bmedico|разговор|通話時間|通话时长|診察時間|통화 ?시간",
     "response": r"\brespons|\blatenc|\bsojourn|\bturn ?around|\btat\b|\blos\b|\bstay|\bin system"
     r"|\b(?:lead|cycle|flow|dwell|throughput|total|overall) (?:time|dur)|\be2e|\bend to end"
     r"|\bverweil|\baufenthalt|\bdurchlauf|\bantwortzeit|\bgesamt(?:zeit|dauer)|\bsejour|\breponse"
@@ -66,7 +66,7 @@ NAME_WORDS = {
     r"|длительн|\bspeed of",
     "time": r"time|\bts\b|\bdttm|stamp|\bat$|zeit|\bheure|\bhora|\btemps|\btiempo|\btempo|\bora\b"
     r"|\borario|tijd|\bczas|\bgodzin|tid(?:punkt|spunkt)?\b|\bklock|\bklokk|aika\b|\bcas\b|\bsaat"
-    r"|\bjam\b|\bwaktu|\bpukul|время|時刻|时间",
+    r"|\bjam\b|\bwaktu|\bpukul|время|時刻|时间|時間",
     # Alone, these are lengths of time, which "queue length" and "processors" are not.
     "lasting": r"^(?:attente|espera|attesa|permanen\w*|estancia|sejour|los|tat|servicio|servizio"
     r"|bedienung|behandlung|consult\w*on|atencion|atendimento|billsec|burst|stay|asa)$",

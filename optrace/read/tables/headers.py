@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from optrace.read.columns.names import header_score, meaning_of, normalized
 from optrace.read.times.cells import CellKind, kind_of
+from optrace.read.times.shapes import trimmed
 from optrace.units import UNIT_WORDS
 
 Grid = Mapping[int, list[str]]
@@ -27,7 +28,7 @@ class Header(NamedTuple):
 
 def is_time(cell: str) -> bool:
     """Whether a cell holds a number, a time or a duration."""
-    shape = re.sub("[1-9]", "0", cell.lower())
+    shape = re.sub("[1-9]", "0", trimmed(cell[:50]))
     return len(cell) <= 40 and "0" in shape and kind_of(shape) != CellKind.OTHER
 
 

@@ -60,7 +60,7 @@ _NAME = r"(?P<month_name>[^\W\d_]{3,12})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th)?"
 _TIME = (
     r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+    r"(?: ?(?P<half>[apπμصم])(?:(?<=[صم])|\.? ?[mμ]\.?))?"
 )
 # 9.50, 9h50, 9h and 9 PM. Alone, the first is a number and the third a duration.
 _LOOSE_TIME = (
@@ -72,7 +72,7 @@ _EAST_ASIAN_TIME = (
     r"(?:(?P<half>上午|下午|午前|午後|오전|오후) ?)?(?P<hour>00?)(?::|[時时点시] ?)"
     r"(?P<minute>00|0(?=[分분]))(?:[:分분] ?(?P<second>00|0(?=[秒초]))[秒초]?|[分분])?"
 )
-_AFTERNOON = ("p", "下午", "午後", "오후")
+_AFTERNOON = ("p", "μ", "م", "下午", "午後", "오후")
 _O_CLOCK = r"(?: ?(?:uhr|uur|hrs?|hs|h|u|wib)\.?)?"
 _COMPACT_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (

@@ -16,7 +16,7 @@ _TERM = re.compile(
     + r")\.?,? ?t?"
 )
 _CLOCK = re.compile(
-    r"(?:(?P<d>0+)(?:-|\.(?=00:00:00)))?(?P<first>0+):(?P<second>00)(?::(?P<third>00))?"
+    r"(?:(?P<d>0+)(?:-|\.(?=00:00:00)))?(?P<first>0+)[:'](?P<second>00)(?::(?P<third>00))?"
     r"(?:[.,](?P<fraction>0+))?$"
 )
 _MINUTES = re.compile(r"(?P<second>00)$")  # of 1h30

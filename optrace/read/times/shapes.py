@@ -149,5 +149,11 @@ def _of_shape(
     shape: bytes, rows: Ints | slice, content: NDArray[np.uint8], count: int
 ) -> CellsOfShape:
     digits = [position for position, byte in enumerate(shape) if byte == ord("0")]
-    words = " ".join(shape.decode(errors="replace").lower().replace("−", "-").split())
-    return CellsOfShape(words.strip("\"'\ufeff"), rows, content.reshape(count, len(shape)), digits)
+    words = trimmed(shape.decode(errors="replace"))
+    return CellsOfShape(words, rows, content.reshape(count, len(shape)), digits)
+
+
+def trimmed(text: str) -> str:
+    """A cell in lower case, without quotes or the =" that keeps a spreadsheet from changing it."""
+    words = " ".join(text.lower().replace("−", "-").split())
+    return words.removeprefix('="').strip("\"'\ufeff")
