@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from optrace.analysis.findings.reading import cautions
+from optrace.analysis.run import analyze_trace
 from optrace.analysis.selection import labels_wanted
 from optrace.cli.common import JsonFlag, closed_pipe_ignored, note
-from optrace.cli.logs import analyzed, loaded, note_cautions, output_file, reads_logs
+from optrace.cli.logs import loaded, note_cautions, output_file, reads_logs
 from optrace.cli.progress_bar import progress_bar
 from optrace.errors import OptionError
 from optrace.options import Options
@@ -85,8 +87,19 @@ def _observed(logs: list[str], split: str | None, options: Options) -> tuple["Ob
     from optrace.decisions.compare.observed import Observed
 
     labels = labels_wanted(options)
+    said: list[str] = []
+
+    def observed(log: str) -> Observed:
+        with loaded([log], options, labels) as trace:
+            result = analyze_trace(trace, options)
+        for sentence in cautions(trace.input):
+            if sentence not in said:
+                note(sentence)
+                said.append(sentence)
+        return Observed.of(result, quoted(log))
+
     if split is None:
-        return tuple(Observed.of(analyzed([log], options, labels), quoted(log)) for log in logs)
+        return tuple(map(observed, logs))
     with loaded(logs, options, labels) as trace:
         sides = sides_of(trace, split, options)
     note_cautions(trace)

@@ -15,7 +15,7 @@ from optrace.wording import count, duration, listing, number, percent, quoted, r
 
 CHANGED, WHY, CAUTIONS = "What changed?", "Why?", "What to keep in mind"
 
-_MOST_VALUES = 3
+_MOST_VALUES, _MOST_SHIFTS = 3, 6
 _MOST_INDUCED = 0.3  # change in the rate; a larger one would have shown the loop behind it
 _SIDES = ("before", "after")
 _SUBJECTS = {"traffic": "the traffic", "work": "the work", "system": "the system"}
@@ -94,11 +94,8 @@ def _traffic(logs: tuple[Observed, Observed], found: Attribution) -> Iterator[st
         yield f"jobs came {'less' if traffic.bursts > 1 else 'more'} evenly"
     if traffic.loops:
         yield " became ".join(map(_users, traffic.loops))
-    for value, old, new in traffic.mix[:_MOST_VALUES]:
-        yield (
-            f"{found.work.classes.label} {quoted(value)} went from {percent(old)} to "
-            f"{percent(new)} of the jobs"
-        )
+    for label, value, old, new in traffic.mix[:_MOST_VALUES]:
+        yield (f"{label} {quoted(value)} went from {percent(old)} to {percent(new)} of the jobs")
 
 
 def _arrivals(logs: tuple[Observed, Observed], ratio: float) -> str:
@@ -153,8 +150,10 @@ def word_kind(kind: Kind) -> str:
         return count(kind.servers, "shared processor")
     counts = kind.staffing.counts if kind.staffing else (1,)
     servers = count(counts[0], "server")
-    if len(counts) > 1:
-        servers = f"shifts of {listing(map(str, counts), most=6)} servers"
+    if len(counts) > _MOST_SHIFTS:
+        servers = f"{len(counts):,} shifts of {min(counts):,} to {count(max(counts), 'server')}"
+    elif len(counts) > 1:
+        servers = f"shifts of {listing(map(str, counts))} servers"
     if isinstance(kind, Separate):
         return f"{servers} with a queue each{f', by {kind.label}' if kind.label else ''}"
     if isinstance(kind, Priority):

@@ -1,4 +1,4 @@
-"""Whether the traffic changed: its rate, its bursts, its users, or its mix of classes."""
+"""Whether the traffic changed: its rate, its bursts, its users, its mix of classes or of queues."""
 
 import copy
 import math
@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrace.arrays import Floats
+from optrace.arrays import Floats, Mask
 from optrace.decisions.compare.chance import Batches, Ratio, ratio_of
 from optrace.decisions.compare.classes import Classes
 from optrace.decisions.compare.systems import as_logged
 from optrace.systems.fit import Fit
+from optrace.systems.kinds import Separate
 from optrace.systems.traits.closed_loop import ArrivalRates, ClosedLoop
 
 _P_VALUE = 0.003
@@ -25,6 +26,7 @@ _LOOP_LEAD = 7  # in log-likelihood, for the users and their think time together
 class MixChange(NamedTuple):
     """A class's share of the jobs."""
 
+    label: str | None
     value: str
     before: float
     after: float
@@ -53,7 +55,7 @@ def rate_change(before: Batches, after: Batches) -> float | None:
 def traffic_change(fits: tuple[Fit, Fit], classes: Classes, rate: float | None) -> TrafficChange:
     """In a closed loop the rate follows the response, so only the users count."""
     before, after = (fit.loop for fit in fits)
-    mix = _mix_changes(classes)
+    mix = _queue_changes(fits, classes.label) + _mix_changes(classes)
     if before or after:
         return TrafficChange(loops=None if _same_loop(*fits) else (before, after), mix=mix)
     for length in _BURST_LENGTHS:
@@ -74,12 +76,26 @@ def _unevenness(fit: Fit, length: int) -> Floats:
     return unevenness
 
 
-def _mix_changes(classes: Classes) -> tuple[MixChange, ...]:
+def _queue_changes(fits: tuple[Fit, Fit], tested: str | None) -> tuple[MixChange, ...]:
+    """Shifts among the named queues that both logs have. One more or fewer is the system's."""
+    before, after = (fit.kind.label if isinstance(fit.kind, Separate) else None for fit in fits)
+    label = before or after
+    if label in (None, tested) or not all(label in fit.sample.labels for fit in fits):
+        return ()
+    queues = Classes.by(label, fits)
+    in_both = np.all([np.bincount(codes, minlength=queues.size) for codes in queues.codes], axis=0)
+    return _mix_changes(queues, in_both)
+
+
+def _mix_changes(classes: Classes, among: Mask | None = None) -> tuple[MixChange, ...]:
+    """The classes whose share changed, of all jobs or of those of the classes `among`."""
+    among = np.ones(classes.size, bool) if among is None else among
     changes = []
     for code, value in enumerate(classes.values):
-        before, after = (Batches.of((codes == code).astype(float)) for codes in classes.codes)
-        if _differs(ratio_of(before, after), _LEAST_MIX_CHANGE, _P_VALUE / len(classes.values)):
-            changes.append(MixChange(value, before.mean, after.mean))
+        own = [(codes == code).astype(float) for codes in classes.codes]
+        ratio = ratio_of(*map(Batches.of, own, (among[codes] for codes in classes.codes)))
+        if among[code] and _differs(ratio, _LEAST_MIX_CHANGE, _P_VALUE / len(classes.values)):
+            changes.append(MixChange(classes.label, value, *(float(one.mean()) for one in own)))
     return tuple(sorted(changes, key=lambda one: one.before - one.after))
 
 

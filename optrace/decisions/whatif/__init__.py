@@ -134,6 +134,8 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
             if found.servers and not questions.servers and found.servers not in _counts(model, own):
                 own.append(asked._replace(servers=found.servers))
         changes += own
+    if sizings:
+        said += findings.on_misses(model)
     scenarios = forecaster.scenarios(changes)
     spare = headroom(forecaster) if questions.are_the_usual else None
     if questions.are_the_usual:
@@ -149,6 +151,7 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
             *([] if trusted else [findings.on_distrust(result, model)]),
             *said,
             *(findings.on_a_fixed_wait(result, target) if target else ()),
+            *(findings.on_routing(model) if questions.resizes or questions.are_the_usual else ()),
             *findings.on_scenarios(scenarios, model),
             *(findings.on_checks(result) if model.is_sized else ()),
             *findings.cautions(result, forecaster),

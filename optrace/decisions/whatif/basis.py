@@ -9,7 +9,7 @@ from optrace.analysis.findings.reasons import word_conflict
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import SAMPLE_JOBS
 from optrace.decisions.whatif.forecaster import Forecaster
-from optrace.decisions.whatif.model import LoggedFigures, ReplayModel
+from optrace.decisions.whatif.model import LoggedFigures, ReplayModel, loss_servers
 from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.errors import InputError
 from optrace.measure.jobs import Jobs
@@ -46,7 +46,8 @@ def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Fore
     if views.finished_jobs(result) is None:
         raise _refusal(f"{result.unavailable['response']}. Give --id.")
     has_starts = views.sampler_of(result).rules.has_starts and served is not None
-    if fit and has_starts and resized and not fit.kind.staffing and not views.given(result).kind:
+    has_servers = fit and (fit.kind.staffing or loss_servers(fit))
+    if fit and has_starts and resized and not has_servers and not views.given(result).kind:
         fit = None
     if fit and has_starts and fit.simulated and not found.trusted and _starts_show_work(result):
         fit = None
@@ -74,7 +75,10 @@ def of_logged_starts(result: Analysis, most: int) -> ReplayModel | None:
     kind = fit.kind.with_servers(1) if fit and fit.has_logged_work else None
     kind = kind if kind and kind.suits(sample) else Pool(1)
     logged = Fit.of(kind, sample, 0, None, starts.logged_work(sample))
-    return replace(_of_fit(result, logged), observed=None, is_sized=False)
+    is_loss_system = bool(fit and loss_servers(fit))
+    return replace(
+        _of_fit(result, logged), observed=None, is_sized=False, is_loss_system=is_loss_system
+    )
 
 
 def no_count(result: Analysis, fix: str) -> str:
@@ -100,7 +104,10 @@ def _without_fit(result: Analysis, served: Jobs | None, most: int) -> ReplayMode
     count = result.servers.count or _count_from_starts(served)
     logged = of_logged_starts(result, most) if len(served) < len(finished) else None
     if logged and logged.limits_its_queue:
-        return replace(logged, kind=Pool(count or 1), is_sized=bool(count))
+        is_loss_system = bool(count) and logged.workloads[0].jobs.capacity == count
+        return replace(
+            logged, kind=Pool(count or 1), is_sized=bool(count), is_loss_system=is_loss_system
+        )
     return _of_served(result, served, count, most)
 
 

@@ -69,14 +69,17 @@ def capacity_curve(result: Analysis) -> CapacityCurve:
     ]
     loads = [case.load for case in by_step[0]]
     picks = sorted({*np.linspace(0, len(loads) - 1, _BANDED_LOADS).round().astype(int).tolist()})
-    banded = forecaster.scenarios([Alteration(load=loads[pick]) for pick in picks])
-    ratios = np.array([np.divide(case.R_interval or 0, case.R or 1) for case in banded])
-    low, high = (lines[0].R * np.interp(range(len(loads)), picks, side) for side in ratios.T)
+    changes, banded = [Alteration(load=loads[i]) for i in picks], [by_step[0][i] for i in picks]
+    ends, means = forecaster.intervals(changes, banded).T, lines[0].R
+    low, high, floor = (
+        np.interp(range(len(loads)), picks, values)
+        for values in (*ends[:2] / means[picks], ends[2])
+    )
     rates, responses = _slices(result)
     return CapacityCurve(
         lines=lines,
-        low=low,
-        high=high,
+        low=np.maximum(low * means, np.minimum(floor, means)),
+        high=high * means,
         today=(now.users or rate, observed),
         slices=(np.full(len(rates), now.users) if now.users else rates, responses),
         is_closed=bool(now.users),

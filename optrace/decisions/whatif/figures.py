@@ -90,16 +90,15 @@ def busiest_queue(run: Run) -> float:
     kind, queue, work = run.kind, run.jobs.key, run.jobs.work
     if queue is None or not (isinstance(kind, Separate) and kind.label and work.any()):
         return 1.0
-    totals = np.bincount(queue, work)
-    is_dealt_anew = np.count_nonzero(np.bincount(queue)) != kind.servers
-    return 1.0 if is_dealt_anew else float(totals.max() * kind.servers / totals.sum())
+    totals = np.bincount(kind.queues(run.jobs, np.random.default_rng(0)), work)
+    return float(totals.max() * kind.servers / totals.sum())
 
 
 def _measured(run: Run, among: Mask | bool) -> list[float]:
     replay, work = run.replay, run.jobs.work
     counted, served = run.workload.counted & among, run.served & among
     jobs, response = max(int(counted.sum()), 1), replay.response
-    span = max(float(replay.completion.max() - replay.arrival[0]) - run.pauses, 1.0)
+    span = max(run.end - float(replay.arrival[0]) - run.pauses, 1.0)
     arriving = max(float(replay.arrival[-1] - replay.arrival[0]) - run.pauses, 1.0)
     return [
         *spread(response[served]) / SECOND,

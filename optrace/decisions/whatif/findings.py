@@ -16,8 +16,9 @@ from optrace.decisions.whatif.model import ReplayModel
 from optrace.decisions.whatif.plan import Plan
 from optrace.decisions.whatif.scenarios import Headroom, Scenario, Sizing
 from optrace.decisions.whatif.targets import MORE_LOST, Target
+from optrace.systems.kinds.separate import Separate, goes_in_turn
 from optrace.units import SECOND
-from optrace.wording import count, duration, listing, number, percent
+from optrace.wording import count, duration, listing, number, percent, quoted
 
 _CLOSE_REPLAY = 0.05
 _NOTABLE_WAIT = 0.1  # of a target
@@ -84,6 +85,27 @@ def on_sizing(sizing: Sizing, target: Target) -> str:
     return f"{case}, {count(sizing.servers, 'server')} {verb} {goal}, at {reached}."
 
 
+def on_misses(model: ReplayModel) -> Iterator[str]:
+    jobs = model.workloads[0].jobs
+    if jobs.capacity or jobs.patience is not None:
+        yield (
+            "A job that is lost to the queue counts as a miss, so the target may take more "
+            "servers than the figures of those served suggest."
+        )
+
+
+def on_routing(model: ReplayModel) -> Iterator[str]:
+    """What is supposed of named queues when their number changes."""
+    kind, queue = model.kind, model.workloads[0].jobs.key
+    if isinstance(kind, Separate) and kind.label and queue is not None and not goes_in_turn(queue):
+        yield (
+            f"Each {quoted(kind.label)} has its own queue, and the fullest gets "
+            f"{percent(np.bincount(queue).max() / len(queue))} of the jobs. An added one is "
+            "supposed to take an even share from the others in proportion, and a removed one, "
+            "the least loaded, to hand its jobs to them in proportion."
+        )
+
+
 def on_plan(plan: Plan | None, target: Target) -> Iterator[str]:
     if plan is None:
         yield f"There is no plan: even if no job waits, no number of servers keeps {_goal(target)}."
@@ -91,10 +113,12 @@ def on_plan(plan: Plan | None, target: Target) -> Iterator[str]:
     lengths = np.array([one.until - one.since for one in plan.slices])
     counts = [one.servers for one in plan.slices]
     staff, work = (float(lengths @ v) for v in (counts, [one.offered for one in plan.slices]))
-    least = f"{min(counts):,} to " if min(counts) < max(counts) else ""
+    while_open = [one.servers for one in plan.slices if one.arrivals] or counts
+    fewest, most = min(while_open), max(while_open)
+    least = f"{fewest:,} to " if fewest < most else ""
     need = f", or {number(staff / work)} times what the work itself needs" if work else ""
     yield (
-        f"To keep {_goal(target)}, the plan has {least}{count(max(counts), 'server')}: "
+        f"To keep {_goal(target)}, the plan has {least}{count(most, 'server')}: "
         f"{number(staff / (float(lengths.sum()) or 1))} on average{need}."
     )
     held = int((plan.by_day >= target.share).sum())
@@ -130,6 +154,9 @@ def on_the_usual(
         if s.load == 1
     }
     now = by_step[0]
+    if not now.stable:
+        today = f"With today's {count(own, 'server')}" if own else "As it is today,"
+        yield f"{today} it cannot keep up with the load."
     if headroom and now.R_p95:
         more = f"{percent(headroom.load - 1)} more load fits"
         if headroom.load >= 3:
@@ -146,11 +173,11 @@ def on_the_usual(
         case = by_step.get(step)
         if case and not case.stable:
             yield f"{name} cannot keep up with the load."
-        elif case and case.R and now.R:
+        elif case and case.R:
+            by = f" ({percent(case.R / now.R - 1, signed=True)})" if now.R else ""
             lost = f", and {percent(case.lost)} of the jobs are lost" if case.lost else ""
             yield (
-                f"{name} makes the mean response {duration(case.R)} "
-                f"({percent(case.R / now.R - 1, signed=True)}) and p95 "
+                f"{name} makes the mean response {duration(case.R)}{by} and p95 "
                 f"{duration(case.R_p95)}{lost}."
             )
 
@@ -176,7 +203,7 @@ def on_scenarios(scenarios: Sequence[Scenario], model: ReplayModel) -> Iterator[
             "that limit, wherever it lies: a load test would find it."
         )
     if model.users and any(case.load != 1 for case in scenarios):
-        yield f"It is a closed loop, so a load is a factor on its {count(model.users, 'user')}."
+        yield "It is a closed loop, so a load is a factor on the number of users."
     leavers = int(model.abandonment.left_queue.sum()) if model.abandonment else 0
     if 0 < leavers < _FEWEST_LEAVERS and any((case.lost or 0) > 0.02 for case in scenarios):
         yield f"Warning: only {count(leavers, 'job')} gave up in the log, so losses are a guess."
@@ -199,7 +226,9 @@ def cautions(result: Analysis, forecaster: Forecaster) -> Iterator[str]:
         yield f"The replays take {count(replayed, 'job')} from several parts of the log."
     elif (left_out := result.quantities.A + result.window.n_start - replayed) > 0:
         yield f"Left out, as never served or not finished in the window: {count(left_out, 'job')}."
-    if jobs.capacity:
+    if model.is_loss_system:
+        yield "In every scenario, a job that finds all the servers busy is turned away."
+    elif jobs.capacity:
         yield f"In every scenario, a job that finds {jobs.capacity:,} present is turned away."
     found = result.assumptions.get("HA")
     slowing = found and found.violated and (found.signed_departure or 0) < 0

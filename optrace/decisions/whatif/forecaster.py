@@ -54,10 +54,9 @@ class Forecaster:
     def scenarios(self, changes: Sequence[Alteration]) -> list[Scenario]:
         found = [self.scenario(change) for change in counted(changes, "Replaying", len(changes))]
         stable = [index for index, scenario in enumerate(found) if scenario.stable]
-        spreads = self._log_spreads([changes[index] for index in stable])
-        for index, spread in zip(stable, spreads.tolist(), strict=True):
-            interval = self._interval(changes[index], found[index].R or 0.0, spread)
-            found[index] = replace(found[index], R_interval=interval)
+        ends = self.intervals([changes[i] for i in stable], [found[i] for i in stable])
+        for index, (low, high, floor) in zip(stable, ends.tolist(), strict=True):
+            found[index] = replace(found[index], R_interval=(max(low, floor), high))
         return found
 
     def scenario(self, change: Alteration) -> Scenario:
@@ -77,7 +76,7 @@ class Forecaster:
             offered = figures.offered * busiest_queue(run) / limit
             if offered >= 1 or collapses(run, figures.offered):
                 return replace(asked, utilization=offered)
-        limit = most_work(run, run.replay.completion.max())
+        limit = most_work(run, run.end)
         overload = None if model.limits_its_queue else worst_overload(model, run, change.load)
         return replace(
             asked,
@@ -95,31 +94,40 @@ class Forecaster:
             backlog_clears_in=overload.clears_in if overload else None,
         )
 
+    def intervals(self, changes: Sequence[Alteration], found: Sequence[Scenario]) -> Floats:
+        """For each stable scenario: the ends of its interval, and the floor that the work sets.
+
+        They lie around the forecast, and around that of each alternative.
+        """
+        rows = []
+        for change, case, spreads in zip(changes, found, self._log_spreads(changes), strict=True):
+            means = [(case.R or 0.0, case.wait_mean or 0.0)]
+            for other in self._others:
+                if other.model.kind_after(change):
+                    figures = other.figures(other.runs(change))
+                    means.append((figures.R, figures.wait_mean))
+            (R, wait), (reach, work_reach) = np.array(means).T, np.exp(spreads)
+            rows.append((R.min() / reach, R.max() * reach, (R - wait).min() / work_reach))
+        return np.reshape(rows, (-1, 3))
+
     def _log_spreads(self, changes: Sequence[Alteration]) -> Floats:
-        """For each change, the half-width of its 90% interval on a log scale.
+        """For each change, half the 90% interval of its response and of its work, on a log scale.
 
         The forecast and another stretch each have the chance of one run in them, hence the √2.
         """
         if not changes:
             return np.zeros(0)
         reruns = self.reruns
-        source, means = Reruns(self.model), np.empty((reruns, len(changes)))
+        source, means = Reruns(self.model), np.empty((reruns, len(changes), 2))
         for seed in counted(range(reruns), "Rerunning", reruns):
             workload = source.draw(np.random.default_rng([seed, 2]))
             for index, change in enumerate(changes):
                 random = np.random.default_rng([seed, 3])
-                means[seed, index] = self.model.run(workload, change, random, self.compiled).R
+                run = self.model.run(workload, change, random, self.compiled)
+                means[seed, index] = run.R, run.alone
         student = _Z90 * (1 + (_Z90**2 + 1) / (4 * (reruns - 2)))
         deviations: Floats = np.log(means + 1e-12).std(axis=0, ddof=1)
         return _WIDENING * student * math.sqrt(2) * deviations
-
-    def _interval(self, change: Alteration, R: float, log_spread: float) -> tuple[float, float]:
-        """Around the forecast `R`, and around that of each alternative."""
-        means = [R]
-        for other in self._others:
-            if other.model.kind_after(change):
-                means.append(other.figures(other.runs(change)).R)
-        return min(means) * math.exp(-log_spread), max(means) * math.exp(log_spread)
 
     @cached_property
     def _others(self) -> list["Forecaster"]:

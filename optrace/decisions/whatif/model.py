@@ -15,12 +15,13 @@ from optrace.measure.response import Response
 from optrace.simulation.stream import JobStream, Replay, Staffing
 from optrace.systems.contract import Kind
 from optrace.systems.fit import Fit
-from optrace.systems.kinds import Pool, Priority
+from optrace.systems.kinds import Pool, Priority, Separate, Unlimited
 from optrace.systems.traits.abandonment import Abandonment
 from optrace.units import SECOND
 
 _MOST_CALIBRATION, _BISECTIONS = 0.08, 6
 _AVERAGED_JOBS, _MOST_DRAWS = 120_000, 8
+_ORDINARY_LOAD, _SHORT_DRAIN = 2, 0.02  # the latter as a share of the replay
 
 
 class Alteration(NamedTuple):
@@ -72,6 +73,22 @@ class Run:
     kind: Kind
     replay: Replay
     pauses: float  # between excerpts
+    load: float
+
+    @cached_property
+    def end(self) -> float:
+        """Where the time ends over which rates are taken.
+
+        That is the last start of service: a higher load does not shorten the drain after it. A
+        closed loop counts its drain, and so does a plain pool at ordinary loads, as `analyze` does.
+        """
+        jobs, replay = self.jobs, self.replay
+        first, last = float(replay.arrival[0]), float(replay.completion.max())
+        started = float(replay.start.max(where=replay.served, initial=replay.arrival.max()))
+        is_plain = self.kind == Pool(self.kind.servers) and not jobs.capacity
+        is_ordinary = self.load <= _ORDINARY_LOAD or last - started <= _SHORT_DRAIN * (last - first)
+        counts_drain = jobs.users or (is_plain and jobs.patience is None and is_ordinary)
+        return last if counts_drain or started <= first + self.pauses else started
 
     @cached_property
     def served(self) -> Mask:
@@ -82,6 +99,12 @@ class Run:
         """The mean response of the jobs that were served, in seconds."""
         responses = self.replay.response[self.served]
         return float(responses.mean()) / SECOND if len(responses) else 0.0
+
+    @property
+    def alone(self) -> float:
+        """What `R` would be if no job had waited."""
+        work = self.jobs.work[self.served]
+        return (float(work.mean()) + self.jobs.delay) / SECOND if len(work) else 0.0
 
     def servers_until(self, end: float) -> float | None:
         """The mean number of servers from the first arrival on."""
@@ -105,20 +128,22 @@ class ReplayModel:
     is_sized: bool = True  # False where the log shows starts of service but no number of servers
     most_draws: int = _MOST_DRAWS  # to average over
     calibration: float = 1.0  # a factor on the load of every replay: see `calibrated`
+    is_loss_system: bool = False  # no job can wait, so the capacity moves with the servers
 
     @classmethod
     def of_fit(
         cls, fit: Fit, response: Response | None, arrival_rate: float | None
     ) -> "ReplayModel":
         """`arrival_rate` is the log's, and is given if the fit has only excerpts of it."""
-        sample = fit.sample
+        sample, servers = fit.sample, loss_servers(fit)
         return cls(
-            kind=fit.kind,
+            kind=Pool(servers) if servers and isinstance(fit.kind, Unlimited) else fit.kind,
             draw=partial(ReplayJobs.of_fit, fit),
             observed=LoggedFigures.of(fit, response, arrival_rate) if response else None,
             origin=sample.excerpts[0].since if arrival_rate is None else None,
             pauses=0.0 if fit.loop else float(sample.edges[-1, 1]) - sample.span,
             abandonment=fit.abandonment,
+            is_loss_system=bool(servers),
         )
 
     def calibrated(self, arrival_rate: float) -> "ReplayModel":
@@ -181,6 +206,10 @@ class ReplayModel:
         too_few = min(filter(None, staffing.counts)) + change.added < 1
         return None if too_few else with_schedule(kind, Staffing(counts, staffing.changes))
 
+    def admitted_to(self, kind: Kind, jobs: JobStream) -> JobStream:
+        """The jobs with the capacity that the system has in that size."""
+        return replace(jobs, capacity=kind.servers) if self.is_loss_system else jobs
+
     def run(
         self, workload: ReplayJobs, change: Alteration, random: Generator, compiled: bool | None
     ) -> Run:
@@ -192,9 +221,9 @@ class ReplayModel:
         if kind.staffing and kind.staffing.changes:
             times = tuple(time * SECOND / load for time in kind.staffing.changes)
             kind = with_schedule(kind, Staffing(kind.staffing.counts, times))
-        jobs = workload.in_nanoseconds(load, change.speed)
+        jobs = self.admitted_to(kind, workload.in_nanoseconds(load, change.speed))
         replay = kind.replay(jobs, random, compiled=compiled)
-        return Run(workload, jobs, kind, replay, self.pauses * SECOND / load)
+        return Run(workload, jobs, kind, replay, self.pauses * SECOND / load, load)
 
     def own_runs(self, change: Alteration, compiled: bool | None) -> list[Run]:
         """Replays of the log's own jobs: several wherever the jobs or the system draw something."""
@@ -209,6 +238,14 @@ class ReplayModel:
 
     def _draws(self, jobs: int) -> int:
         return min(max(_AVERAGED_JOBS // jobs, 1), self.most_draws)
+
+
+def loss_servers(fit: Fit) -> int | None:
+    """The number of servers, if a job that finds them all busy is turned away."""
+    capacity = fit.refusal.capacity if fit.refusal else None
+    if isinstance(fit.kind, Separate):  # where a job waits though another server is free
+        return None
+    return capacity if isinstance(fit.kind, Unlimited) or capacity == fit.kind.servers else None
 
 
 def with_schedule(kind: Kind, staffing: Staffing) -> Kind:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import product
 
 from optrace.decisions.whatif.model import Alteration
@@ -15,6 +16,7 @@ from optrace.trace import Clock
 from optrace.wording import quoted
 
 _MOST_SCENARIOS = 1000
+_NO_TIME = re.compile(r"0+(\.0*)? *([nuµm]?s|m|min|h|d)?")
 
 Values = float | str | Iterable[float | str] | None
 ByStation = Values | Mapping[str, Values]
@@ -108,6 +110,8 @@ class Questions:
             return Target(read_length(self.target_p95, "--target-p95", clock, "200ms, 2s or 5m"))
         if self.target_share is None:
             return None
+        if self.target_wait == timedelta(0) or _NO_TIME.fullmatch(str(self.target_wait)):
+            return Target(0, self.target_share, is_on_wait=True)
         limit = read_length(self.target_wait, "--target-wait", clock, "200ms, 20s or 5m")
         return Target(limit, self.target_share, is_on_wait=True)
 

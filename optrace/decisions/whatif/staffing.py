@@ -89,6 +89,8 @@ class Days:
             staffing = Staffing(
                 (*counts.tolist(), max(int(counts[-1]), 1)), tuple(self.edges[1:].tolist())
             )
+            if self.model.is_loss_system:  # a capacity cannot follow a schedule, but this does
+                jobs = replace(jobs, capacity=None, patience=np.zeros(len(jobs)))
             replay = with_schedule(kind, staffing).replay(jobs, random, compiled=compiled)
             return self.target.times(jobs, replay)
         # No other kind can change its size in a replay, so jobs that are present then start anew.
@@ -103,7 +105,7 @@ class Days:
                 arrival = (
                     jobs.arrival if jobs.users else np.maximum(jobs.arrival[rows], opens[shift])
                 )
-                own = replace(jobs.take(rows, arrival), key=None)
+                own = self.model.admitted_to(sized, jobs.take(rows, arrival))
                 replay = sized.replay(own, random, compiled=compiled)
                 times[rows] = self.target.times(own, replay)
                 if len(carried):

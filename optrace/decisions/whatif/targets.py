@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optrace.arrays import Floats, percentiles
-from optrace.decisions.whatif.figures import Figures
+from optrace.decisions.whatif.figures import Figures, busiest_queue
 from optrace.decisions.whatif.forecaster import Forecaster
 from optrace.decisions.whatif.model import Alteration
 from optrace.decisions.whatif.scenarios import Headroom, Scenario, Sizing
@@ -17,6 +17,7 @@ MORE_LOST = 0.05
 """The share of all jobs by which losses may grow within the headroom."""
 
 _MOST_LOAD, _MOST_USERS, _BISECTIONS = 4096, 20_000, 7
+_ROUNDING = 1e-13  # of a time; a wait that is shorter is none
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,10 @@ class Target:
 
     def times(self, jobs: JobStream, replay: Replay) -> Floats:
         """What is held against the limit. A job that is lost takes for ever."""
-        taken = replay.response - (jobs.work + jobs.delay if self.is_on_wait else 0)
+        taken = replay.response
+        if self.is_on_wait:
+            waits = taken - jobs.work - jobs.delay
+            taken = np.where(waits > _ROUNDING * replay.completion, waits, 0)
         return np.where(replay.served, taken, np.finfo(float).max)
 
 
@@ -48,7 +52,9 @@ def sizing(forecaster: Forecaster, target: Target, asked: Alteration) -> Sizing:
         is_met = (
             share >= target.share if target.is_on_wait else percentiles(times, (0.95,))[0] <= limit
         )
-        return bool(is_met), share, figures
+        skew = 1.0 if forecaster.model.limits_its_queue else busiest_queue(runs[0])
+        overloads_a_queue = skew > 1 and skew * figures.offered >= servers
+        return bool(is_met) and not overloads_a_queue, share, figures
 
     def answer(servers: int | None, share: float, figures: Figures) -> Sizing:
         limit, users = target.limit / SECOND, forecaster.model.users_after(asked)

@@ -18,10 +18,13 @@ def show_whatif(outcome: WhatIf, clock: Clock, page: Page) -> None:
         page.sentence(findings.pop(0), "yellow")
     if response := outcome.response:
         page.heading("As logged")
+        system = _system(outcome)
         page.sentence(
-            f"{_system(outcome)}: mean response {duration(response.mean)}, "
+            f"{f'{system}: mean' if system else 'Mean'} response {duration(response.mean)}, "
             f"p95 {duration(response.p95)}, p99 {duration(response.p99)}."
         )
+        if outcome.scenarios and (outcome.system.abandoned or outcome.system.refused):
+            page.sentence("That covers all jobs, while the forecast covers those that are served.")
     if outcome.scenarios:
         page.heading("Forecast")
         _show_scenarios(outcome.scenarios, page)
@@ -35,18 +38,22 @@ def show_whatif(outcome: WhatIf, clock: Clock, page: Page) -> None:
 
 
 def _system(outcome: WhatIf) -> str:
+    """Empty if nothing is known of it, as the opening warning then says what is supposed."""
     system, servers = outcome.system, outcome.servers
-    text = count(servers.count, "server") if servers.count else "An unknown number of servers"
+    text = count(servers.count, "server") if servers.count else ""
     if system.schedule:
         counts = [shift.servers for shift in system.schedule]
         text = f"{min(counts):,} to {count(max(counts), 'server')}"
+    elif system.kind == "unlimited" and system.capacity:
+        text = f"{count(system.capacity, 'server')} and no queue"
     elif system.kind and not servers.count:
         text = "No servers to count"
     text += f" ({system.kind})" if system.kind else ""
     text += f" at {percent(servers.utilization)}" if servers.utilization else ""
     text += f", {count(system.users, 'user')}" if system.users else ""
     lost = (system.abandoned or 0) + (system.refused or 0)
-    return text + (f", {percent(lost)} of the jobs lost" if lost else "")
+    text += f", {percent(lost)} of the jobs lost" if lost else ""
+    return text.removeprefix(", ")
 
 
 def _show_scenarios(scenarios: Sequence[Scenario], page: Page) -> None:

@@ -114,13 +114,29 @@ class Separate(Kind):
         return Work(work)
 
     def replay(self, jobs: JobStream, random: Generator, *, compiled: bool | None = None) -> Replay:
+        return through_own_queues(jobs, self.queues(jobs, random), compiled=compiled)
+
+    def queues(self, jobs: JobStream, random: Generator) -> Ints:
+        """Each job's queue. Where the jobs name more or fewer than there are, the skew is kept.
+
+        An added queue takes an even share from all the others in proportion. The least loaded
+        are removed first, and hand their jobs to the others in proportion.
+        """
         queue, in_turn = jobs.key, np.arange(len(jobs)) % self.servers
         if queue is None or (self.label is None and queue.max() + 1 != self.servers):
-            queue = in_turn
-        elif (queues := np.count_nonzero(np.bincount(queue))) != self.servers:
-            cyclic = (queue[queues:] == queue[:-queues]).mean() > 0.5 + 0.5 / queues
-            queue = in_turn if cyclic else random.integers(self.servers, size=len(jobs))
-        return through_own_queues(jobs, queue, compiled=compiled)
+            return in_turn
+        sizes = np.bincount(queue)
+        named = np.flatnonzero(sizes)
+        if len(named) == self.servers:
+            return queue
+        if goes_in_turn(queue):
+            return in_turn
+        if len(named) < self.servers:
+            drawn = random.integers(self.servers, size=len(jobs))
+            return np.where(drawn < len(named), named.searchsorted(queue), drawn)
+        kept = named[np.argsort(np.bincount(queue, jobs.work)[named])[-self.servers :]]
+        heirs = random.choice(kept, len(jobs), p=sizes[kept] / sizes[kept].sum())
+        return np.where(np.isin(queue, kept), queue, heirs)
 
     def work_rate(self, n: Ints) -> Floats:
         return np.minimum(n, self.servers).astype(float)
@@ -131,6 +147,13 @@ class Separate(Kind):
 
     def with_servers(self, servers: int) -> Self:
         return replace(self, servers=servers)
+
+
+def goes_in_turn(queue: Ints) -> bool:
+    """Whether the jobs were dealt to their queues round robin, by and large."""
+    shares = np.bincount(queue) / len(queue)
+    lag, by_chance = np.count_nonzero(shares), shares @ shares
+    return bool(lag < len(queue) and (queue[lag:] == queue[:-lag]).mean() > (1 + by_chance) / 2)
 
 
 def _round_robin_count(sample: Sample) -> int | None:
