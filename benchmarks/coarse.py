@@ -71,7 +71,7 @@ def judged(seed: int) -> dict[str, float | None]:
 
 
 if __name__ == "__main__":
-    first, systems = (int(word) for word in [*sys.argv[1:], *["1000", "100"][len(sys.argv) - 1 :]])
+    first, systems = (int(word) for word in [*sys.argv[1:], *["2000", "100"][len(sys.argv) - 1 :]])
     rows = [judged(seed) for seed in range(first, first + systems)]
     seconds = [row.pop("seconds") for row in rows]
     for name in rows[0]:

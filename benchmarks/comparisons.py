@@ -91,7 +91,7 @@ def show(groups: dict[str, list[dict[str, bool]]]) -> None:
     print()
 
 
-def main(first: int = 3000, seeds: int = 60) -> None:
+def main(first: int = 4000, seeds: int = 60) -> None:
     groups, unchanged, paths = defaultdict(list), [], []
     for seed in range(first, first + seeds):
         shape, change, (before, again, after) = analyses(seed)

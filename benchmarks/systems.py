@@ -75,6 +75,6 @@ def show(outcomes: list[tuple[str, dict[str, bool]]]) -> None:
 
 
 if __name__ == "__main__":
-    first, systems = (int(word) for word in [*sys.argv[1:], *["1000", "240"][len(sys.argv) - 1 :]])
+    first, systems = (int(word) for word in [*sys.argv[1:], *["6000", "210"][len(sys.argv) - 1 :]])
     show([judged(seed) for seed in range(first, first + systems)])
     show([is_untrusted(seed) for seed in range(first, first + systems // 4)])

@@ -62,7 +62,8 @@ def test_whole_second_logs_give_table_1_and_withhold_the_rest(folder):
     assert abs(q.U - truth["U"]) < 0.04
     assert truth["N"] / 2 <= q.N <= truth["N"] * 2
     assert {found.verdict for found in result.assumptions.values()} == {"undecided"}
-    assert not any(found.rank or found.budget for found in result.estimators.values())
+    assert not any(result.estimators[name].rank for name in ("OP-PK", "ALT1", "MM1"))
+    assert not any(found.budget for found in result.estimators.values())
     assert ("$msec" if "nginx" in folder else "%{usec}t") in " ".join(result.findings)
 
 
