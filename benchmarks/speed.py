@@ -17,6 +17,8 @@ CASES = {
     "parquet-1000-slices-json": ("10000000.parquet", ["--every", "25s", "--json"]),
     "parquet-4-groups": ("10000000x4.parquet", ["--by", "backend"]),
     "parquet-20000-groups": ("1000000x20000.parquet", ["--by", "backend"]),
+    "small": ("5000.csv", []),
+    "small-nginx": ("5000.log", []),
     "small-html": ("5000.csv", ["--html", "report.html"]),
     "parquet-html": ("10000000.parquet", ["--html", "report.html"]),
 }

@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 
 import pytest
 from clusters import running_cluster
@@ -10,6 +11,13 @@ from optrace.cli.app import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible():
+    """A run in the background ignores Ctrl-C, and would hand that on to the commands it starts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

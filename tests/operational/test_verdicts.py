@@ -1,6 +1,7 @@
 """The verdicts on queues whose truth is known, and the statistics under them."""
 
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support import SAMPLES, simulated
 import optrace
 from optrace.inference.jackknife import student_tail
 from optrace.measure import events
+from optrace.systems.identification import Identified
 
 MAIN = ("HQS", "HA", "HAS", "HR", "HAQ")
 
@@ -21,7 +23,9 @@ def compiled(monkeypatch):
 
 
 def tally(verdict, runs, **queue):
-    results = (optrace.analyze(simulated(seed, **queue)) for seed in range(runs))
+    # The verdicts do not need the system, and finding it would take most of the time.
+    with mock.patch("optrace.analysis.run.find_system", return_value=Identified()):
+        results = [optrace.analyze(simulated(seed, **queue)) for seed in range(runs)]
     return Counter(n for r in results for n in MAIN if r.assumptions[n].verdict == verdict)
 
 

@@ -27,7 +27,7 @@ class Recording:
 
     def replay(self) -> Readable:
         """A reader that starts at the first byte."""
-        return _Replay(map(self._frame, count()))
+        return _Rereader(map(self._frame, count()))
 
     def _frame(self, index: int) -> bytes:
         if index < len(self._frames):
@@ -48,7 +48,7 @@ class Recording:
         return data
 
 
-class _Replay:
+class _Rereader:
     def __init__(self, frames: Iterator[bytes]) -> None:
         self._frames, self._frame = iter(frames.__next__, b""), io.BytesIO()
 
