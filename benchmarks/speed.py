@@ -18,7 +18,6 @@ CASES = {
     "parquet-4-groups": ("10000000x4.parquet", ["--by", "backend"]),
     "parquet-20000-groups": ("1000000x20000.parquet", ["--by", "backend"]),
     "small": ("5000.csv", []),
-    "small-nginx": ("5000.log", []),
     "small-html": ("5000.csv", ["--html", "report.html"]),
     "parquet-html": ("10000000.parquet", ["--html", "report.html"]),
 }
