@@ -130,3 +130,17 @@ def test_the_command(cli, cli_json):
     [case] = cli_json(*arguments, "--stations", "station")["scenarios"]
     assert (case["servers"], case["stations"]["web"]["servers"], case["stable"]) == (3, 3, True)
     assert "db=3" in cli(*arguments, "--stations", "station").stdout
+
+
+def test_the_drain_of_an_overloaded_log_does_not_lower_its_load():
+    log = tandem(poisson(1500, 1), {"web": (2, 0.5), "db": (1, 1.25)}, starts=True)
+    result = optrace.analyze(log, stations="step")
+    slight, ample = optrace.whatif(result, try_speed="db=1.1,2").scenarios
+    assert (slight.stable, slight.utilization) == (False, approx(1.25 / 1.1, rel=0.06))
+    assert (ample.stable, ample.utilization) == (True, approx(1.25 / 2, rel=0.06))
+    assert "queue grew" in " ".join(result.findings)
+
+
+def test_more_load_is_never_called_the_best_change(real):
+    findings = optrace.whatif(real, try_load="1,1.02,1.05").findings
+    assert not any("best of these" in sentence for sentence in findings)

@@ -138,6 +138,13 @@ def _by_demand(network: Network, name: str, station: NetworkStation) -> Iterator
             + (f"{percent(1 / busy - 1)} more than now." if busy < 0.995 else "and no more.")
         )
     yield Finding(Importance.ANSWER, f"{name_station(name)}: it {load}.{allows}")
+    if network.offered_load > 1.05:
+        grows = ", so its queue grew for as long as they came" * (busy * network.offered_load > 1)
+        yield Finding(
+            Importance.WARNING,
+            f"The log ends in a long drain. While jobs came, every load was "
+            f"{percent(network.offered_load - 1)} higher than shown{grows}.",
+        )
     if second := network.next_bottleneck:
         other = network.stations[second].utilization or 0
         close = " That is about as much, so relieve both." if other > _CLOSE * busy else ""

@@ -39,6 +39,7 @@ from optrace.units import SECOND
 from optrace.wording import quoted
 
 _MOST_ROUTES = 5
+_NOTABLE_DRAIN, _FEWEST_FOR_DRAIN = 1.02, 100
 _REVISITED = 1.1  # visits for each job that comes at all
 _MOSTLY_OWN = 0.98  # of its visits' time, for a station to be a queue of its own
 
@@ -107,7 +108,17 @@ def network_of(
         sampled_jobs=len(visits.firsts) if sample.share < 1 else None,
         unfinished_jobs=round(sample.unfinished_jobs / sample.share),
         unassigned_visits=round(sample.unassigned_visits / sample.share),
+        offered_load=_offered_load(visits, window),
     )
+
+
+def _offered_load(visits: Visits, window: tuple[int, int]) -> float:
+    entries = visits.arrival[visits.firsts]
+    entering = int(entries.max()) - window[0]
+    if len(entries) < _FEWEST_FOR_DRAIN or entering <= 0:
+        return 1.0
+    factor = (int(visits.exits.max()) - window[0]) / entering
+    return factor if factor > _NOTABLE_DRAIN else 1.0
 
 
 class _StationSums:

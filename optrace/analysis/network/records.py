@@ -102,3 +102,5 @@ class Network:
     sampled_jobs: int | None  # where visits, times and routes come from a sample of whole jobs
     unfinished_jobs: int  # left out, as a visit of theirs has no arrival or no completion
     unassigned_visits: int  # left out, as they name no job
+    # The rate at which jobs came, over the throughput. Above 1 where the log ends in a long drain.
+    offered_load: float = 1.0

@@ -125,7 +125,7 @@ def _scenario(
     """Without its interval. The waits are anchored to the log's, by way of the unchanged replay."""
     users = replayer.users_after(change)
     run = replayer.run(change) if users else None
-    traffic = run.throughput / baseline.throughput if run else change.load
+    traffic = run.throughput / baseline.throughput if run else change.load * network.offered_load
     loads = {
         n: _load(network, n, station, change, traffic) for n, station in network.stations.items()
     }

@@ -42,7 +42,10 @@ def on_scenarios(
     network: Network, changes: Sequence[NetworkChange], scenarios: Sequence[Scenario]
 ) -> Iterator[str]:
     stable = [pair for pair in zip(scenarios, changes, strict=True) if pair[0].R is not None]
-    changed = [pair for pair in stable if pair[1] != NetworkChange()]
+    changed = [pair for pair in stable if not _is_as_logged(pair[1], network)]
+    if len(changed) > 1:  # less traffic is no remedy, so only those at the first load compete
+        first = stable[0][1]
+        changed = [p for p in changed if (p[1].load, p[1].users) == (first.load, first.users)]
     if changed and network.R:
         case, change = min(changed, key=lambda pair: pair[0].R or 0)
         lead = "The best of these is" if len(changed) > 1 else "With"
@@ -63,7 +66,13 @@ def on_scenarios(
         yield "Over 100% busy means that work runs on past the hours that are kept now."
     untried = [name_station(n) for n, s in network.stations.items() if s.limit is Limit.NOT_REACHED]
     if untried and any(change.load > 1 or change.users for change in changes):
-        yield f"No visit waited at {listing(untried, most=3)}, so more load adds no wait there."
+        yield f"No limit was reached at {listing(untried, most=3)}, so no wait is added there."
+
+
+def _is_as_logged(change: NetworkChange, network: Network) -> bool:
+    resized = any(network.stations[name].servers != n for name, n in change.servers.items())
+    sped = any(speed != 1 for speed in change.speed.values())
+    return not (resized or sped or any(change.added.values()) or change.users or change.load != 1)
 
 
 def on_method(network: Network, recovered: Recovered) -> Iterator[str]:
