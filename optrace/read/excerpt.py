@@ -9,6 +9,9 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
+import pyarrow as pa
+from numpy.typing import NDArray
+
 from optrace.arrays import Ints
 from optrace.errors import ReadOtherwiseError
 
@@ -44,6 +47,8 @@ class Excerpt:
     # Of a chunk:
     position: tuple[int, ...] = ()  # unique to the chunk; seeds its random draws
     decisive_places: list[Ints] = field(default_factory=list)  # rows that could change an answer
+    # Rows that become jobs only beside those of other chunks, with the keys by which they meet.
+    deferred: tuple[pa.Table, NDArray[Any]] | None = None
 
     def decide(self, key: Hashable, compute: Callable[[], Answer]) -> Answer:
         if key not in self.answers:

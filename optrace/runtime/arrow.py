@@ -87,6 +87,17 @@ def concat_columns(columns: Sequence[Column]) -> pa.ChunkedArray:
     return pa.chunked_array(chunks, chunks[0].type if chunks else pa.string())
 
 
+def concat_tables(tables: Sequence[pa.Table]) -> pa.Table:
+    """One table in one chunk. A column is null in the rows of the tables that lack it."""
+    if all(table.schema == tables[0].schema for table in tables):
+        return pa.concat_tables(tables).combine_chunks() if tables else pa.table({})
+    columns = {}
+    for name in dict.fromkeys(name for table in tables for name in table.schema.names):
+        own = (t[name] if name in t.schema.names else pa.nulls(len(t), pa.string()) for t in tables)
+        columns[name] = as_array(concat_columns(list(own)))
+    return pa.table(columns)
+
+
 def take_rows(column: Column, rows: Ints) -> pa.Array:
     """A copy of a few rows, which ascend. Arrow's own `take` would first join the chunks."""
     arrays, first = [pa.nulls(0, column.type)], 0

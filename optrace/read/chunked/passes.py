@@ -5,21 +5,18 @@ chunk hands back a sample. If all the samples together decide otherwise, the log
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
+from optrace.read.chunked.buckets import KeyedBlock
+from optrace.read.chunked.layouts import Layout, sample_rows_for
 from optrace.read.chunked.tasks import ChunkReport, ReadTask
 from optrace.read.columns.records import CutInsideCellError, Records
 from optrace.read.columns.spec import Format
-from optrace.read.excerpt import Answers, Excerpt, NeedsWholeError
-from optrace.read.jobs import dither
-from optrace.read.jobs.coarse import TICK
+from optrace.read.excerpt import Excerpt, NeedsWholeError
 from optrace.read.jobs.file_rows import (
     FileRows,
     Labels,
@@ -29,16 +26,13 @@ from optrace.read.jobs.file_rows import (
 )
 from optrace.read.jobs.logs import Logs
 from optrace.read.jobs.parsed import ParsedJobs
-from optrace.read.ledger import Ledger, Origin, place_in
-from optrace.read.rows import Rows, concat_rows
+from optrace.read.ledger import FILE_SHIFT, Ledger
 from optrace.read.sources.ranges import UNNUMBERED
 from optrace.runtime import progress
-from optrace.runtime.arrow import as_array
 from optrace.store import sizes
 from optrace.store.local import Store
 from optrace.store.traces import JobBlock
 
-_SAMPLE_ROWS = 50_000  # over all chunks
 _MOST_RANGES_IN_A_TASK = 16
 
 
@@ -50,6 +44,7 @@ class StoredLog:
     ledger: Ledger
     files: list[FileRows]  # without their rows
     samples: list[ParsedJobs]  # one for each layout that has jobs
+    layouts: list[Layout]
 
 
 def read_chunked(logs: Logs, options: Options, labels: Labels, store: Store) -> StoredLog:
@@ -63,43 +58,19 @@ def read_chunked(logs: Logs, options: Options, labels: Labels, store: Store) -> 
             reader.by_ranges = False
 
 
-@dataclass
-class _Layout:
-    """Files with the same time columns, which share their answers. The dicts are by file index."""
-
-    key: object
-    answers: Answers
-    number_columns: frozenset[str]
-    files: dict[int, FileRows] = field(default_factory=dict)
-    samples: dict[int, list[Rows]] = field(default_factory=dict)
-    sampled_places: list[Ints] = field(default_factory=list)
-    row_count: int = 0
-    ticks: dither.TickCounts | None = None
-
-    def add(self, report: ChunkReport, file_index: int, line_shift: int) -> None:
-        if report.sample:
-            sample = replace(report.sample, numbers=report.sample.places + line_shift)
-            self.samples.setdefault(file_index, []).append(sample)
-        if report.sampled_places is not None:
-            self.sampled_places.append(place_in(file_index, report.sampled_places + line_shift))
-        self.row_count += report.row_count
-        if report.ticks:
-            self.ticks = report.ticks.merged(self.ticks) if self.ticks else report.ticks
-
-
 class _ChunkedReader:
     def __init__(self, logs: Logs, options: Options, labels: Labels, store: Store) -> None:
         self.logs, self.options, self.labels, self.store = logs, options, labels, store
         self.size = logs.size
         self.chunk_count = 1 + self.size // sizes.CHUNK_BYTES  # an estimate
         self.by_ranges = True
-        self.first_pass: list[_Layout] = []  # with its final answers; empty during that pass
+        self.first_pass: list[Layout] = []  # with its final answers; empty during that pass
 
     def run_pass(self) -> StoredLog | None:
         """Read every chunk. Returns None if a second pass is needed, with other answers."""
-        self.layouts: list[_Layout] = []
+        self.layouts: list[Layout] = []
         self.files: list[FileRows] = []
-        self.tasks: list[tuple[ReadTask, _Layout]] = []
+        self.tasks: list[tuple[ReadTask, Layout]] = []
         ledger, blocks, done, faults = Ledger(), [], 0, False
         lines_read: dict[int, int] = {}  # by file index
         tasks = (task.makers for task in self._make_tasks(ledger))
@@ -116,15 +87,22 @@ class _ChunkedReader:
             layout.add(report, task.file_index, line_shift)
             if report.contents:
                 blocks.append(JobBlock(self.store, block, report.contents))
+            if report.deferred:
+                shift = (task.file_index << FILE_SHIFT) + line_shift
+                layout.deferred.append(KeyedBlock(block, report.deferred, shift))
             done += report.bytes_read
             progress.report("Reading again" if self.first_pass else "Reading", done, self.size)
         progress.report(None)
         origins = [file.origin for file in self.files]
-        decided = [self._decide_on_samples(layout, origins) for layout in self.layouts]
+        decided = [
+            layout.decide_on_samples(origins, self.options, second_pass=bool(self.first_pass))
+            for layout in self.layouts
+        ]
         if not self.first_pass and (faults or any(changed for changed, _ in decided)):
-            self.first_pass = self.layouts
+            self.first_pass = [replace(layout, deferred=[]) for layout in self.layouts]
             return None
-        return StoredLog(blocks, ledger, self.files, [jobs for _, jobs in decided if jobs])
+        samples = [jobs for _, jobs in decided if jobs]
+        return StoredLog(blocks, ledger, self.files, samples, self.layouts)
 
     def _ranges_per_task(self) -> int:
         if not self.store.remote:
@@ -133,7 +111,7 @@ class _ChunkedReader:
         return min(max(self.chunk_count // (4 * self.store.threads), 1), _MOST_RANGES_IN_A_TASK)
 
     def _make_tasks(self, ledger: Ledger) -> Iterator[ReadTask]:
-        sample_rows = min(max(_SAMPLE_ROWS // self.chunk_count, 20), 2000)
+        sample_rows = sample_rows_for(self.chunk_count)
         step = self._ranges_per_task()
         logs = self.logs.each(
             lambda file, records, fmt: (file, records, fmt, self._layout_of(records, fmt)), ledger
@@ -156,7 +134,7 @@ class _ChunkedReader:
                 self.tasks.append((replace(task, already_open=None), layout))
                 yield task
 
-    def _layout_of(self, records: Records, fmt: Format) -> _Layout:
+    def _layout_of(self, records: Records, fmt: Format) -> Layout:
         """Add a file to its layout. A new layout takes its answers from the file's first rows."""
         fmt, wanted = columns_wanted(records, fmt, self.labels)
         opening = records.opening_rows(wanted)
@@ -173,37 +151,9 @@ class _ChunkedReader:
             with suppress(InputError):  # later rows may yet resolve what is ambiguous here
                 jobs, _ = jobs_from({0: file}, [file.origin], self.options, excerpt)
             number_columns = jobs.number_columns if jobs else frozenset()
-            self.layouts.append(layout := _Layout(file.layout, excerpt.answers, number_columns))
+            self.layouts.append(layout := Layout(file.layout, excerpt.answers, number_columns))
         layout.files[len(self.files) - 1] = self.files[-1]
         return layout
-
-    def _decide_on_samples(
-        self, layout: _Layout, origins: Sequence[Origin]
-    ) -> tuple[bool, ParsedJobs | None]:
-        """Renew a layout's answers. Returns whether any changed, and the jobs of its samples."""
-        files = {
-            index: replace(file, rows=_in_one_chunk(layout.samples[index], list(file.rows.columns)))
-            for index, file in layout.files.items()
-            if index in layout.samples
-        }
-        if not files:
-            return False, None
-        places = np.concatenate(layout.sampled_places)
-        excerpt = Excerpt(sampled_places=places, weight=layout.row_count / len(places))
-        jobs, _ = jobs_from(files, origins, replace(self.options, strict=False), excerpt)
-        if jobs and jobs.coarse and layout.ticks:
-            jobs.coarse = dither.with_jobs_per_tick(jobs.coarse, layout.ticks.jobs_per_tick)
-            if jobs.coarse is None:
-                excerpt.answers[TICK] = 0
-        elif jobs and self.first_pass:
-            jobs.coarse = None
-        changed, layout.answers = excerpt.answers != layout.answers, excerpt.answers
-        return changed, jobs
-
-
-def _in_one_chunk(samples: list[Rows], names: list[str]) -> Rows:
-    rows = concat_rows(samples, names)
-    return replace(rows, columns={name: as_array(column) for name, column in rows.columns.items()})
 
 
 def _fault_with_true_lines(

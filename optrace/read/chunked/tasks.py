@@ -11,13 +11,14 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.errors import InputError
 from optrace.options import Options
+from optrace.read.chunked.buckets import KeyedContents, keyed_block
 from optrace.read.columns.records import Records, RowChunk
 from optrace.read.columns.spec import Format
 from optrace.read.excerpt import Answers, Excerpt
 from optrace.read.formats.detect import identify
 from optrace.read.jobs.dither import TickCounts
 from optrace.read.jobs.file_rows import FileRows, Labels, columns_wanted, finish_rows, jobs_from
-from optrace.read.ledger import Ledger
+from optrace.read.ledger import Ledger, Origin
 from optrace.read.rows import Rows
 from optrace.read.sources.files import LogFile, opened
 from optrace.read.sources.ranges import FileRange
@@ -40,6 +41,7 @@ class ChunkReport:
     sample: Rows | None = None  # raw rows at even steps, and those that could change an answer
     sampled_places: Ints | None = None  # of the rows at even steps alone
     contents: Contents | None = None  # of its block; None if it has no jobs
+    deferred: KeyedContents | None = None  # or, in place of jobs, its rows that await others
     ticks: TickCounts | None = None
     fault: InputError | None = None
     fault_is_final: bool = False  # other answers would not remove it
@@ -92,30 +94,48 @@ class ReadTask:
             chunk = read()
         except InputError as error:  # not raised, as its true line number is not yet known
             return {}, report(fault=error, fault_is_final=True)
-        rows = finish_rows(chunk.rows, fmt, chunk.unterminated)
         position = self.file_index, file_range.start if file_range else 0, index_in_range
-        excerpt = Excerpt(dict(self.answers), position=position)
-        jobs = fault = None
-        try:
-            files = {0: FileRows(records.origin, fmt, rows)}
-            jobs, counted = jobs_from(files, [records.origin], self.options, excerpt)
-        except InputError as error:  # it may be due to a wrong answer, so the sample still counts
-            fault, counted = error, rows
-        steps = np.linspace(0, len(rows) - 1, min(len(rows), self.sample_rows)).astype(np.int64)
-        places = np.unique(np.concatenate([rows.places_of(steps), *excerpt.decisive_places]))
-        sample = chunk.raw_rows(places) if chunk.raw_rows else rows.at(places)
         found = report(
             bytes_read=(0 if index_in_range else file_range.size) if file_range else chunk.size,
             first_line=chunk.first_line,
             line_count=chunk.line_count,
-            row_count=len(rows),
-            ledger=counted.ledger,
-            sample=replace(sample, ledger=Ledger()),
-            sampled_places=rows.places_of(steps),
-            fault=fault,
         )
-        if jobs is None or not len(jobs.times["arrival"]):
-            return {}, found
-        arrays, found.contents = block_of_jobs(jobs.times, jobs.named_labels)
-        found.ticks = jobs.ticks
-        return arrays, found
+        file = FileRows(records.origin, fmt, finish_rows(chunk.rows, fmt, chunk.unterminated))
+        excerpt = Excerpt(dict(self.answers), position=position)
+        reading = ChunkReading([records.origin], self.options, self.sample_rows)
+        return reading.block_of(file, excerpt, found, chunk.raw_rows), found
+
+
+@dataclass(frozen=True)
+class ChunkReading:
+    """Makes the block of a chunk whose rows are at hand."""
+
+    origins: Sequence[Origin]
+    options: Options
+    sample_rows: int
+
+    def block_of(
+        self,
+        file: FileRows,
+        excerpt: Excerpt,
+        report: ChunkReport,
+        raw_rows: Callable[[Ints], Rows] | None = None,
+    ) -> Arrays:
+        """The arrays of the block. Whatever else the rows show is entered in `report`."""
+        rows, jobs = file.rows, None
+        try:
+            jobs, counted = jobs_from({0: file}, self.origins, self.options, excerpt)
+        except InputError as error:  # it may be due to a wrong answer, so the sample still counts
+            report.fault, counted = error, rows
+        steps = np.linspace(0, len(rows) - 1, min(len(rows), self.sample_rows)).astype(np.int64)
+        places = np.unique(np.concatenate([rows.places_of(steps), *excerpt.decisive_places]))
+        report.sample = replace((raw_rows or rows.at)(places), ledger=Ledger())
+        report.sampled_places = rows.places_of(steps)
+        report.row_count, report.ledger = len(rows), counted.ledger
+        arrays: Arrays = {}
+        if excerpt.deferred:
+            arrays, report.deferred = keyed_block(*excerpt.deferred)
+        elif jobs and len(jobs.times["arrival"]):
+            arrays, report.contents = block_of_jobs(jobs.times, jobs.named_labels)
+            report.ticks = jobs.ticks
+        return arrays

@@ -12,7 +12,7 @@ from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Field, Format
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
-from optrace.runtime.arrow import as_array, as_text, from_numpy, text_scalar, to_numpy
+from optrace.runtime.arrow import as_array, as_text, from_numpy, text_scalar
 
 JSON_KINDS = ("jsonl", "json")
 TABLE_KINDS = ("csv", "tsv", "xlsx", "ods", "xls", "dataframe", "parquet", "arrow")
@@ -55,9 +55,3 @@ def zero_if_blank(column: Column) -> Column:
     """A column of durations, for a sum in which a missing term counts as nothing."""
     filled = pc.coalesce(column, text_scalar(""))
     return pc.if_else(pc.equal(filled, text_scalar("")), text_scalar("0"), filled)
-
-
-def codes(column: Column) -> Ints:
-    """A number for each distinct cell, from 0."""
-    encoded = as_array(pc.coalesce(as_text(column), text_scalar(""))).dictionary_encode()
-    return to_numpy(encoded.indices).astype(np.int64)

@@ -14,7 +14,8 @@ from optrace.read import limits
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format, col
 from optrace.read.columns.values import read_roles
-from optrace.read.formats.hooks import codes, holds
+from optrace.read.formats.hooks import holds
+from optrace.read.keys import codes
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import extract, matches
 from optrace.read.rows import Rows

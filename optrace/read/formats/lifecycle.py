@@ -16,8 +16,9 @@ from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import SAMPLE_ROWS, Records
 from optrace.read.columns.spec import Field, Format, col
 from optrace.read.columns.values import read_roles
-from optrace.read.formats.hooks import JSON_KINDS, TABLE_KINDS, codes, holds, taken
+from optrace.read.formats.hooks import JSON_KINDS, TABLE_KINDS, holds, taken
 from optrace.read.formats.transitions import join_transitions, pairing_key
+from optrace.read.keys import codes
 from optrace.read.ledger import Ledger
 from optrace.read.patterns import blank_as_null, matches
 from optrace.read.rows import Rows

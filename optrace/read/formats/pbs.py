@@ -8,7 +8,8 @@ from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.options import Options
 from optrace.read.columns.outcomes import Outcome, Outcomes
 from optrace.read.columns.spec import Field, Format, col
-from optrace.read.formats.hooks import codes, holds, taken
+from optrace.read.formats.hooks import holds, taken
+from optrace.read.keys import codes
 from optrace.read.patterns import extract
 from optrace.read.rows import Rows
 from optrace.read.tables.lines import LinePattern

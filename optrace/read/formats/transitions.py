@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optrace.arrays import Ints, Mask
-from optrace.read.formats.hooks import codes
+from optrace.read.keys import codes
 from optrace.read.rows import Rows
 
 

@@ -1,0 +1,49 @@
+"""The keys by which rows that belong together find each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from optrace.arrays import Column, Ints
+from optrace.runtime.arrow import as_array, as_text, text_buffers, text_scalar, to_numpy
+from optrace.runtime.compiled import Loop
+
+PLACE = "\0place"
+"""The column of a table of rows that holds their places. No log has such a name."""
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
+
+
+def _add_texts(bounds: NDArray[np.int32], content: NDArray[np.uint8], hashes: Ints) -> None:
+    for row in range(len(bounds) - 1):
+        value = hashes[row]
+        for at in range(bounds[row], bounds[row + 1]):
+            value = (value * 1_000_003 + content[at]) & (2**40 - 1)
+        hashes[row] = value
+
+
+_hash_loop = Loop(_add_texts, "rows bytes out_ints", outputs=1)
+
+
+def hashed(columns: Sequence[Column]) -> NDArray[np.uint16]:
+    """A short hash of each row's cells, the same on every machine. A null counts as empty."""
+    hashes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        texts = as_array(pc.coalesce(as_text(column), text_scalar("")))
+        _hash_loop(*text_buffers(texts), hashes)
+    return (hashes.view(np.uint64) * _GOLDEN >> np.uint64(48)).astype(np.uint16)
+
+
+def codes(column: Column) -> Ints:
+    """A number for each distinct cell, from 0."""
+    if column.null_count or not pa.types.is_integer(column.type):
+        column = pc.coalesce(as_text(column), text_scalar(""))
+    return to_numpy(as_array(column).dictionary_encode().indices).astype(np.int64)
+
+
+def first_rows(numbers: Ints) -> Ints:
+    """Where each number first occurs, if they are given out in that order, as `codes` does."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))

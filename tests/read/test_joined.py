@@ -1,0 +1,91 @@
+"""Logs whose rows must meet other rows give the same jobs whole, in chunks and on Dask."""
+
+import gzip
+
+import pandas as pd
+import pytest
+from joined_logs import dirty, event_log
+from support import assert_same, in_tiny_pieces
+
+import optrace
+
+
+def outcome(source, **options):
+    try:
+        trace = optrace.read_trace(source, **options)
+    except optrace.InputError as fault:
+        return str(fault)
+    return trace.table.to_pydict(), trace.table.schema, trace.input, trace.clock, trace.paired
+
+
+def same_in_chunks(source, chunk=2000, block=70, **options):
+    """With a limit so low that a log which is read whole would say so."""
+    whole = outcome(source, **options)
+    with in_tiny_pieces(chunk, block):
+        chunked = outcome(source, memory_limit="1KiB", **options)
+    assert chunked == whole
+    return whole if isinstance(whole, str) else whole[2]
+
+
+def saved(frame, path):
+    if path.suffix == ".parquet":
+        frame.to_parquet(path, row_group_size=100)
+    elif path.suffix == ".jsonl":
+        frame.to_json(path, orient="records", lines=True)
+    else:
+        frame.to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("ids", [None, 1, 3, 40, "unique"])
+@pytest.mark.parametrize("seed", range(4))
+def test_dirty_events(ids, seed, write):
+    text = dirty(event_log(seed, ids, shuffled=seed == 1).to_csv(index=False), seed)
+    path = write(gzip.compress(text.encode()) if seed == 2 else text)
+    read = same_in_chunks(path, **({"initial": 200} if seed == 3 else {}))
+    assert read.skipped
+    assert read.initial
+    assert read.jobs > 300
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "jsonl", "csv.gz"])
+@pytest.mark.parametrize("ids", [None, 2, "unique"])
+def test_events_in_several_files(suffix, ids, tmp_path):
+    events = event_log(7, ids)
+    if ids:
+        events["job"] = pd.factorize(events["job"])[0]
+    saved(events[500:], tmp_path / f"a.{suffix}")
+    saved(events[:500].drop(columns="server"), tmp_path / f"b.{suffix}")
+    assert same_in_chunks(tmp_path).rows == len(events)
+
+
+def test_a_reused_id_pairs_first_in_first_out(write):
+    rows = [f"{t}.5,{word},7\n" for t in range(900) for word in ("arrival", "completion")]
+    path = write("time,event,job\n" + "".join(rows) + "2000.5,completion,7\n")
+    with in_tiny_pieces():
+        jobs = optrace.read_trace(path).table.to_pandas().sort_values("completion")
+    assert jobs["arrival"].isna().tolist() == [True] + [False] * 900
+    assert (jobs["completion"] - jobs["arrival"])[1:-1].unique().tolist() == [10**9]
+
+
+def test_a_late_arrival_shows_that_a_start_is_no_arrival(write):
+    rows = [f"{t},start,{t}\n{t}.5,end,{t}\n" for t in range(900)]
+    path = write("time,event,job\n" + "".join(rows) + "901,arrival,x\n902,end,x\n")
+    assert same_in_chunks(path).initial == 900
+
+
+@pytest.mark.parametrize("ids", [None, 2, "unique"])
+@pytest.mark.parametrize("options", [{"initial": 0}, {"strict": True}])
+def test_events_are_refused_alike(ids, options, write):
+    path = write(dirty(event_log(0, ids).to_csv(index=False), 0))
+    assert next(iter(options)) in same_in_chunks(path, **options)
+
+
+@pytest.mark.parametrize("ids", [None, 2, "unique"])
+def test_the_report_on_events(ids, client, write):
+    path = write(dirty(event_log(5, ids).to_csv(index=False), 5))
+    options = {"by": "server"} if ids else {"every": "1s"}
+    whole = optrace.analyze(path, **options).to_dict()
+    with in_tiny_pieces(8000, 200, 200):
+        assert_same(optrace.analyze(path, memory_limit="1KiB", **options).to_dict(), whole)
+        assert_same(optrace.analyze(path, scheduler=client, **options).to_dict(), whole)
