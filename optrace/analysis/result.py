@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
 
@@ -27,6 +27,7 @@ from optrace.trace import Input, RowCount, Trace
 from optrace.wording import listing
 
 if TYPE_CHECKING:
+    from optrace.analysis.groups import Groups
     from optrace.analysis.network.laws import Stations
     from optrace.analysis.network.records import Network
     from optrace.operational.evidence import Evidence
@@ -50,6 +51,10 @@ _SECTION_KEYS = [entry.name for entry in fields(Section) if entry.name != "obsta
 _SIMPLE = frozenset({float, int, str, bool, type(None)})
 
 
+def _all(result: "Analysis") -> dict[str, Section] | None:
+    return result._groups.all() if result._groups else None
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Analysis(Section):
     """The result of `analyze`. Its tables are Arrow tables, built when first asked for."""
@@ -61,7 +66,8 @@ class Analysis(Section):
     room: Room | None
     slices: tuple[Section, ...] | None  # with `every`
     leaderboard: dict[str, Standing] | None  # over the slices, the best first
-    groups: dict[str, Section] | None  # with `by`, the bottleneck first
+    # With `by`, the bottleneck first. They are measured when this is first read.
+    groups: dict[str, Section] | None = field(init=False, default=cast(Any, cached_property(_all)))
     network: "Network | None" = None  # with `stations`, which are also the `groups`
     answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
     _findings: dict[str, tuple[Finding, ...]] = field(compare=False)  # `answers`, weighed
@@ -71,6 +77,7 @@ class Analysis(Section):
     _sampler: Sampler = field(compare=False)
     _given: Given = field(compare=False)
     _memory_budget: float = field(compare=False)
+    _groups: "Groups | None" = field(default=None, compare=False)
     _stations: "Stations | None" = field(default=None, compare=False)
 
     @property

@@ -68,7 +68,10 @@ def analyze(source: Any, **options: Unpack[AnalysisOptions]) -> Analysis:
     1.5
     """
     settings = Options(**options)
-    return analyze_trace(load(source, settings, labels_wanted(settings)), settings)
+    result = analyze_trace(load(source, settings, labels_wanted(settings)), settings)
+    if result._groups and settings.scheduler is not None:
+        result._groups.all()  # while the caller's cluster is sure to be there
+    return result
 
 
 def analysis_of(source: Any, options: Mapping[str, Any], caller: str) -> Analysis:
@@ -154,11 +157,11 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     if in_groups:
         from optrace.analysis.groups import groups_of
 
-        groups, systems = groups_of(sampler, start, end, options, given)
+        groups = groups_of(sampler, start, end, options, given)
         if columns:
             from optrace.analysis.network.laws import Stations, network_of
 
-            stations = Stations(columns, groups, systems, options.users)
+            stations = Stations(columns, groups.all(), groups.systems, options.users)
             network = network_of(trace, stations, (start.time, end.time), memory_budget)
     section, window = measured.section, measured.summary
     contention = None
@@ -207,7 +210,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         room=room,
         slices=slices,
         leaderboard=standings or None,
-        groups=groups,
+        _groups=groups,
         answers={question: tuple(one.text for one in own) for question, own in said.items()},
         _findings=said,
         _trace=trace,

@@ -16,8 +16,16 @@ from optrace.errors import OptionError
 from optrace.options import Options, as_list
 from optrace.read.columns.choosing import find_column
 from optrace.read.patterns import extract, matches
-from optrace.runtime.arrow import as_text, from_numpy, text_scalar, to_mask, to_numpy
+from optrace.runtime.arrow import (
+    as_text,
+    concat_columns,
+    from_numpy,
+    text_scalar,
+    to_mask,
+    to_numpy,
+)
 from optrace.runtime.progress import counted
+from optrace.store import sizes
 from optrace.store.blocks import Arrays
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_of_trace
 from optrace.trace import Input, Trace
@@ -109,6 +117,31 @@ def _selected(trace: Trace, filters: list[Filter]) -> Trace:
     passing = [passes(trace, one, "--where") for one in filters]
     table = trace.table.filter(from_numpy(np.logical_and.reduce(passing)))
     return Trace._of(table, trace.input, trace.clock, trace.paired)
+
+
+def rows_where(trace: Trace, test: Callable[[Trace], Mask]) -> Trace:
+    """The rows that pass, as a trace in memory. The log is gone through block by block."""
+    if isinstance(trace, StoredTrace):
+        calls = (partial(_of_block, test, load) for load in trace.block_loaders())
+        tables = list(trace.store.run(calls))
+    else:
+        slices = range(0, len(trace), sizes.BLOCK_ROWS)
+        tables = [_passing(test, slice_of(trace, at, sizes.BLOCK_ROWS)) for at in slices]
+    names = tables[0].column_names
+    table = pa.table({name: concat_columns([own[name] for own in tables]) for name in names})
+    return Trace._of(table, trace.input, trace.clock, trace.paired)
+
+
+def slice_of(trace: Trace, first: int, length: int) -> Trace:
+    return Trace._of(trace.table.slice(first, length), trace.input, trace.clock, trace.paired)
+
+
+def _passing(test: Callable[[Trace], Mask], trace: Trace) -> pa.Table:
+    return trace.table.filter(from_numpy(test(trace)))
+
+
+def _of_block(test: Callable[[Trace], Mask], load: Callable[[], Trace]) -> pa.Table:
+    return _passing(test, load())
 
 
 def _with_jobs(read: Input, jobs: int) -> Input:

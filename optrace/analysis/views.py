@@ -13,6 +13,7 @@ import pyarrow as pa
 from optrace.analysis.findings import Finding
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Sampler
+from optrace.analysis.section import Section
 from optrace.arrays import Ints, is_sorted
 from optrace.measure.envelope import Envelope, envelope
 from optrace.measure.events import Cut
@@ -103,6 +104,20 @@ def given(result: Analysis) -> Given:
 def sampler_of(result: Analysis) -> Sampler:
     """Draws other samples than the one that the system was found from."""
     return result._sampler
+
+
+def group_count(result: Analysis) -> int:
+    return len(result._groups or ())
+
+
+def first_groups(result: Analysis, most: int) -> dict[str, Section]:
+    """The first so many of `groups`, which spares measuring the others."""
+    return result._groups.first(most) if result._groups else {}
+
+
+def groups_with_formulas(result: Analysis) -> dict[str, Section | None]:
+    """`groups`, with None for each that is too short among so many to get formulas."""
+    return result._groups.with_formulas() if result._groups else {}
 
 
 def stations_of(result: Analysis) -> "Stations | None":

@@ -45,14 +45,15 @@ def analyze(
         loaded(logs, options, labels_wanted(options)) as trace,
     ):
         result = analyze_trace(trace, options)
+        report = result.to_dict(states=not no_states) if as_json else None
         if page:
             from optrace.report.html import to_html
 
             page.write(to_html(result, shlex.join(["optrace", *sys.argv[1:]])).encode())
     if html:
         note(f"Wrote {html}.")
-    if as_json:
+    if report:
         note_cautions(trace)
-        print(to_json(result.to_dict(states=not no_states)))
+        print(to_json(report))
     else:
         show_report(result, Page(), full=full)

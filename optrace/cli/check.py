@@ -7,6 +7,7 @@ from typer import Exit, Option
 from optrace.analysis.selection import labels_wanted
 from optrace.cli.common import JsonFlag, closed_pipe_ignored
 from optrace.cli.logs import Logs, analyzed, reads_logs
+from optrace.cli.progress_bar import progress_bar
 from optrace.options import Options
 from optrace.report.json_text import to_json
 from optrace.report.terminal.page import Page
@@ -43,7 +44,9 @@ def check(
     from optrace.report.terminal.decisions import show_check
 
     conditions = Conditions.of(require, certain, estimator, max_error)
-    outcome = judge(analyzed(logs, options, labels_wanted(options)), conditions)
+    result = analyzed(logs, options, labels_wanted(options))
+    with progress_bar("Checking"):
+        outcome = judge(result, conditions)
     # A reader that closes the pipe must not turn a failure into a pass.
     with closed_pipe_ignored():
         if as_json:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from optrace.analysis import views
 from optrace.analysis.findings.assumptions import meaning
 from optrace.analysis.result import SCHEMA, Analysis, plain
 from optrace.analysis.run import analysis_of
@@ -110,24 +111,28 @@ def check(
 
 def judge(result: Analysis, conditions: Conditions) -> Check:
     """Test the conditions. With groups or slices, each has to pass in place of the whole."""
-    sections = {f"Group {quoted(label)}: ": group for label, group in (result.groups or {}).items()}
+    groups = views.groups_with_formulas(result)
+    sections = {f"Group {quoted(label)}: ": group for label, group in groups.items()}
     sections |= {
         f"Slice {number}: ": section for number, section in enumerate(result.slices or (), 1)
     }
     sections = sections or {"": result}
+    too_short = f"a verdict takes {MIN_PERIODS} completions. Use a longer log or window"
+    if result.obstacles.order_unknown:
+        too_short = result.unavailable["service"]
     untestable = {
         name: reason
         for name, section in sections.items()
-        if (reason := _why_untestable(section, conditions))
+        if (reason := _why_untestable(section, conditions) if section else too_short)
     }
     if len(untestable) == len(sections):
         first, clock = next(iter(sections)), result.input.coarse_clock
-        remedy = f" {clock.remedy}" if clock and sections[first].obstacles.order_unknown else ""
+        remedy = f" {clock.remedy}" if clock and result.obstacles.order_unknown else ""
         files = f"{listing(result.input.files, most=3)}: " if result.input.files else ""
         raise InputError(f"{files}cannot be tested: {untestable[first]}.{remedy}")
     outcomes: dict[bool | None, list[str]] = {True: [], False: [], None: []}
     for name, section in sections.items():
-        if name in untestable:
+        if section is None or name in untestable:
             outcomes[None].append(f"{name}cannot be tested: {untestable[name]}.")
             continue
         for outcome, sentence in _outcomes(section, conditions, len(sections)):

@@ -125,5 +125,5 @@ def standing_rows(result: Analysis) -> list[list[str]]:
 def group_rows(result: Analysis, most: int, width: int) -> list[list[str]]:
     return [
         [shortened(label, width), *_figures(g), g.recommended or UNDEFINED, _system(g)]
-        for label, g in list((result.groups or {}).items())[:most]
+        for label, g in views.first_groups(result, most).items()
     ]

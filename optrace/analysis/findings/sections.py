@@ -2,7 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from optrace.analysis.findings import Finding, Importance
 from optrace.analysis.findings.kinds import abbreviate
@@ -11,11 +14,15 @@ from optrace.analysis.section import Section
 from optrace.analysis.selection import filters_of
 from optrace.analysis.slices import Standing, worst_first
 from optrace.analysis.subsections import MANY_SECTIONS, load_on
+from optrace.arrays import Ints
 from optrace.measure.stretch import MIN_PERIODS
 from optrace.models.distribution import Room
 from optrace.options import Options
 from optrace.trace import Clock, Input
 from optrace.wording import count, duration, listing, number, percent, quoted
+
+if TYPE_CHECKING:
+    from optrace.analysis.groups import Groups
 
 _OWN_QUEUE = re.compile(
     "backend|server|upstream|target|device|disk|partition|queue|host|node", re.I
@@ -56,11 +63,11 @@ def on_slices(
             f"Slice by slice {steady[0]} ranks best, with a median error of "
             f"{percent(best.median_error)}; it came first in {best.rank_counts[0]:,}.",
         )
-    yield from _on_short_sections(slices, "slices")
+    yield from _on_short_sections(np.array([one.quantities.C for one in slices]), "slices")
 
 
-def on_groups(groups: dict[str, Section], label: str) -> Iterator[Finding]:
-    name, first = next(iter(groups.items()))
+def on_groups(groups: "Groups", label: str) -> Iterator[Finding]:
+    [(name, first)] = groups.first(1).items()
     if not first.quantities.T:
         return
     servers = first.servers.count or 1
@@ -83,11 +90,11 @@ def on_groups(groups: dict[str, Section], label: str) -> Iterator[Finding]:
             "their numbers and times are right, but their busy shares, systems and formulas "
             "describe no real server.",
         )
-    yield from _on_their_systems(tuple(groups.values()), "group")
-    yield from _on_short_sections(tuple(groups.values()), "groups")
+    yield from _on_their_systems(groups.with_systems(), "group")
+    yield from _on_short_sections(groups.completions, "groups")
 
 
-def _on_their_systems(sections: tuple[Section, ...], noun: str) -> Iterator[Finding]:
+def _on_their_systems(sections: Sequence[Section], noun: str) -> Iterator[Finding]:
     systems = [section.system for section in sections if section.system.kind]
     if not systems:
         return
@@ -98,9 +105,9 @@ def _on_their_systems(sections: tuple[Section, ...], noun: str) -> Iterator[Find
     yield Finding(Importance.DETAIL, f"Their own systems: {listing(facts, most=4)}.")
 
 
-def _on_short_sections(sections: tuple[Section, ...], noun: str) -> Iterator[Finding]:
-    small = sum(section.quantities.C < MIN_PERIODS for section in sections)
-    if len(sections) > MANY_SECTIONS and small:
+def _on_short_sections(completions: Ints, noun: str) -> Iterator[Finding]:
+    small = int((completions < MIN_PERIODS).sum())
+    if len(completions) > MANY_SECTIONS and small:
         yield Finding(
             Importance.DETAIL,
             f"With so many {noun}, the {small:,} that have under {MIN_PERIODS} completions get "

@@ -6,23 +6,20 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from optrace.analysis.queue import has_starts
-from optrace.analysis.selection import label_text
+from optrace.analysis.selection import label_text, rows_where, slice_of
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.errors import AmbiguousInputError, OptionError
 from optrace.options import Options
 from optrace.read.columns.job_names import job_columns
 from optrace.runtime.arrow import (
     as_array,
-    concat_columns,
     from_numpy,
     text_buffers,
     text_scalar,
     to_numpy,
 )
-from optrace.store import sizes
 from optrace.store.traces import StoredTrace
 from optrace.trace import Trace
 from optrace.wording import listing, quoted
@@ -157,23 +154,10 @@ def whole_jobs(trace: Trace, columns: VisitColumns, names: Sequence[str], most: 
     return VisitSample(visits, len(part) / len(trace), len(unfinished), int(unassigned.sum()))
 
 
-def rows_where(trace: Trace, test: Callable[[Trace], Mask]) -> Trace:
-    """The rows that pass, as a trace in memory. The log is gone through block by block."""
-    if isinstance(trace, StoredTrace):
-        calls = (partial(_of_block, test, load) for load in trace.block_loaders())
-        tables = list(trace.store.run(calls))
-    else:
-        slices = range(0, len(trace), sizes.BLOCK_ROWS)
-        tables = [_passing(test, _slice(trace, at, sizes.BLOCK_ROWS)) for at in slices]
-    names = tables[0].column_names
-    table = pa.table({name: concat_columns([part[name] for part in tables]) for name in names})
-    return Trace._of(table, trace.input, trace.clock, trace.paired)
-
-
 def opening_rows(trace: Trace) -> Trace:
     if isinstance(trace, StoredTrace):
         return trace.store.call(partial(_opening_of, trace.block_loaders()[0]))
-    return _slice(trace, 0, _OPENING_ROWS)
+    return slice_of(trace, 0, _OPENING_ROWS)
 
 
 def station_numbers(trace: Trace, columns: VisitColumns, names: Sequence[str]) -> Ints:
@@ -195,20 +179,8 @@ def latest_so_far(group: Ints, times: Ints) -> Ints:
     return latest
 
 
-def _slice(trace: Trace, first: int, length: int) -> Trace:
-    return Trace._of(trace.table.slice(first, length), trace.input, trace.clock, trace.paired)
-
-
 def _opening_of(load: Callable[[], Trace]) -> Trace:
     return opening_rows(load())
-
-
-def _passing(test: Callable[[Trace], Mask], trace: Trace) -> pa.Table:
-    return trace.table.filter(from_numpy(test(trace)))
-
-
-def _of_block(test: Callable[[Trace], Mask], load: Callable[[], Trace]) -> pa.Table:
-    return _passing(test, load())
 
 
 def _in_sample(column: str, share: float, trace: Trace) -> Mask:

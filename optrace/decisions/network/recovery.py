@@ -15,12 +15,11 @@ from optrace.analysis.network.visits import (
     Visits,
     encoded,
     most_visits,
-    rows_where,
     station_numbers,
 )
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Range, ranges_of
-from optrace.analysis.selection import label_text
+from optrace.analysis.selection import label_text, rows_where
 from optrace.arrays import ABSENT, Floats, Ints, Mask
 from optrace.errors import InputError
 from optrace.runtime.arrow import concat_columns, text_scalar, to_numpy

@@ -109,7 +109,7 @@ def whatif(
 
 def explore(result: Analysis, questions: Questions) -> WhatIf:
     """Answer the questions by replaying the jobs of the window."""
-    if result.groups:
+    if views.group_count(result):
         raise OptionError("whatif replays one queue, and takes no --by. Choose one with --where.")
     target, conditions = questions.target(views.clock_of(result)), questions.conditions
     forecaster = forecaster_of(result, most_jobs(result), resized=questions.resizes)

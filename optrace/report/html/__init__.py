@@ -5,7 +5,7 @@ from importlib.metadata import version
 from os.path import basename
 
 from optrace import wording
-from optrace.analysis import findings, relevance
+from optrace.analysis import findings, relevance, views
 from optrace.analysis.findings import assumptions, footnotes
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.result import Analysis
@@ -71,6 +71,7 @@ def to_html(result: Analysis | Comparison, command: str | None = None) -> str:
     names = [basename(name) for name in result.input.files]
     return pages.get_template("network.html" if result.network else "report.html").render(
         r=result,
+        groups=views.group_count(result),
         title=wording.listing(names, most=2) or "a trace",
         command=command,
         version=version("optrace-analyzer"),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from optrace.analysis import views
 from optrace.analysis.findings.reasons import word_reason
 from optrace.analysis.relevance import tails_apply
 from optrace.analysis.result import Analysis
@@ -103,12 +104,10 @@ def completion_rate(result: Analysis) -> Callable[["Axes"], None]:
 
 
 def groups(result: Analysis) -> Callable[["Axes"], None]:
-    if not result.groups:
+    if not (shown := views.first_groups(result, MOST_GROUPS)):
         raise nothing_to_draw("there are no groups; add --by COLUMN")
-    shown = dict(list(result.groups.items())[:MOST_GROUPS])
-    title = (
-        f"The {len(shown)} busiest groups" if len(result.groups) > len(shown) else "Load by group"
-    )
+    are_all = len(shown) == views.group_count(result)
+    title = "Load by group" if are_all else f"The {len(shown)} busiest groups"
 
     def draw(ax: "Axes") -> None:
         ax.barh(

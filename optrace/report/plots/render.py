@@ -5,6 +5,7 @@ import re
 import warnings
 from typing import IO, Any
 
+from optrace.analysis import views
 from optrace.analysis.relevance import estimates_that_apply
 from optrace.analysis.result import Analysis
 from optrace.errors import OptionError
@@ -33,7 +34,7 @@ def height_of(result: Analysis, kind: str) -> float:
     if kind in ("network", "time"):
         return network.height_of(result, kind)
     if kind == "groups":
-        return 1.1 + 0.24 * min(len(result.groups or ()), MOST_GROUPS)
+        return 1.1 + 0.24 * min(views.group_count(result), MOST_GROUPS)
     if kind == "estimators":
         return min(1.7 + 0.25 * len(estimates_that_apply(result) or result.estimators), 4.1)
     return {"budget": 4.1, "queue": 3.9}.get(kind, 3.4)

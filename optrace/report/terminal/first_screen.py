@@ -74,13 +74,13 @@ def _entries(result: Analysis) -> Iterator[_Passage]:
         for place, (importance, text) in enumerate(own):
             if importance is not Importance.FULL:
                 yield _Passage(question, place, importance, partial(Page.sentence, text=text))
-    for question, table, sections in (
-        (findings.SLICES, slice_table, result.slices),
-        (findings.GROUPS, group_table, None if result.network else result.groups),
-        (findings.TIME, station_table, result.network and result.network.stations),
+    for question, table, length in (
+        (findings.SLICES, slice_table, len(result.slices or ())),
+        (findings.GROUPS, group_table, 0 if result.network else views.group_count(result)),
+        (findings.TIME, station_table, len(result.network.stations) if result.network else 0),
     ):
-        if sections and question in answers:
-            for rows in range(1, min(len(sections), max(_TABLE_SIZES.values())) + 1):
+        if question in answers:
+            for rows in range(1, min(length, max(_TABLE_SIZES.values())) + 1):
                 importance = min(key for key, most in _TABLE_SIZES.items() if rows <= most)
                 write = partial(table, result, most=rows)
                 yield _Passage(question, len(answers[question]), importance, write)

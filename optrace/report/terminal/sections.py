@@ -1,5 +1,6 @@
 """The tables of slices and of groups."""
 
+from optrace.analysis import views
 from optrace.analysis.result import Analysis
 from optrace.report import tables
 from optrace.report.terminal.page import Page
@@ -30,6 +31,6 @@ def group_table(result: Analysis, page: Page, most: int) -> None:
     rows = tables.group_rows(result, most, min(max(left, _SHORTEST_LABEL), _LONGEST_LABEL))
     page.table(tables.GROUP_TITLES, rows, "<" + ">" * 8)
     page.sentence(tables.GROUP_KEY, "dim")
-    if len(rows) < len(result.groups or ()):
-        rest = count(len(result.groups or ()) - len(rows), "more group")
+    if more := views.group_count(result) - len(rows):
+        rest = count(more, "more group")
         page.sentence(f"{rest}: optrace export LOG --by ... --table groups", "dim")
