@@ -16,6 +16,7 @@ from optrace.arrays import Floats, Ints
 from optrace.measure.events import Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.summary import Summary
+from optrace.store.scans import together
 from optrace.units import SECOND
 
 _MIN_COMPLETIONS = 200
@@ -114,14 +115,22 @@ def _rate_slope(n: Ints, C: Ints, T: Floats) -> _Slope | None:
 def _response_slopes(events: Events, finished: Jobs) -> Iterator[_Slope]:
     """How response grows with the others that a job finds (usual, then rare) or that follow it."""
     rows = np.arange(0, len(finished), 1 + len(finished) // _SAMPLE)
-    arrival, completion = finished.arrival[rows], finished.completion[rows]
-    left = events.completions.searchsorted(arrival, "right")
-    found = np.maximum(events.initial + events.arrivals.searchsorted(arrival) - left, 0) + 1
-    responses, usual = completion - arrival, found.mean()
+    arrival, completion = together(
+        events.arrivals, lambda: finished.arrival[rows], lambda: finished.completion[rows]
+    )
+    responses = completion - arrival
+    times = np.stack([arrival, arrival + 1, arrival + int(responses.mean()) + 1])
+    arrived, left = together(
+        events.arrivals,
+        lambda: events.arrivals.searchsorted(times),
+        lambda: events.completions.searchsorted(arrival, "right"),
+    )
+    before, up_to, soon_after = arrived
+    found = np.maximum(events.initial + before - left, 0) + 1
+    usual = found.mean()
     quiet = found <= usual
     # Last come, first served, a job is held up only by those that follow it.
-    following = events.arrivals.searchsorted(arrival + int(responses.mean()), "right")
-    following = following - events.arrivals.searchsorted(arrival, "right") + 1
+    following = soon_after - up_to + 1
     for others, calm, busy in (
         (found, quiet, ~quiet),
         (found, quiet, found > usual + 2 * found.std()),

@@ -1,6 +1,5 @@
 """Step 1: what happened in a window, with no model of the system."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from optrace.measure.response import Response, response_of
 from optrace.measure.stretch import Stretch, aligned_stretch
 from optrace.measure.summary import Summary, summarize
 from optrace.measure.workload import gap_cv2
+from optrace.store.scans import together
 from optrace.units import SECOND
 
 
@@ -71,18 +71,22 @@ def walk_window(events: Events, start: Cut, end: Cut, *, align: bool = True) -> 
     return Walk(summary, found) if isinstance(found, Stretch) else Walk(summary, None, found)
 
 
-def observe(queue: Queue, start: Cut, end: Cut, get_walk: Callable[[], Walk]) -> Observation:
-    """Measure the window between two cuts. `get_walk` comes last, as it may wait for a thread."""
+def observe(queue: Queue, start: Cut, end: Cut, walked: Walk) -> Observation:
+    """Measure the window between two cuts, whose walk is given."""
     events = queue.events
-    finished = response = arrival_CV2 = None
-    why_no_response: Reason | None = Obstacle.UNPAIRED
+    arrivals = events.arrivals[start.arrivals : end.arrivals]
+    has_gaps = len(arrivals) > 1 and not queue.order_unknown
+    finished = None
     if queue.jobs is not None:
         finished = queue.jobs.completed_between(events, start, end).arrived()
-        response = response_of(finished)
-        why_no_response = None if response else Obstacle.NO_WHOLE_JOB
-    if end.arrivals - start.arrivals > 1 and not queue.order_unknown:
-        arrival_CV2 = gap_cv2(events.arrivals[start.arrivals : end.arrivals])
-    summary, stretch, why_no_stretch = get_walk()
+    response, arrival_CV2, overloaded = together(
+        arrivals,
+        lambda: response_of(finished) if finished else None,
+        lambda: gap_cv2(arrivals) if has_gaps else None,
+        lambda: keeps_growing(events, start, end),
+    )
+    why_no_response = Obstacle.UNPAIRED if finished is None else Obstacle.NO_WHOLE_JOB
+    summary, stretch, why_no_stretch = walked
     quantities = quantities_of(summary)
     return Observation(
         window=Window(start.time / SECOND, end.time / SECOND, events.n_at(start), events.n_at(end)),
@@ -90,9 +94,9 @@ def observe(queue: Queue, start: Cut, end: Cut, get_walk: Callable[[], Walk]) ->
         aligned=_aligned(stretch, quantities) if stretch else None,
         why_not_aligned=why_no_stretch,
         response=response,
-        why_no_response=why_no_response,
+        why_no_response=None if response else why_no_response,
         arrival_CV2=arrival_CV2,
-        overloaded=keeps_growing(events, start, end),
+        overloaded=overloaded,
         summary=summary,
         stretch=stretch,
         finished=finished,

@@ -1,6 +1,6 @@
 """The library's way in: `analyze` and `read_trace`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from functools import partial
 from typing import Any, Unpack
@@ -18,9 +18,9 @@ from optrace.analysis.findings.why_not import why_not_the_others
 from optrace.analysis.identify import find_system, obstacle_of, queue_of
 from optrace.analysis.network.hint import stations_hint
 from optrace.analysis.network.visits import VisitColumns
-from optrace.analysis.observe import walk_window
+from optrace.analysis.observe import Walk, walk_window
 from optrace.analysis.outcomes import OutcomeRules
-from optrace.analysis.queue import Setting, jobs_of
+from optrace.analysis.queue import Queue, Setting, jobs_of
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Sampler
 from optrace.analysis.section import Measured, measure_section
@@ -39,6 +39,7 @@ from optrace.read.reader import read
 from optrace.read.times.flags import read_edge
 from optrace.runtime.threads import start_in_thread
 from optrace.store.opening import cluster_of, local_store
+from optrace.store.scans import store_of, together
 from optrace.store.traces import StoredTrace, store_trace
 from optrace.systems.contract import Unidentified
 from optrace.systems.identification import Given, Identified
@@ -142,14 +143,25 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     in_groups = options.by is not None or columns is not None
     of_whole = Given() if in_groups else given  # what is given is then each group's
     sampler = Sampler(trace, events, OutcomeRules.of(trace, options))
-    # The walk is compiled work, and fills the cores while the rest waits for the GIL.
-    walking = start_in_thread(partial(walk_window, events, start, end)) if events.compiled else None
-    found = Identified(why_not=Unidentified.SEVERAL_STATIONS)
-    if not columns:
-        found = find_system(sampler, setting, (start, end), of_whole)
-    queue = queue_of(setting, jobs, events, found, of_whole)
-    shift = load_shift(events, start, end)
-    measured = measure_section(queue, start, end, get_walk=walking)
+
+    def identified() -> Queue:
+        found = Identified(why_not=Unidentified.SEVERAL_STATIONS)
+        if not columns:
+            found = find_system(sampler, setting, (start, end), of_whole)
+        return queue_of(setting, jobs, events, found, of_whole)
+
+    walking: Callable[[], Walk] = partial(walk_window, events, start, end)
+    if events.compiled and not store_of(events.arrivals).remote:
+        # The walk is compiled work, and fills the cores while the rest waits for the GIL.
+        walking = start_in_thread(walking)
+    queue, shift, peak, walked = together(
+        events.arrivals,
+        identified,
+        lambda: load_shift(events, start, end),
+        lambda: _peak_rate(events, start, end),
+        walking,
+    )
+    measured = measure_section(queue, start, end, walked=walked)
     slices = groups = stations = network = None
     memory_budget = local_store(options).memory_budget
     if options.every is not None:
@@ -170,10 +182,11 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     standings = slices and leaderboard(slices)
     room = _room_needed(measured, float(options.overflow))
 
-    has_outcomes = options.abandoned or options.refused or (found.fit and found.fit.loses_jobs)
+    fit = queue.system.fit
+    has_outcomes = options.abandoned or options.refused or (fit and fit.loses_jobs)
     matches = sampler.outcome_matches(start, end) if has_outcomes and trace.paired else ()
     shifting = shift is not None and shift.measure is Shifting.ARRIVAL_RATE
-    peak = shift.highest if shift and shifting else _peak_rate(events, start, end)
+    peak = shift.highest if shift and shifting else peak
     context = Context(of_whole, obstacle_of(setting), matches, peak, trace.clock)
     asked_for_room = float(options.overflow) != Options().overflow
     first, *notes = what_was_read(trace, jobs, events, window, "visit" if network else "job")

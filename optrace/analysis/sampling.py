@@ -103,7 +103,9 @@ class Sampler:
             return [take(trace)]
         blocks = zip(trace.blocks, trace.block_loaders(), strict=True)
         loaders = (load for block, load in blocks if _may_reach(block.contents.stats, ranges))
-        return list(trace.store.run(partial(_of_block, take, load) for load in loaders))
+        return list(
+            trace.store.run((partial(_of_block, take, load) for load in loaders), small=True)
+        )
 
 
 def ranges_of(events: Events, start: Cut, end: Cut, size: int) -> list[Range]:
@@ -113,10 +115,10 @@ def ranges_of(events: Events, start: Cut, end: Cut, size: int) -> list[Range]:
         return [(start.time, end.time)] if events.n_at(start) <= 2 * size else []
     length = size * 4 // 5 // _EXCERPTS
     probes = first + np.linspace(0, arrivals - length - 1, _PROBES).astype(np.int64)
-    since, until = events.arrivals[probes], events.arrivals[probes + length]
     middles = probes + length // 2
-    backlog = events.initial + probes - events.completions.searchsorted(since)
-    crowd = events.initial + middles - events.completions.searchsorted(events.arrivals[middles])
+    since, halfway, until = events.arrivals[np.stack([probes, middles, probes + length])]
+    left = events.completions.searchsorted(np.stack([since, halfway]))
+    backlog, crowd = events.initial + np.stack([probes, middles]) - left
     usable = np.flatnonzero((backlog <= length) & (until > since))
     if not len(usable):
         return []

@@ -1,8 +1,6 @@
 """The analysis of one queue over one window. The whole trace, a slice and a group each get one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 from optrace.analysis.estimate import Estimation, estimate
 from optrace.analysis.findings.reasons import word_caveat, word_obstacles
@@ -90,15 +88,15 @@ def measure_section(
     end: Cut,
     *,
     formulas: bool = True,
-    get_walk: Callable[[], Walk] | None = None,
+    walked: Walk | None = None,
 ) -> Measured:
     """Observe, identify, estimate and recommend, for the window between two cuts.
 
-    Without `formulas` it gives only Table 1, the response times and the servers. `get_walk` waits
-    for a walk that is already under way.
+    Without `formulas` it gives only Table 1, the response times and the servers. `walked` is
+    the window's walk, if that is already done.
     """
-    get_walk = get_walk or partial(walk_window, queue.events, start, end, align=formulas)
-    observation = observe(queue, start, end, get_walk)
+    walked = walked or walk_window(queue.events, start, end, align=formulas)
+    observation = observe(queue, start, end, walked)
     system = identify(queue, observation)
     estimation = estimate(queue, observation, system) if formulas else Estimation()
     recommendation = recommend(observation, system, estimation)

@@ -7,7 +7,6 @@ import numpy as np
 
 from optrace.arrays import Floats, Ints
 from optrace.measure.events import Cut, Events
-from optrace.store.series import Series
 from optrace.units import SECOND, UNITS
 
 _ROUND_LENGTHS = {
@@ -66,42 +65,47 @@ def load_shift(events: Events, start: Cut, end: Cut) -> LoadShift | None:
     arrivals = events.arrivals[start.arrivals : end.arrivals]
     if len(arrivals) < _FEWEST_SLICES * _MIN_ARRIVALS:
         return None
-    first, span = int(arrivals[0]), int(arrivals[-1] - arrivals[0])
+    first, last = arrivals[np.array([0, -1])].tolist()
+    span = last - first
     most = min(_MOST_SLICES, len(arrivals) // _MIN_ARRIVALS)
     choices = {
         t: length
         for t, length in _ROUND_LENGTHS.items()
         if _FEWEST_SLICES <= span // length <= most
     }
-    for every in sorted(
-        choices, key=lambda text: abs(np.log(span / choices[text] / _USUAL_SLICES))
-    ):
-        length = choices[every]
-        edges = first + np.arange(span // length + 1) * length
-        counts = np.diff(arrivals.searchsorted(edges))
-        if _rate_shifts(counts, arrivals, edges):
-            return _extremes(Shifting.ARRIVAL_RATE, every, counts / length * SECOND, edges)
-        if len(counts) >= 20 and len(arrivals) >= 5 * _MIN_ARRIVALS * len(counts):
-            times = edges[:-1, None] + np.arange(_PROBES) * (length // _PROBES)
-            n = (
-                events.initial
-                + events.arrivals.searchsorted(times)
-                - events.completions.searchsorted(times)
-            )
-            if _queue_shifts(n.mean(axis=1)):
-                return _extremes(Shifting.N_MEAN, every, n.mean(axis=1), edges)
+    tried = sorted(choices, key=lambda text: abs(np.log(span / choices[text] / _USUAL_SLICES)))
+    times = [_times_in_slices(first, span, choices[every], len(arrivals)) for every in tried]
+    if not times:
+        return None
+    flat, ends = np.concatenate(times, axis=None), np.cumsum([own.size for own in times])[:-1]
+    found = np.split(np.stack(events.counts_before(flat)), ends, axis=1)
+    for every, own, counted in zip(tried, times, found, strict=True):
+        arrived, completed = counted.reshape(2, *own.shape)
+        opening, halfway, closing = arrived[:, :3].clip(start.arrivals, end.arrivals).T
+        if _rate_shifts(counts := closing - opening, halfway - opening):
+            rates = counts / choices[every] * SECOND
+            return _extremes(Shifting.ARRIVAL_RATE, every, rates, own[:, 0])
+        n = (events.initial + arrived - completed)[:, 3:]
+        if n.size and _queue_shifts(n.mean(axis=1)):
+            return _extremes(Shifting.N_MEAN, every, n.mean(axis=1), own[:, 0])
     return None
+
+
+def _times_in_slices(first: int, span: int, length: int, arrivals: int) -> Ints:
+    """A row for each slice: its start, middle and end, and then any probes of n(t)."""
+    slices = span // length
+    probes = _PROBES if slices >= 20 and arrivals >= 5 * _MIN_ARRIVALS * slices else 0
+    within = np.append([0, length // 2, length], np.arange(probes) * (length // _PROBES))
+    times: Ints = first + np.arange(slices)[:, None] * length + within
+    return times
 
 
 def _median(values: Floats | Ints) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _rate_shifts(counts: Ints, arrivals: Series, edges: Ints) -> bool:
+def _rate_shifts(counts: Ints, halves: Ints) -> bool:
     """Whether some slice's arrivals are far from the mean, and further than bursts explain."""
-    halves = arrivals.searchsorted((edges[:-1] + edges[1:]) // 2) - arrivals.searchsorted(
-        edges[:-1]
-    )
     # The two halves of a slice differ by as much as the slice itself varies by chance.
     squared = np.sort((2 * halves - counts) ** 2 / np.maximum(counts, 1))
     dispersion = max(float(squared[: len(squared) - 1 - len(squared) // 20].mean()) * 1.5, 1)

@@ -9,7 +9,8 @@ import numpy as np
 from optrace.arrays import Ints
 from optrace.runtime.compiled import COMPILE_FROM_JOBS
 from optrace.store import sizes
-from optrace.store.series import Series, in_memory
+from optrace.store.scans import concatenate, together
+from optrace.store.series import Series, Side, in_memory
 
 
 class Cut(NamedTuple):
@@ -39,14 +40,19 @@ class Events:
     def n_at(self, cut: Cut) -> int:
         return self.initial + cut.arrivals - cut.completions
 
-    @cached_property
+    @property
     def first(self) -> Cut:
-        return Cut(0, 0, min(int(times[0]) for times in self._both if len(times)))
+        return Cut(0, 0, min(self._outermost))
+
+    @property
+    def last(self) -> Cut:
+        return Cut(len(self.arrivals), len(self.completions), max(self._outermost))
 
     @cached_property
-    def last(self) -> Cut:
-        time = max(int(times[-1]) for times in self._both if len(times))
-        return Cut(len(self.arrivals), len(self.completions), time)
+    def _outermost(self) -> list[int]:
+        """The first and last time of each kind."""
+        ends = concatenate([end for times in self._both for end in (times[:1], times[-1:])])
+        return [int(time) for time in ends[np.arange(len(ends))]]
 
     @property
     def _both(self) -> tuple[Series, Series]:
@@ -62,6 +68,14 @@ class Events:
         arrivals, completions = map(in_memory, self._both)
         return Events(arrivals, completions, self.initial, self.arrivals_first, self.compiled)
 
+    def counts_before(self, times: Ints, side: Side = "left") -> tuple[Ints, Ints]:
+        """The arrivals before each time, and the completions; with "right", also those at it."""
+        return together(
+            self.arrivals,
+            lambda: self.arrivals.searchsorted(times),
+            lambda: self.completions.searchsorted(times, side),
+        )
+
     def edge(self, time: int, among: "Events | None" = None) -> Cut:
         return self.edges(np.array([time]), among)[0]
 
@@ -70,8 +84,7 @@ class Events:
 
         For a group, those are the arrivals `among` all groups, so that the groups add up.
         """
-        arrived = self.arrivals.searchsorted(times)
-        completed = self.completions.searchsorted(times, "right")
+        arrived, completed = self.counts_before(times, "right")
         completed = np.minimum(completed, self.initial + arrived)
         if self.arrivals_first:
             every = (among or self).arrivals

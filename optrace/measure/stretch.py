@@ -99,14 +99,14 @@ def aligned_stretch(events: Events, window: Summary) -> Stretch | NoStretch:
 
 def _longest_return(events: Events, window: Summary) -> tuple[Cut, Cut] | None:
     first, last = window.first_cut.copy(), window.last_cut
-    began = events.completions[first - 1]
+    began, ended = events.completions[np.stack([first, last]) - 1]
     opens_empty = events.n_at(window.start) == 0
     if opens_empty:
         first[0], began[0] = window.start.completions, window.start.time
     levels = np.flatnonzero(last > first)
     if not len(levels):
         return None
-    spans = events.completions[last[levels] - 1] - began[levels]
+    spans = ended[levels] - began[levels]
     longest = levels[spans == spans.max()]
     level = longest[first[longest].argmin()]
     from_edge = opens_empty and level == 0

@@ -15,7 +15,7 @@ from optrace.measure.periods import periods_of
 from optrace.measure.walk import SUMS, TOP, TOP_TIME, walk
 from optrace.runtime.progress import counted
 from optrace.store import sizes
-from optrace.store.scans import store_of
+from optrace.store.scans import store_of, together
 from optrace.store.series import in_memory
 
 BATCHES = 30
@@ -83,11 +83,18 @@ def summarize(events: Events, start: Cut, end: Cut) -> Summary:
         return summarize_batches(events, start, end, batching)
     # The aligned stretch walks again only the tasks in which one of its batches ends. So these
     # pivots will suit it too, and the tasks are short where that is likely.
-    [middle] = events.after_completions(np.array([start.completions + count // 2]))
-    batching = Batching(batching.ends, *pivots(events, middle, end))
     likely = np.arange(BATCHES + 1) * count // BATCHES + np.array([[-_MARGIN], [_MARGIN]])
     also = likely[(likely > 0) & (likely < count) & (count > 10 * _MARGIN * BATCHES)]
-    return _in_tasks(events, events.cuts_along(start, end, start.completions + also), batching)
+    halfway = start.completions + np.minimum(count // 2 + np.array([0, PIVOT_PERIODS]), count)
+    cuts, halfway_cuts = together(
+        events.arrivals,
+        lambda: events.cuts_along(start, end, start.completions + also),
+        lambda: events.after_completions(halfway),
+    )
+    middle, later = halfway_cuts
+    nearby = events.between(middle, later), middle.after(middle), later.after(middle)
+    s_pivot, q_pivot = store_of(events.arrivals).call(partial(pivots, *nearby))
+    return _in_tasks(events, cuts, Batching(batching.ends, s_pivot, q_pivot))
 
 
 def pivots(events: Events, start: Cut, end: Cut) -> tuple[int, int]:

@@ -9,8 +9,8 @@ from optrace.arrays import ABSENT, Ints
 from optrace.measure.jobs import START, Jobs
 from optrace.measure.summary import Summary
 from optrace.runtime.compiled import Loop
-from optrace.store.scans import scan, scan_ranges
-from optrace.store.series import Series
+from optrace.store.scans import first_row, scan, scan_ranges
+from optrace.store.series import Series, in_memory
 from optrace.units import SECOND
 
 _MOST_NOISE = 0.05  # of all service time
@@ -42,7 +42,7 @@ def served(jobs: Jobs) -> Jobs | None:
 
 def split_of(jobs: Jobs) -> TimeSplit:
     """The waits and service times of jobs that all have a start."""
-    arrival, completion, start = (int(times[0]) for times in jobs.columns)
+    arrival, completion, start = first_row(jobs.columns)
     pivot = max(completion - max(start, arrival), 0)
     sums = map(sum, zip(*scan(partial(_split, pivot), *jobs.columns), strict=True))
     wait, waited, *service = (total / len(jobs) for total in sums)
@@ -52,7 +52,7 @@ def split_of(jobs: Jobs) -> TimeSplit:
 
 def gap_cv2(arrivals: Series) -> float | None:
     """The squared coefficient of variation of the gaps between two or more arrivals."""
-    pivot, gaps = int(arrivals[1] - arrivals[0]), len(arrivals) - 1
+    pivot, gaps = int(np.diff(in_memory(arrivals[:2]))[0]), len(arrivals) - 1
     total, squares, last = 0.0, 0.0, None
     for first, task_last, task_total, task_squares in scan(partial(_gaps, pivot), arrivals):
         between = 0.0 if last is None else float(first - last - pivot)

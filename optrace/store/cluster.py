@@ -1,120 +1,59 @@
 """A Store on the workers of a Dask scheduler. Blocks stay there; only summaries come back.
 
-Nothing is sent that Dask could not work out again, so a worker that dies costs only time.
+Dask is sent few, large tasks, and none that it could not run again: a worker that dies costs only
+time.
 """
 
-import io
 import pickle
 import time
 import uuid
 import warnings
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
-from itertools import islice
+from itertools import chain, cycle, pairwise
 from typing import Any
 
-import cloudpickle
 from distributed import KilledWorker
-from numpy.typing import NDArray
 
-from optrace.errors import InputError, ReadOtherwiseError
-from optrace.runtime.threads import use_one_thread
-from optrace.store.blocks import Arrays, Block, MemoryBlock
-from optrace.store.local import IN_MEMORY, BlockMaker, Result, Store
+from optrace.arrays import Ints
+from optrace.errors import InputError
+from optrace.store import shipping, shuffle, sizes
+from optrace.store.blocks import Arrays, Block
+from optrace.store.local import BlockMaker, Result, Source, Store
+from optrace.store.placing import Placement, even_count, home_of, is_small, placed, slots_of, strays
+from optrace.store.rounds import Rounds
+from optrace.store.shipping import Holder, RemoteBlock, Shipment, shipment_of
 
-_SMALL_TASKS_SENT_TOGETHER = 8
+_BYTES_PER_HELD_ROW = 1024  # times BLOCK_ROWS, the most that one Dask task makes: 512 MiB
+_HOLDERS_IN_MEMORY = 8  # of that size, at least, for each thread of a worker
+_HOLDERS_READ = 3  # by one Dask task that makes no blocks
+_MOST_TASKS_AT_ONCE, _MOST_BYTES_AT_ONCE = 4096, 2**26  # which bound the memory of the caller
 _TASKS_AHEAD = 4  # for each thread of the cluster
-_COPY_FROM_BLOCKS = 5  # blocks that one task would read
 _PATIENCE_SECONDS = 30  # with a silent scheduler, or no worker left
-
-
-class _RemoteBlock:
-    """One of the blocks that a task made. Only a task can read it."""
-
-    def __init__(self, cluster: "Cluster", future: Any, index: int) -> None:
-        self._cluster, self.future, self.index = cluster, future, index
-
-    def __reduce__(self) -> tuple[type[MemoryBlock], tuple[Arrays]]:
-        """Fetch the arrays for a user's pickle. A task gets a reference from _TaskPickler."""
-        return MemoryBlock, (self._cluster.call(partial(getattr, self, "arrays")),)
-
-    def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
-        raise TypeError("This block lies on a worker. Read it inside Store.run or Store.call.")
-
-
-class _TaskPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles a task with references to its blocks, and collects the futures that hold them."""
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.futures: dict[Any, int] = {}
-
-    def persistent_id(self, value: object) -> tuple[int, ...] | None:
-        if isinstance(value, _RemoteBlock):
-            return self.futures.setdefault(value.future, len(self.futures)), value.index
-        return () if isinstance(value, Store) else None
-
-
-class _TaskUnpickler(pickle.Unpickler):
-    def __init__(self, payload: bytes, made: Sequence[tuple[list[Arrays], Any]]) -> None:
-        super().__init__(io.BytesIO(payload))
-        self._made = made
-
-    def persistent_load(self, place: tuple[int, ...]) -> Block | Store:
-        return MemoryBlock(self._made[place[0]][0][place[1]]) if place else IN_MEMORY
-
-
-def _run_on_worker(payload: bytes, *made: tuple[list[Arrays], Any]) -> Any:
-    """Run a task, given the results of the futures that it reads. It returns (blocks, result).
-
-    A fault of the input comes back as a result, which keeps it out of the workers' logs.
-    """
-    use_one_thread()
-    try:
-        return _TaskUnpickler(payload, made).load()()
-    except (InputError, ReadOtherwiseError) as fault:
-        return None, fault
-
-
-def _run_each(tasks: list[Callable[[], Result]]) -> tuple[None, list[Result]]:
-    return None, [task() for task in tasks]
-
-
-def _make_blocks(
-    task: Callable[[], Iterable[BlockMaker[Result]]],
-) -> tuple[list[Arrays], list[Result]]:
-    made = [maker() for maker in task()]
-    return [arrays for arrays, _ in made], [info for _, info in made]
-
-
-def _one_block(task: Callable[[], Arrays]) -> tuple[list[Arrays], None]:
-    return [task()], None
-
-
-def _descriptions(made: tuple[Any, Any]) -> tuple[None, Any]:
-    return None, made[1]
 
 
 class Cluster(Store):
     remote = True
 
-    def __init__(self, client: Any, workers: dict[str, int]) -> None:
-        """`workers` gives the threads at each address."""
+    def __init__(self, client: Any, workers: dict[str, int], memory: float) -> None:
+        """`workers` gives the threads at each address, and `memory` the bytes of each thread."""
         super().__init__()
-        self._client, self.threads = client, sum(workers.values())
+        self._client, self._workers, self.threads = client, workers, sum(workers.values())
+        self._holder_bytes = int(
+            min(_BYTES_PER_HELD_ROW * sizes.BLOCK_ROWS, memory / _HOLDERS_IN_MEMORY)
+        )
+        self._rounds = Rounds()
         self._last_seen: list[float] = []  # when each worker last reported
-        self._slots = [address for address, threads in workers.items() for _ in range(threads)]
 
     def run(
         self, tasks: Iterable[Callable[[], Result]], *, small: bool = False
     ) -> Iterator[Result]:
-        source, size = iter(tasks), _SMALL_TASKS_SENT_TOGETHER if small else 1
-        together = iter(lambda: list(islice(source, size)), [])
-        futures = (self._submit(partial(_run_each, some), "measure") for some in together)
-        for future in self._ahead(futures, _TASKS_AHEAD * self.threads):
-            yield from self._result(future)
+        if small:
+            return chain.from_iterable(self._rounds.ask(s, self._run_all) for s in _batches(tasks))
+        futures = (self._submit_alone(shipment_of(task)) for task in tasks)
+        return (self._result(future)[1][0] for future in self._ahead(futures))
 
     def run_in_processes(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         return self.run(tasks)
@@ -123,63 +62,147 @@ class Cluster(Store):
         return self.run(tasks, small=True)
 
     def call(self, task: Callable[[], Result]) -> Result:
-        return next(self.run([task]))
+        return next(self.run([task], small=True))
+
+    def together(self, steps: Sequence[Callable[[], Result]]) -> list[Result]:
+        return self._rounds.together(steps)
+
+    def task_count(self, size: float) -> int:
+        return even_count(size, self._holder_bytes, self.threads)
+
+    def put(self, makers: Iterable[BlockMaker[Result]]) -> Iterator[tuple[Block, Result]]:
+        for shipments in _batches(partial(list, [maker]) for maker in makers):
+            places = list(placed(shipments, self._workers, self._holder_bytes))
+            inputs = self._inputs(shipments, places)
+            made = [
+                self._submit_put("store", shipping.put_on_worker, own, place.worker)
+                for place, own in zip(places, inputs, strict=True)
+            ]
+            yield from _in_order(places, (self._blocks(*futures) for futures in made))
 
     def put_by_task(
-        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
+        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]]
     ) -> Iterator[tuple[Block, Result]]:
-        def submit(index: int, task: Callable[[], Iterable[BlockMaker[Result]]]) -> tuple[Any, Any]:
-            # Neighbours in time are walked together, so they are best kept by one worker.
-            slot = index * len(self._slots) // expected % len(self._slots) if expected else None
-            place = (
-                {} if slot is None else {"workers": self._slots[slot], "allow_other_workers": True}
-            )
-            made = self._submit(
-                partial(_make_blocks, task), "read" if expected else "store", **place
-            )
-            return made, self._client.submit(_descriptions, made, key=_key("describe"))
+        def submit(task: object, worker: str) -> tuple[Any, Any]:
+            [own] = self._inputs([shipment_of(task)], [Placement(worker, [0])])
+            return self._submit_put("read", shipping.put_on_worker, own, worker)
 
-        submitted = (submit(*numbered) for numbered in enumerate(tasks))
-        for made, descriptions in self._ahead(
-            submitted, max(2 * expected, _TASKS_AHEAD * self.threads)
-        ):
-            for index, info in enumerate(self._result(descriptions)):
-                yield _RemoteBlock(self, made, index), info
+        for futures in self._ahead(map(submit, tasks, cycle(slots_of(self._workers)))):
+            yield from self._blocks(*futures)
 
-    def copy_to_own_blocks(self, tasks: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
-        if len(tasks) < _COPY_FROM_BLOCKS:
-            return None
-        futures = [self._submit(partial(_one_block, task), "copy") for task in tasks]
-        return [_RemoteBlock(self, future, 0) for future in futures]
+    def put_gathered(
+        self,
+        sources: Sequence[Source],
+        keys: Sequence[Any],
+        make: Callable[[list[Ints]], tuple[Arrays, Result]],
+        size: int,
+    ) -> Iterator[tuple[Block, Result]]:
+        """The rows are cut where they are. Unless they are few, Dask's shuffle then moves them."""
+        if not keys:
+            return
+        count = 1 if is_small(size) else min(self.task_count(size), len(keys))
+        edges = [len(keys) * index // count for index in range(count + 1)]
+        shipments = [shipment_of((number, *source)) for number, source in enumerate(sources)]
+        most = self._holder_bytes * (_HOLDERS_READ if count == 1 else 1)
+        places, name = list(placed(shipments, self._workers, most)), _key("cut")
+        cut = partial(shuffle.cut_on_worker, pickle.dumps((keys, edges)))
+        parcels = [
+            self._submit((name, index, 0), cut, own, places[index].worker)
+            for index, own in enumerate(self._inputs(shipments, places))
+        ]
+        delivered = shuffle.delivered(self._client, name, parcels, count)
+        made = [
+            self._submit_put("gather", shuffle.gather_on_worker, [pickle.dumps((make, own)), *sent])
+            for own, sent in zip((range(*ends) for ends in pairwise(edges)), delivered, strict=True)
+        ]
+        del parcels, delivered  # so that Dask frees each as soon as it is used
+        for futures in made:
+            yield from self._blocks(*futures)
 
-    def _submit(self, task: Callable[[], Any], name: str, **placing: Any) -> Any:
-        payload = io.BytesIO()
-        pickler = _TaskPickler(payload)
-        pickler.dump(task)
+    def _run_all(self, shipments: list[Shipment]) -> list[Any]:
+        places = list(placed(shipments, self._workers, _HOLDERS_READ * self._holder_bytes))
+        futures = [
+            self._submit(_key("measure"), shipping.run_on_worker, own, place.worker)
+            for place, own in zip(places, self._inputs(shipments, places), strict=True)
+        ]
+        return _in_order(places, (self._result(future)[1] for future in futures))
+
+    def _submit_alone(self, shipment: Shipment) -> Any:
+        home = home_of(shipment)
+        place = Placement(home.worker if home else None, [0])
+        [own] = self._inputs([shipment], [place])
+        return self._submit(_key("measure"), shipping.run_on_worker, own, place.worker)
+
+    def _inputs(self, shipments: Sequence[Shipment], places: list[Placement]) -> list[list[Any]]:
+        """For each Dask task, its payloads and then the futures that hold the blocks they read."""
+        by_place = [[shipments[index] for index in place.tasks] for place in places]
+        far = list(map(strays, by_place))
+        self._copy({block for blocks in far for block in blocks if not block.copy})
+        inputs = []
+        for own, copied in zip(by_place, far, strict=True):
+            holders = {(b in copied and b.copy) or b.holder for one in own for b in one.blocks}
+            payloads = pickle.dumps([one.payload for one in own])
+            inputs.append([payloads, *(holder.future for holder in holders)])
+        return inputs
+
+    def _copy(self, blocks: Iterable[RemoteBlock]) -> None:
+        """Give these blocks small holders, so that the large ones need never move."""
+        by_holder = defaultdict(list)
+        for block in blocks:
+            by_holder[block.holder].append(block)
+        for holder, own in by_holder.items():
+            inputs = [pickle.dumps([block.name for block in own]), holder.future]
+            future = self._submit(_key("copy"), shipping.copy_on_worker, inputs, holder.worker)
+            copy = Holder(future, holder.worker, sum(block.size for block in own))
+            for block in own:
+                block.copy = copy
+
+    def _submit_put(
+        self, name: str, function: Callable[..., Any], inputs: list[Any], worker: str | None = None
+    ) -> tuple[Any, Any]:
+        """The futures of some blocks, and of their descriptions."""
+        key = _key(name)
+        made = self._submit(key, partial(function, key), inputs, worker)
+        return made, self._submit(_key(f"describe-{name}"), shipping.describe_on_worker, [made])
+
+    def _blocks(self, made: Any, descriptions: Any) -> list[tuple[Block, Any]]:
+        worker, described = self._result(descriptions)
+        holder = Holder(made, worker, sum(size for size, _ in described))
+        return [
+            (RemoteBlock(self, holder, (made.key, index), size), info)
+            for index, (size, info) in enumerate(described)
+        ]
+
+    def _submit(
+        self,
+        key: object,
+        function: Callable[..., Any],
+        inputs: list[Any],
+        worker: str | None = None,
+    ) -> Any:
         if self._client.status != "running":
             raise self._lost("the connection to it is closed")
+        placing = {"workers": worker, "allow_other_workers": True} if worker else {}
         with warnings.catch_warnings():  # a table in memory has no other way to the workers
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(
-                _run_on_worker, payload.getvalue(), *pickler.futures, key=_key(name), **placing
-            )
+            return self._client.submit(function, *inputs, key=key, **placing)
 
-    @staticmethod
-    def _ahead(tasks: Iterable[Result], count: int) -> Iterator[Result]:
-        """Yield the items late, so that `count` more are already submitted."""
+    def _ahead(self, tasks: Iterable[Result]) -> Iterator[Result]:
+        """Yield the items late, so that enough more are already submitted."""
         pending: deque[Result] = deque()
         for task in tasks:
             pending.append(task)
-            if len(pending) > count:
+            if len(pending) > _TASKS_AHEAD * self.threads:
                 yield pending.popleft()
         while pending:
             yield pending.popleft()
 
-    def _result(self, future: Any) -> Any:
+    def _result(self, future: Any) -> tuple[Any, Any]:
+        """Wait for a Dask task. Returns the first of its two results, and the second unpickled."""
         alive, silence = time.monotonic(), None
         while time.monotonic() - alive < _PATIENCE_SECONDS:
             try:
-                _, result = future.result(timeout=1)
+                first, pickled = future.result(timeout=1)
             except TimeoutError:
                 silence = self._silence()
                 alive = alive if silence else time.monotonic()
@@ -194,9 +217,9 @@ class Cluster(Store):
                 raise self._lost("the scheduler is gone, or dropped the work") from None
             except (OSError, MemoryError) as fault:
                 raise InputError(f"--scheduler: a worker failed ({fault}). See its log.") from None
-            if isinstance(result, Exception):
+            if isinstance(result := pickle.loads(pickled), Exception):
                 raise result
-            return result
+            return first, result
         raise self._lost(f"{silence} for {_PATIENCE_SECONDS} s")
 
     def _silence(self) -> str | None:
@@ -221,3 +244,25 @@ class Cluster(Store):
 
 def _key(name: str) -> str:
     return f"optrace-{name}-{uuid.uuid4().hex}"
+
+
+def _batches(tasks: Iterable[object]) -> Iterator[list[Shipment]]:
+    """Pickle the tasks, and yield as many at once as may be under way."""
+    batch: list[Shipment] = []
+    size = 0
+    for task in tasks:
+        batch.append(shipment_of(task))
+        size += len(batch[-1].payload)
+        if len(batch) >= _MOST_TASKS_AT_ONCE or size >= _MOST_BYTES_AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _in_order(places: Sequence[Placement], results: Iterable[list[Result]]) -> list[Result]:
+    """From the results of each Dask task, those of the tasks in their own order."""
+    found: dict[int, Result] = {}
+    for place, own in zip(places, results, strict=True):
+        found.update(zip(place.tasks, own, strict=True))
+    return [found[index] for index in range(len(found))]

@@ -9,8 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import numpy as np
+
+from optrace.arrays import Ints
 from optrace.runtime.processes import in_processes
 from optrace.runtime.threads import THREADS, in_parallel
 from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, SpillFile
@@ -19,6 +22,14 @@ Result = TypeVar("Result")
 
 BlockMaker: TypeAlias = Callable[[], tuple[Arrays, Result]]
 """A function that returns a block's arrays, and a small description of them for the caller."""
+
+
+class Source(NamedTuple):
+    """A block whose rows are to be dealt out by keys, such as ranges of time."""
+
+    reach: range  # the indices of the keys for which it may have rows
+    cut: Callable[[Any], list[Ints]]  # the columns of its rows for one key
+
 
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
@@ -47,7 +58,10 @@ class Store:
     def run(
         self, tasks: Iterable[Callable[[], Result]], *, small: bool = False
     ) -> Iterator[Result]:
-        """Run tasks on threads, and yield the results in order. `small` ones take milliseconds."""
+        """Run tasks on threads, and yield the results in order.
+
+        `small` ones have small results, so a Cluster runs thousands before it yields the first.
+        """
         return in_parallel(lambda task: task(), tasks, self.threads)
 
     def run_in_processes(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
@@ -70,12 +84,9 @@ class Store:
         return self.put_by_task(functools.partial(list, [maker]) for maker in makers)
 
     def put_by_task(
-        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]], expected: int = 0
+        self, tasks: Iterable[Callable[[], Iterable[BlockMaker[Result]]]]
     ) -> Iterator[tuple[Block, Result]]:
-        """`put` for makers that a task must first list, as by reading through a file.
-
-        `expected` is about how many tasks there are, if they follow each other in time.
-        """
+        """`put` for makers that a task must first list, as by reading through a file."""
 
         def make(maker: BlockMaker[Result]) -> tuple[Block, Result]:
             arrays, info = maker()
@@ -83,9 +94,27 @@ class Store:
 
         return in_parallel(make, chain.from_iterable(task() for task in tasks), self.threads)
 
-    def copy_to_own_blocks(self, tasks: Sequence[Callable[[], Arrays]]) -> list[Block] | None:
-        """Copy rows to small blocks if that spares moving the large ones. Here it never does."""
-        return None
+    def put_gathered(
+        self,
+        sources: Sequence[Source],
+        keys: Sequence[Any],
+        make: Callable[[list[Ints]], tuple[Arrays, Result]],
+        size: int,
+    ) -> Iterator[tuple[Block, Result]]:
+        """For each key, store what `make` makes of its rows in all sources: `size` bytes in all."""
+
+        def gathered(index: int) -> tuple[Arrays, Result]:
+            return make(joined([cut(keys[index]) for reach, cut in sources if index in reach]))
+
+        return self.put(functools.partial(gathered, index) for index in range(len(keys)))
+
+    def task_count(self, size: float) -> int:
+        """Among how many tasks to divide the making of blocks of so many bytes in all."""
+        return 1
+
+    def together(self, steps: Sequence[Callable[[], Result]]) -> list[Result]:
+        """The results of steps that do not depend on each other. Here they are taken in turn."""
+        return [step() for step in steps]
 
     def put_arrays(self, arrays: Arrays) -> Block:
         """Store arrays of this process: in memory within the budget, and on disk past it."""
@@ -108,6 +137,11 @@ class Store:
 
 
 IN_MEMORY = Store()
+
+
+def joined(cuts: Iterable[list[Ints]]) -> list[Ints]:
+    """The rows of several cuts of the same columns, one after another."""
+    return [np.concatenate(column) for column in zip(*cuts, strict=True)]
 
 
 def default_limit() -> int:

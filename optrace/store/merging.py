@@ -9,20 +9,23 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optrace.arrays import Ints
 from optrace.runtime.progress import counted
 from optrace.store import sizes
+from optrace.store.blocks import Arrays
+from optrace.store.local import Source
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import call_in_memory, concatenate, gather_columns, store_columns
-from optrace.store.series import Series, Stored
+from optrace.store.scans import BlockStats, block_of_columns, columns_of, concatenate
+from optrace.store.series import Series, Stored, View
 
 _QUANTILES = 64
 _SEVERAL = -1  # in place of the index of the one block that has rows between two limits
 
 
 class SortedBlock(NamedTuple):
-    columns: Sequence[Stored]  # sorted by the first
+    columns: Sequence[Stored]  # each a single view, and sorted by the first
     quantiles: Ints  # some of that column's values, evenly spaced from its first to its last
 
 
@@ -34,48 +37,61 @@ def quantiles_of(ordered: Ints) -> Ints:
 def merged(blocks: Sequence[SortedBlock]) -> list[Series]:
     """The columns of all the blocks, in the order that `in_arrival_order` gives."""
     store, limits = blocks[0].columns[0].store, _limits(blocks)
-    reach = [
-        limits.searchsorted([block.quantiles[0], block.quantiles[-1] + 1]).tolist()
-        for block in blocks
-    ]
+    bounds = np.array([(block.quantiles[0], block.quantiles[-1] + 1) for block in blocks])
+    reach = limits.searchsorted(bounds).tolist()
     searches = (
         partial(_rows_before, block.columns[0], limits[first : last + 1])
         for block, (first, last) in zip(blocks, reach, strict=True)
     )
-    offsets = list(store.run(searches, small=True))
-    rows, owners = np.zeros((2, len(limits) - 1), np.int64)
-    for index, (found, (first, last)) in enumerate(zip(offsets, reach, strict=True)):
-        filled = first + np.flatnonzero(np.diff(found))
+    # Between each two limits: the rows, the block that has them, and where they begin in it.
+    rows, owners, starts = np.zeros((3, len(limits) - 1), np.int64)
+    for index, found in enumerate(store.run(searches, small=True)):
+        (first, last), counts = reach[index], np.diff(found)
+        filled = first + np.flatnonzero(counts)
         owners[filled] = np.where(rows[filled], _SEVERAL, index)
-        rows[first:last] += np.diff(found)
+        starts[filled] = found[filled - first]
+        rows[first:last] += counts
     ranges = list(_ranges(rows, owners))
-    firsts, lasts = np.array(reach).T
+    mixed = np.array([ends for *ends, alone in ranges if not alone], np.int64).reshape(-1, 2)
+    size = int(rows[owners == _SEVERAL].sum())
+    resorted = iter(_sorted_between(blocks, bounds, limits[mixed], size))
 
-    def views_between(begin: int, end: int) -> list[list[Stored]]:
-        found = []
-        for index in np.flatnonzero((firsts < end) & (lasts > begin)).tolist():
-            first, last = reach[index]
-            start, stop = offsets[index][[max(begin, first) - first, min(end, last) - first]]
-            found += [[c[start:stop] for c in blocks[index].columns]] if start < stop else []
-        return found
+    def uncopied(begin: int, end: int) -> list[Stored]:
+        own = slice(int(starts[begin]), int(starts[begin] + rows[begin:end].sum()))
+        columns = [column[own] for column in blocks[owners[begin]].columns]
+        return _bounded(columns, int(limits[begin]), int(limits[end]) - 1)
 
-    mixed = [(begin, end) for begin, end, alone in ranges if not alone]
-    merges = (
-        partial(call_in_memory, in_arrival_order, gather_columns(views_between(*ends)))
-        for ends in mixed
-    )
-    resorted = iter(list(counted(store_columns(store, merges), "Sorting", len(mixed))))
-    by_range = [
-        _bounded(views_between(begin, end)[0], int(limits[begin]), int(limits[end]) - 1)
-        if alone
-        else next(resorted)
-        for begin, end, alone in ranges
-    ]
+    by_range = [uncopied(begin, end) if alone else next(resorted) for begin, end, alone in ranges]
     return [concatenate(column) for column in zip(*by_range, strict=True)]
 
 
-def _rows_before(column: Stored, times: Ints) -> Ints:
-    return column.searchsorted(times)
+def _rows_before(column: Stored, times: Ints) -> NDArray[np.int32]:
+    return column.load().searchsorted(times).astype(np.int32)
+
+
+def _sorted_between(
+    blocks: Sequence[SortedBlock], bounds: Ints, ranges: Ints, rows: int
+) -> list[list[Stored]]:
+    """Store the rows of each range of time, sorted. `bounds` has the range of each block."""
+    store, size = blocks[0].columns[0].store, 8 * rows * len(blocks[0].columns)
+    firsts = ranges[:, 1].searchsorted(bounds[:, 0], "right").tolist()
+    stops = ranges[:, 0].searchsorted(bounds[:, 1]).tolist()
+    sources = [
+        Source(range(first, stop), partial(_cut, [column.views[0] for column in block.columns]))
+        for block, first, stop in zip(blocks, firsts, stops, strict=True)
+        if first < stop
+    ]
+    made = store.put_gathered(sources, ranges.tolist(), _sorted_block, size)
+    return [columns_of(store, *pair) for pair in counted(made, "Sorting", len(ranges))]
+
+
+def _cut(views: Sequence[View], times: Sequence[int]) -> list[Ints]:
+    start, stop = views[0].load().searchsorted(times).tolist()
+    return [view.narrowed(start, stop).load() for view in views]
+
+
+def _sorted_block(columns: list[Ints]) -> tuple[Arrays, BlockStats]:
+    return block_of_columns(in_arrival_order(*columns))
 
 
 def _limits(blocks: Sequence[SortedBlock]) -> Ints:

@@ -1,5 +1,6 @@
 """Opens the Store that --memory-limit and --scheduler ask for."""
 
+import math
 import re
 import socket
 import threading
@@ -36,10 +37,10 @@ def cluster_of(scheduler: Any) -> Store:
     from optrace.store.cluster import Cluster
 
     if isinstance(scheduler, Client):
-        return Cluster(scheduler, _workers(scheduler))
+        return Cluster(scheduler, _workers(scheduler), _memory_per_thread(scheduler))
     client = _connected(str(scheduler))
     try:
-        cluster = Cluster(client, _workers(client))
+        cluster = Cluster(client, _workers(client), _memory_per_thread(client))
     except BaseException:
         _close(client)
         raise
@@ -115,3 +116,9 @@ def _workers(client: Any) -> dict[str, int]:
             "Install this version, with its dask extra, on every machine of the cluster."
         )
     return workers
+
+
+def _memory_per_thread(client: Any) -> float:
+    """The least among the workers that the scheduler lists, in bytes."""
+    workers = client.scheduler_info()["workers"].values()
+    return min(((w["memory_limit"] or math.inf) / w["nthreads"] for w in workers), default=math.inf)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from optrace.store.local import IN_MEMORY, Result, Store
 from optrace.store.series import BlockView, Series, Stored, in_memory
 
 LATEST = int(np.iinfo(np.int64).max)
+
+_COPY_FROM_BLOCKS = 5  # blocks that one task would read
+
+A = TypeVar("A")
+B = TypeVar("B")
+C = TypeVar("C")
+D = TypeVar("D")
+Step: TypeAlias = Callable[[], Result]
 
 
 class ArrayStats(NamedTuple):
@@ -30,6 +38,19 @@ BlockStats: TypeAlias = dict[str, ArrayStats]
 
 def store_of(series: Series) -> Store:
     return series.store if isinstance(series, Stored) else IN_MEMORY
+
+
+@overload
+def together(series: Series, a: Step[A], b: Step[B], /) -> tuple[A, B]: ...
+@overload
+def together(series: Series, a: Step[A], b: Step[B], c: Step[C], /) -> tuple[A, B, C]: ...
+@overload
+def together(
+    series: Series, a: Step[A], b: Step[B], c: Step[C], d: Step[D], /
+) -> tuple[A, B, C, D]: ...
+def together(series: Series, *steps: Step[Any]) -> tuple[Any, ...]:
+    """The results of independent steps. Where `series` is on a cluster, they share its tasks."""
+    return tuple(store_of(series).together(steps))
 
 
 def call_in_memory(function: Callable[..., Result], columns: Sequence[Series]) -> Result:
@@ -58,6 +79,10 @@ def task_ranges(series: Series) -> list[slice]:
         series.offsets if isinstance(series, Stored) else [0, len(series)],
     )
     return [slice(at, min(at + step, b)) for a, b in pairwise(edges) for at in range(a, b, step)]
+
+
+def first_row(columns: Sequence[Series]) -> list[int]:
+    return [int(value) for value in in_memory(concatenate([column[:1] for column in columns]))]
 
 
 def greatest(series: Series) -> int:
@@ -131,7 +156,11 @@ def store_columns(
 
 
 def _with_stats(task: Callable[[], Sequence[Ints]]) -> tuple[Arrays, BlockStats]:
-    arrays = {str(index): column for index, column in enumerate(task())}
+    return block_of_columns(task())
+
+
+def block_of_columns(columns: Sequence[Ints]) -> tuple[Arrays, BlockStats]:
+    arrays = {str(index): column for index, column in enumerate(columns)}
     return arrays, stats_of(arrays)
 
 
@@ -149,14 +178,10 @@ def columns_of(store: Store, block: Block, stats: BlockStats) -> list[Stored]:
 def gather_columns(sources: Sequence[Sequence[Stored]]) -> list[Series]:
     """Concatenate views of the same columns from many blocks, for one task to read."""
     store = sources[0][0].store
-    blocks = store.copy_to_own_blocks([partial(_loaded, source) for source in sources])
-    if blocks:
-        all_stats = (
-            {str(i): ArrayStats(len(c), ABSENT, LATEST) for i, c in enumerate(p)} for p in sources
-        )
-        sources = [columns_of(store, *pair) for pair in zip(blocks, all_stats, strict=True)]
+    if store.remote and len(sources) >= _COPY_FROM_BLOCKS:  # which spares moving whole blocks
+        sources = list(store_columns(store, (partial(_copied, source) for source in sources)))
     return [concatenate(column) for column in zip(*sources, strict=True)]
 
 
-def _loaded(columns: Sequence[Stored]) -> Arrays:
-    return {str(index): column.load().copy() for index, column in enumerate(columns)}
+def _copied(columns: Sequence[Stored]) -> list[Ints]:
+    return [column.load().copy() for column in columns]

@@ -205,4 +205,6 @@ def merge_blocks(blocks: Sequence[JobBlock], starts: bool) -> tuple[list[Series]
     completions = [
         SortedBlock([c.column("completions")], c.contents.completion_quantiles) for c in blocks
     ]
-    return merged(jobs), merged(completions)[0]
+    steps = partial(merged, jobs), partial(merged, completions)
+    columns, [sorted_completions] = blocks[0].store.together(steps)
+    return columns, sorted_completions

@@ -4,7 +4,6 @@ Units, the order of day and month and the like are first decided on each file's 
 chunk hands back a sample. If all the samples together decide otherwise, the log is read again.
 """
 
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from dataclasses import dataclass, replace
 from optrace.errors import InputError
 from optrace.options import Options
 from optrace.read.chunked.buckets import KeyedBlock
+from optrace.read.chunked.dividing import Division
 from optrace.read.chunked.layouts import Layout, sample_rows_for
 from optrace.read.chunked.tasks import ChunkReport, ReadTask
 from optrace.read.columns.records import CutInsideCellError, Records
@@ -24,7 +24,7 @@ from optrace.read.jobs.file_rows import (
     jobs_from,
     require_one_format,
 )
-from optrace.read.jobs.logs import Logs
+from optrace.read.jobs.logs import LogFiles, Logs
 from optrace.read.jobs.parsed import ParsedJobs
 from optrace.read.ledger import FILE_SHIFT, Ledger
 from optrace.read.sources.ranges import UNNUMBERED
@@ -32,8 +32,6 @@ from optrace.runtime import progress
 from optrace.store import sizes
 from optrace.store.local import Store
 from optrace.store.traces import JobBlock
-
-_MOST_RANGES_IN_A_TASK = 16
 
 
 @dataclass
@@ -73,9 +71,11 @@ class _ChunkedReader:
         self.tasks: list[tuple[ReadTask, Layout]] = []
         ledger, blocks, done, faults = Ledger(), [], 0, False
         lines_read: dict[int, int] = {}  # by file index
-        tasks = (task.makers for task in self._make_tasks(ledger))
-        task_count = -(-self.chunk_count // self._ranges_per_task())
-        for block, report in self.store.put_by_task(tasks, task_count):
+        files = self.logs.files if isinstance(self.logs, LogFiles) else []
+        division = Division(files, self.store) if self.store.remote else None
+        made = self._make_tasks(ledger, division)
+        tasks = division.gathered(made) if division else (task.makers for task in made)
+        for block, report in self.store.put_by_task(tasks):
             task, layout = self.tasks[report.task_number]
             before = lines_read.get(task.file_index, 0)
             lines_read[task.file_index] = before + report.line_count
@@ -104,26 +104,19 @@ class _ChunkedReader:
         samples = [jobs for _, jobs in decided if jobs]
         return StoredLog(blocks, ledger, self.files, samples, self.layouts)
 
-    def _ranges_per_task(self) -> int:
-        if not self.store.remote:
-            return sys.maxsize
-        # A worker opens the file anew for each task, so a task should not be too short.
-        return min(max(self.chunk_count // (4 * self.store.threads), 1), _MOST_RANGES_IN_A_TASK)
-
-    def _make_tasks(self, ledger: Ledger) -> Iterator[ReadTask]:
+    def _make_tasks(self, ledger: Ledger, division: Division | None) -> Iterator[ReadTask]:
         sample_rows = sample_rows_for(self.chunk_count)
-        step = self._ranges_per_task()
         logs = self.logs.each(
             lambda file, records, fmt: (file, records, fmt, self._layout_of(records, fmt)), ledger
         )
         for file_index, (file, records, fmt, layout) in enumerate(logs):
             ranges = records.ranges() if self.by_ranges else []
-            for at in range(0, max(len(ranges), 1), step):
+            for own in division.divided(file, ranges) if division and file else [ranges]:
                 task = ReadTask(
                     number=len(self.tasks),
                     file=file,
                     file_index=file_index,
-                    ranges=ranges[at : at + step],
+                    ranges=own,
                     options=self.options,
                     labels=self.labels,
                     answers=layout.answers,

@@ -26,6 +26,7 @@ Used = TypeVar("Used")
 Use: TypeAlias = Callable[[LogFile | None, Records, Format], Used]
 
 _BYTES_PER_ROW = 16  # two times
+_USUAL_COMPRESSION = 5
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,13 @@ def _refuse_lazy_frames(source: object) -> None:
             "A Polars LazyFrame cannot be read as it is. Give frame.collect(), or save it with "
             "frame.sink_parquet(path) and give the path."
         )
+
+
+def likely_size(file: LogFile) -> int:
+    """About how many bytes of data a file holds, found without reading it through."""
+    with suppress(ReadError, pa.ArrowException, OSError), opened(file) as stream:
+        return _decompressed_size(file, 0) if stream.path else _USUAL_COMPRESSION * file.size
+    return file.size  # reading will say what is wrong
 
 
 def _decompressed_size(file: LogFile, enough: int) -> int:
