@@ -200,7 +200,9 @@ def generate(path: Path, rows: int) -> None:
                 writer.write_table(table)
             else:
                 file.write(b"" if file.tell() else ",".join(table.column_names).encode() + b"\n")
-                csv.write_csv(table, file, csv.WriteOptions(False, quoting_style="none"))
+                csv.write_csv(
+                    table, file, csv.WriteOptions(include_header=False, quoting_style="none")
+                )
     unfinished.rename(path)
 
 

@@ -1,5 +1,8 @@
 """Small seeded logs in which a job is spread over several rows."""
 
+import json
+import re
+
 import numpy as np
 import pandas as pd
 from support import many_servers
@@ -39,3 +42,76 @@ def dirty(text, seed, faults=40):
         choices = [[], [lines[at]] * 2, [",".join(cells)], ["", lines[at]], [lines[at][:4]]]
         lines[at : at + 1] = choices[rng.integers(len(choices))]
     return "\n".join(lines)[: -int(rng.integers(1, 12))]
+
+
+def span_lines(seed, form, size=300):
+    """JSON Lines of traces: a root, and below it a call of another service. A few are odd."""
+    rng = np.random.default_rng(seed)
+    arrival, _, end = many_servers(rng.integers(1, 9000, size), rng.integers(9, 9000, size), 2)
+    lines = []
+    for first in range(0, size, 3):
+        spans = []
+        for job in range(first, first + 3):
+            since, until = (1_800_000_000 * 10**6 + int(t[job]) for t in (arrival, end))
+            late_server = 2 if seed % 2 or job >= size - 90 else 1
+            spans += [
+                (f"{job:032x}", "b", "a", "store", 3, since + 2, until - 2),
+                (f"{job:032x}", "a", "", "shop", late_server, since, until),
+            ]
+        lines += [json.dumps(line) for line in _SPAN_WRITERS[form](spans)]
+    odd = [
+        lambda line: line[: len(line) // 2],
+        lambda _: '{"resourceMetrics": []}',
+        lambda line: re.sub(r"18\d{14,}", "0", line, count=2),
+        lambda line: re.sub(r'"?18\d{14,}"?', "null", line, count=1),
+        lambda line: re.sub(r'"(18\d{14,})"', r"\1", line),
+        lambda line: re.sub(r'"kind": (\d)', '"kind": "SPAN_KIND_CLIENT"', line, count=1),
+        lambda line: line.replace('"spans": [', '"spans": [null, {}, '),
+        lambda line: line.replace("scopeSpans", "instrumentationLibrarySpans"),
+        lambda line: line.replace("resourceSpans", "batches"),
+        lambda line: line.replace("service.name", "other", 1).replace("serviceName", "other"),
+        lambda line: line.replace('"traceId"', '"trace"', 1),
+    ]
+    for at, change in zip(rng.permutation(len(lines) - 30) + 5, odd, strict=False):
+        lines[at] = change(lines[at])
+    return "\n".join(lines)[:-3]
+
+
+def _otlp(spans):
+    def resource(service):
+        own = [
+            {"traceId": trace, "spanId": span, "parentSpanId": parent, "name": "GET", "kind": kind}
+            | {"startTimeUnixNano": f"{since}000", "endTimeUnixNano": f"{until}000"}
+            for trace, span, parent, name, kind, since, until in spans
+            if name == service
+        ]
+        named = {"key": "service.name", "value": {"stringValue": service}}
+        attributes = [{"key": "pid", "value": {"intValue": "7"}}, named]
+        return {"resource": {"attributes": attributes}, "scopeSpans": [{"spans": own}, {}]}
+
+    yield {"resourceSpans": [resource("store"), resource("shop")]}
+
+
+def _zipkin(spans):
+    for trace, span, parent, service, kind, since, until in spans:
+        yield (
+            {"traceId": trace, "id": span, "timestamp": since, "duration": until - since}
+            | {
+                "localEndpoint": {"serviceName": service},
+                "kind": {2: "SERVER", 3: "CLIENT"}.get(kind),
+            }
+            | ({"parentId": parent} if parent else {})
+        )
+
+
+def _jaeger(spans):
+    own = [
+        {"traceID": trace, "spanID": span, "startTime": since, "duration": until - since}
+        | {"processID": service, "references": [{"spanID": parent}] if parent else []}
+        | {"tags": [{"key": "span.kind", "value": "server"}] if kind == 2 else []}
+        for trace, span, parent, service, kind, since, until in spans
+    ]
+    yield {"spans": own, "processes": {name: {"serviceName": name} for name in ("shop", "store")}}
+
+
+_SPAN_WRITERS = {"otlp": _otlp, "zipkin": _zipkin, "jaeger": _jaeger}

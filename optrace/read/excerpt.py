@@ -46,7 +46,7 @@ class Excerpt:
 
     # Of a chunk:
     position: tuple[int, ...] = ()  # unique to the chunk; seeds its random draws
-    decisive_places: list[Ints] = field(default_factory=list)  # rows that could change an answer
+    decisive_marks: list[Ints] = field(default_factory=list)  # rows that could change an answer
     # Rows that become jobs only beside those of other chunks, with the keys by which they meet.
     deferred: tuple[pa.Table, NDArray[Any]] | None = None
 

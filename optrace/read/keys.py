@@ -14,6 +14,9 @@ from optrace.runtime.compiled import Loop
 PLACE = "\0place"
 """The column of a table of rows that holds their places. No log has such a name."""
 
+ORDINAL = "\0ordinal"
+"""The column that numbers the rows of a chunk, where several can be on one line."""
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
 
 

@@ -1,6 +1,7 @@
 """Counts the rows that do not become jobs, and remembers where the first ones are."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -33,6 +34,13 @@ class Tally:
     least_share: float = 0  # of all rows; fewer are not worth the note
 
 
+class Totals(ABC):
+    """A note on several counts, which add up over the chunks of a log. It must be hashable."""
+
+    @abstractmethod
+    def sentence(self, counts: Sequence[int]) -> str: ...
+
+
 @dataclass
 class _Entry:
     count: int
@@ -48,8 +56,9 @@ class Ledger:
     rows: int = 0
     ignored: dict[str, _Entry] = field(default_factory=dict)
     skipped: dict[str, _Entry] = field(default_factory=dict)
-    notes: list[str | Tally] = field(default_factory=list)
+    notes: list[str | Tally | Totals] = field(default_factory=list)
     tallied: dict[Tally, _Entry] = field(default_factory=dict)
+    totals: dict[Totals, list[int]] = field(default_factory=dict)
     survey: Survey | None = None  # of the rows that did become jobs
     # Keys that the user named and the first lines lack: the error to raise, or None once seen.
     awaited: dict[str, str | None] = field(default_factory=dict)
@@ -65,7 +74,7 @@ class Ledger:
         text = None if example is None else printable(str(example).rstrip("\n")[:120])
         _add(self.skipped, reason, _Entry(len(places), places[:_LINES_KEPT].tolist(), text, cause))
 
-    def note(self, sentence: str | Tally) -> None:
+    def note(self, sentence: str | Tally | Totals) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
@@ -74,6 +83,11 @@ class Ledger:
         if len(places):
             self.note(note)
             _add(self.tallied, note, _Entry(len(places), places[:1].tolist(), None))
+
+    def add_up(self, note: Totals, counts: Sequence[int]) -> None:
+        self.note(note)
+        before = self.totals.get(note, [0] * len(counts))
+        self.totals[note] = [old + new for old, new in zip(before, counts, strict=True)]
 
     def merge(self, other: "Ledger", file: int = 0, lines: int = 0) -> None:
         """Add the ledger of the file with index `file`, moving its line numbers by `lines`."""
@@ -85,6 +99,8 @@ class Ledger:
                 _add(getattr(self, name), reason, replace(entry, places=places))
         for sentence in other.notes:
             self.note(sentence)
+        for note, counts in other.totals.items():
+            self.add_up(note, counts)
         for key, fault in other.awaited.items():
             self.awaited[key] = self.awaited.get(key, fault) and fault
         if other.survey:
@@ -94,7 +110,9 @@ class Ledger:
     def sentences(self, origins: Sequence[Origin]) -> tuple[str, ...]:
         """The notes, with their counts and places filled in."""
 
-        def worded(note: Tally) -> str:
+        def worded(note: Tally | Totals) -> str:
+            if isinstance(note, Totals):
+                return note.sentence(self.totals[note])
             entry = self.tallied[note]
             if entry.count < note.least_share * self.rows:
                 return ""

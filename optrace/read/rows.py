@@ -9,6 +9,7 @@ import pyarrow as pa
 from optrace.arrays import Column, Floats, Ints, Mask
 from optrace.errors import ReadError
 from optrace.read.excerpt import Answer, Excerpt, NeedsWholeError
+from optrace.read.keys import ORDINAL
 from optrace.read.ledger import (
     FILE_SHIFT,
     Ledger,
@@ -17,7 +18,7 @@ from optrace.read.ledger import (
     place_in,
 )
 from optrace.read.refusals import RemediableError
-from optrace.runtime.arrow import concat_columns, from_numpy, take_rows
+from optrace.runtime.arrow import concat_columns, from_numpy, take_rows, to_numpy
 from optrace.trace import SkipCause
 
 
@@ -55,14 +56,17 @@ class Rows:
         """The places of the rows with these indexes."""
         return rows + self.numbers.start if isinstance(self.numbers, range) else self.numbers[rows]
 
-    def at(self, places: Ints) -> "Rows":
-        """The rows at these places."""
-        numbers = self.numbers
-        rows = (
-            places - numbers.start if isinstance(numbers, range) else numbers.searchsorted(places)
-        )
+    def marks_of(self, rows: Ints) -> Ints:
+        """What `at` finds these rows by: their places, or their ORDINAL if they have one."""
+        ordinals = self.columns.get(ORDINAL)
+        return self.places_of(rows) if ordinals is None else to_numpy(ordinals)[rows]
+
+    def at(self, marks: Ints) -> "Rows":
+        """The rows with these marks, which ascend."""
+        every = to_numpy(self.columns[ORDINAL]) if ORDINAL in self.columns else self.numbers
+        rows = marks - every.start if isinstance(every, range) else every.searchsorted(marks)
         columns = {name: take_rows(column, rows) for name, column in self.columns.items()}
-        return replace(self, columns=columns, numbers=places)
+        return replace(self, columns=columns, numbers=self.places_of(rows))
 
     def keep(self, mask: Mask) -> "Rows":
         """The rows where `mask` is true. The ledger does not learn of the others."""
@@ -109,7 +113,7 @@ class Rows:
     def add_to_sample(self, rows: Ints) -> None:
         """Add these rows of a chunk to its sample, as they could change a decision."""
         if self.excerpt:
-            self.excerpt.decisive_places.append(self.places_of(rows))
+            self.excerpt.decisive_marks.append(self.marks_of(rows))
 
     def decide_on(self, key: Hashable, rows: Ints, compute: Callable[[], Answer]) -> Answer:
         """As `decide_for_column`, for a question that arises only because of these rows."""

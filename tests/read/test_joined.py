@@ -4,7 +4,7 @@ import gzip
 
 import pandas as pd
 import pytest
-from joined_logs import dirty, event_log
+from joined_logs import dirty, event_log, span_lines
 from support import assert_same, in_tiny_pieces
 
 import optrace
@@ -25,6 +25,13 @@ def same_in_chunks(source, chunk=2000, block=70, **options):
         chunked = outcome(source, memory_limit="1KiB", **options)
     assert chunked == whole
     return whole if isinstance(whole, str) else whole[2]
+
+
+def same_report(path, client, **options):
+    whole = optrace.analyze(path, **options).to_dict()
+    with in_tiny_pieces(8000, 200, 1000):
+        assert_same(optrace.analyze(path, memory_limit="1KiB", **options).to_dict(), whole)
+        assert_same(optrace.analyze(path, scheduler=client, **options).to_dict(), whole)
 
 
 def saved(frame, path):
@@ -84,8 +91,17 @@ def test_events_are_refused_alike(ids, options, write):
 @pytest.mark.parametrize("ids", [None, 2, "unique"])
 def test_the_report_on_events(ids, client, write):
     path = write(dirty(event_log(5, ids).to_csv(index=False), 5))
-    options = {"by": "server"} if ids else {"every": "1s"}
-    whole = optrace.analyze(path, **options).to_dict()
-    with in_tiny_pieces(8000, 200, 200):
-        assert_same(optrace.analyze(path, memory_limit="1KiB", **options).to_dict(), whole)
-        assert_same(optrace.analyze(path, scheduler=client, **options).to_dict(), whole)
+    same_report(path, client)
+
+
+@pytest.mark.parametrize("form", ["otlp", "zipkin", "jaeger"])
+@pytest.mark.parametrize(("seed", "options"), [(0, {}), (1, {}), (2, {"spans": "root"})])
+def test_spans(form, seed, options, write):
+    """Read whole, so small a log is flattened by Python; in chunks, by Arrow."""
+    read = same_in_chunks(write(span_lines(seed, form)), 4000, **options)
+    assert read.format == form
+    assert 70 < read.jobs <= 90 if seed == 0 else read.jobs > 270
+
+
+def test_the_report_on_spans(client, write):
+    same_report(write(span_lines(1, "otlp")), client, stations="service")

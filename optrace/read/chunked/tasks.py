@@ -128,8 +128,8 @@ class ChunkReading:
         except InputError as error:  # it may be due to a wrong answer, so the sample still counts
             report.fault, counted = error, rows
         steps = np.linspace(0, len(rows) - 1, min(len(rows), self.sample_rows)).astype(np.int64)
-        places = np.unique(np.concatenate([rows.places_of(steps), *excerpt.decisive_places]))
-        report.sample = replace((raw_rows or rows.at)(places), ledger=Ledger())
+        marks = np.unique(np.concatenate([rows.marks_of(steps), *excerpt.decisive_marks]))
+        report.sample = replace((raw_rows or rows.at)(marks), ledger=Ledger())
         report.sampled_places = rows.places_of(steps)
         report.row_count, report.ledger = len(rows), counted.ledger
         arrays: Arrays = {}

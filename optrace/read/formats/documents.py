@@ -1,18 +1,32 @@
 """Gathers a table from JSON documents in which the jobs are nested or spread over lists."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from optrace.arrays import Column, Ints
 from optrace.read.columns.records import Records
+from optrace.read.keys import ORDINAL
 from optrace.read.ledger import Ledger, Origin
+from optrace.read.rows import Rows
+from optrace.read.sources.text import TextChunk
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.json_records import JsonDocument, JsonLines
 from optrace.read.tables.json_values import as_column
+from optrace.read.tables.text_records import TextRecords
+from optrace.runtime.arrow import from_numpy
+from optrace.store import sizes
 
 Row = tuple[Any, ...]
+
+Flattened = tuple[list[Column], Ints]
+"""The columns of some documents, and for each row the index of its document."""
+
+Flatten = Callable[[pa.Array], Flattened | None]
+"""Gathers the columns of many lines at once; None if it cannot vouch for one of the lines."""
 
 
 class DocumentLayout(NamedTuple):
@@ -22,6 +36,7 @@ class DocumentLayout(NamedTuple):
     noun: str  # what one row is
     names: tuple[str, ...]  # the first is the stamp
     rows_of: Callable[[Any], Iterator[Row]]  # yields nothing for a document of another kind
+    flattener: Callable[[Sequence[Any]], Flatten] | None = None  # given the first documents
 
 
 def objects(value: Any, *keys: str) -> list[dict[str, Any]]:
@@ -47,23 +62,42 @@ def gathered(records: JsonDocument | JsonLines, layout: DocumentLayout) -> Recor
     """The rows of a JSON file as a table; None if the file has another layout."""
     if not any(row[0] for document in records.first_values for row in layout.rows_of(document)):
         return None
-    ledger, found, places = Ledger(), list[Row](), list[int]()
-    if isinstance(records, JsonDocument):
-        origin = Origin(records.origin.name, layout.noun)
-        found = [row for document in records.first_values for row in layout.rows_of(document)]
-        ledger.rows, places = len(found), list(range(1, len(found) + 1))
-    else:
-        origin = records.origin
-        for chunk in records.text.chunks():
-            rows, documents = records.objects(chunk)
-            for line, document in zip(rows.places.tolist(), documents, strict=True):
-                own = list(layout.rows_of(document))
-                found += own
-                places += [line] * len(own)
-                rows.ledger.rows += max(len(own) - 1, 0)
-                empty = np.array([] if own else [line], int)
-                rows.ledger.ignore(f"lines without {layout.noun}s", empty)
-            ledger.merge(rows.ledger)
-    table = pa.table(dict(zip(layout.names, map(as_column, zip(*found, strict=True)), strict=True)))
-    title = f"{layout.noun}s"
-    return TableRecords(origin, layout.kind, title, table, places=np.array(places), ledger=ledger)
+    if isinstance(records, JsonLines):
+        return _NestedLines(records, layout)
+    table = pa.table(_flattened(records.first_values, layout)[0], layout.names)
+    origin = Origin(records.origin.name, layout.noun)
+    return TableRecords(origin, layout.kind, f"{layout.noun}s", table, ledger=Ledger(len(table)))
+
+
+def _flattened(documents: Sequence[Any], layout: DocumentLayout) -> Flattened:
+    by_document = [list(layout.rows_of(document)) for document in documents]
+    columns = list(zip(*chain.from_iterable(by_document), strict=True)) or [()] * len(layout.names)
+    owners = np.repeat(np.arange(len(documents)), list(map(len, by_document)))
+    return list(map(as_column, columns)), owners
+
+
+class _NestedLines(TextRecords):
+    """JSON Lines in which a line holds any number of rows."""
+
+    def __init__(self, lines: JsonLines, layout: DocumentLayout) -> None:
+        super().__init__(lines.text)
+        self._lines, self._layout = lines, layout
+        self.kind, self.title, self.names = layout.kind, f"{layout.noun}s", list(layout.names)
+        self._flatten = layout.flattener and layout.flattener(lines.first_values)
+
+    def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
+        lines = self._lines.object_lines(chunk)
+        found = None
+        if self._flatten and len(chunk.data) >= sizes.CHUNK_BYTES // 16:  # or Python is done sooner
+            lines = self._lines.checked(lines)
+            found = self._flatten(lines.columns["line"])
+        if found is None:
+            lines, documents = self._lines.decoded(lines)
+            found = _flattened(documents, self._layout)
+        cells, owners = found
+        empty = np.bincount(owners, minlength=len(lines)) == 0
+        lines.ledger.ignore(f"lines without {self._layout.noun}s", lines.places[empty])
+        lines.ledger.rows += len(owners) - int((~empty).sum())
+        columns = {name: cells[self.names.index(name)] for name in wanted}
+        columns[ORDINAL] = from_numpy(np.arange(len(owners)))
+        return Rows(columns, lines.places[owners], lines.ledger)

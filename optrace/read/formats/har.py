@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from optrace.options import Options
 from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcome
 from optrace.read.columns.spec import Format, col
@@ -34,7 +36,7 @@ def _entries(document: Any) -> Iterator[Row]:
 def _read_waits(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     """`blocked` is the wait for a connection. It is -1 or left out where there was none."""
     waited = holds(rows, "blocked", r"^[\d.]*[1-9]")
-    if not waited.any():
+    if not rows.decide_on("waits", np.flatnonzero(waited)[:1], lambda: bool(waited.any())):
         return replace(fmt, times={r: f for r, f in fmt.times.items() if r != "wait"}), rows
     rows = rows.adding(blocked=zero_if_blank(blanked(rows, "blocked", ~waited).columns["blocked"]))
     return fmt, blanked(rows, "blocked", holds(rows, "status", "^(?:0|-1)$"))  # never answered

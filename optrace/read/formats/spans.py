@@ -1,7 +1,7 @@
 """OTLP, Jaeger and Zipkin spans. Spans nest, so counting them all counts a request many times."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from optrace.options import Options
 from optrace.read.columns.spec import Format, col
 from optrace.read.formats.documents import DocumentLayout, at, objects
+from optrace.read.formats.span_columns import otlp_flattener, otlp_kind, zipkin_flattener
+from optrace.read.ledger import Totals
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
 from optrace.wording import count, listing
@@ -16,7 +18,7 @@ from optrace.wording import count, listing
 Span = tuple[Any, ...]  # start, end or duration, and then the _FIELDS
 
 _FIELDS = ("kind", "parent", "service", "name", "trace", "span")
-_OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
+_CHOICES = {"server": "server or consumer span", "root": "root span", "all": "span"}
 
 
 def _tag(owner: Any, where: str, key: str) -> Any:
@@ -30,8 +32,7 @@ def _otlp(document: Any) -> Iterator[Span]:
         service = at(_tag(resource.get("resource"), "attributes", "service.name"), "stringValue")
         for scope in objects(resource, "scopeSpans", "instrumentationLibrarySpans"):
             for span in objects(scope, "spans"):
-                kind = str(span.get("kind", ""))
-                kind = _OTLP_KINDS.get(kind, kind.removeprefix("SPAN_KIND_"))
+                kind = otlp_kind(span.get("kind"))
                 times = span.get("startTimeUnixNano"), span.get("endTimeUnixNano")
                 ids = span.get("traceId"), span.get("spanId")
                 yield *times, kind, span.get("parentSpanId"), service, span.get("name"), *ids
@@ -52,7 +53,7 @@ def _zipkin(document: Any) -> Iterator[Span]:
     if isinstance(document, list):
         for item in document:
             yield from _zipkin(item)
-    elif isinstance(document, dict) and {"traceId", "id"} <= document.keys():
+    elif None not in (at(document, "traceId"), at(document, "id")):
         times = document.get("timestamp"), document.get("duration")
         service = at(document, "localEndpoint", "serviceName")
         kind, parent, *rest = map(document.get, ("kind", "parentId", "name", "traceId", "id"))
@@ -60,13 +61,24 @@ def _zipkin(document: Any) -> Iterator[Span]:
 
 
 LAYOUTS = tuple(
-    DocumentLayout(kind, "span", (start, end, *_FIELDS), spans_of)
-    for kind, spans_of, start, end in (
-        ("otlp", _otlp, "startTimeUnixNano", "endTimeUnixNano"),
-        ("jaeger", _jaeger, "startTime", "duration"),
-        ("zipkin", _zipkin, "timestamp", "duration"),
+    DocumentLayout(kind, "span", (start, end, *_FIELDS), spans_of, flattener)
+    for kind, spans_of, flattener, start, end in (
+        ("otlp", _otlp, otlp_flattener, "startTimeUnixNano", "endTimeUnixNano"),
+        ("jaeger", _jaeger, None, "startTime", "duration"),
+        ("zipkin", _zipkin, zipkin_flattener, "timestamp", "duration"),
     )
 )
+
+
+@dataclass(frozen=True)
+class _ChoiceOfSpans(Totals):
+    chosen: str
+
+    def sentence(self, counts: Sequence[int]) -> str:
+        sizes = dict(zip(_CHOICES, counts, strict=True))
+        jobs = count(sizes.pop(self.chosen), _CHOICES[self.chosen])
+        others = listing(f"--spans {name} ({size:,})" for name, size in sizes.items())
+        return f"Spans nest. The jobs are the {jobs}; the other choices are {others}."
 
 
 def _choose_spans(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Rows]:
@@ -79,15 +91,11 @@ def _choose_spans(fmt: Format, rows: Rows, options: Options) -> tuple[Format, Ro
         "root": ~matches(rows.columns["parent"], "[^0]"),
         "all": np.ones(len(rows), bool),
     }
-    chosen = options.spans or next(name for name, mask in choices.items() if mask.any())
-    others = (
-        f"--spans {name} ({mask.sum():,})" for name, mask in choices.items() if name != chosen
+    rows.add_to_sample(np.array([mask.argmax() for mask in choices.values()]))
+    chosen = options.spans or rows.decide_for_column(
+        "spans", lambda: next(name for name, mask in choices.items() if mask.any())
     )
-    which = {"server": "server or consumer span", "root": "root span", "all": "span"}[chosen]
-    rows.ledger.note(
-        f"Spans nest. The jobs are the {count(int(choices[chosen].sum()), which)}; "
-        f"the other choices are {listing(others)}."
-    )
+    rows.ledger.add_up(_ChoiceOfSpans(chosen), [int(mask.sum()) for mask in choices.values()])
     return fmt, rows.ignoring(~choices[chosen], "other spans")
 
 

@@ -61,7 +61,7 @@ def unwrap_container_lines(text: Text) -> None:
 
 def _unwrapped(lines: pa.Array, name: str) -> pa.Array:
     schema = pa.schema([(key, pa.string()) for key in _WRAPPED_LINE])
-    table = _read_with_arrow(lines, schema) if not len(_deep_lines(lines)) else None
+    table = read_with_arrow(lines, schema) if not len(_deep_lines(lines)) else None
     if table is not None:
         inner = pc.coalesce(*(table[key].combine_chunks() for key in _WRAPPED_LINE), lines)
     else:
@@ -85,7 +85,7 @@ def _deep_lines(lines: pa.Array) -> Any:
     return np.flatnonzero(brackets > limits.NESTING)
 
 
-def _read_with_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
+def read_with_arrow(lines: pa.Array, schema: pa.Schema) -> pa.Table | None:
     """None if a line is malformed or a value has another type; Python then reads the chunk."""
     from pyarrow import json as arrow_json
 
@@ -132,18 +132,16 @@ class JsonLines(KeyedRecords):
         first = parse_line(lines[0].as_py(), self.text.name, None) or {}
         path = paths_of([first])[key]
         kind = _arrow_type(values_at([first], path))
-        if kind is not None and (
-            table := _read_with_arrow(lines, pa.schema(_nested({path: kind})))
-        ):
+        if kind is not None and (table := read_with_arrow(lines, pa.schema(_nested({path: kind})))):
             return _at_path(table, path)
         records = [parse_line(line, self.text.name, None) for line in lines.to_pylist()]
         return as_column(values_at(records, path))
 
     def objects(self, chunk: TextChunk) -> tuple[Rows, list[dict[str, Any]]]:
         """The rows of a chunk that hold an object, and those objects."""
-        return self._decoded(self._object_lines(chunk))
+        return self.decoded(self.object_lines(chunk))
 
-    def _object_lines(self, chunk: TextChunk) -> Rows:
+    def object_lines(self, chunk: TextChunk) -> Rows:
         rows = chunk.rows()
         plain = matches(rows.columns["line"], r"^\{")
         if plain.all():
@@ -153,24 +151,29 @@ class JsonLines(KeyedRecords):
         others = prefixed & ~matches(lines, r"^\{")
         return rows.adding(line=lines).ignoring(others, "notices and other lines")
 
-    def _decoded(self, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
+    def decoded(self, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
         numbered = zip(rows.columns["line"].to_pylist(), rows.places.tolist(), strict=True)
         parsed = [parse_line(line, self.text.name, number) for line, number in numbered]
         broken = np.array([record is None for record in parsed], bool)
         rows = rows.skipping(broken, "not a JSON object", rows.columns["line"])
         return rows, [record for record in parsed if record is not None]
 
+    def checked(self, rows: Rows) -> Rows:
+        """The lines that Arrow may be given: none is cut off, or nested past the limit."""
+        cut_off = ~matches(rows.columns["line"], r"\},?\s*$")
+        rows = rows.skipping(cut_off, "not a JSON object", rows.columns["line"])
+        for row in _deep_lines(rows.columns["line"]).tolist():
+            line = rows.columns["line"][row].as_py()
+            check_nesting(line.encode(), self.text.name, rows.places[row])
+        return rows
+
     def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
-        rows = self._object_lines(chunk)
+        rows = self.object_lines(chunk)
         if len(chunk.data) >= _ARROW_FROM_BYTES:
-            cut_off = ~matches(rows.columns["line"], r"\},?\s*$")
-            rows = rows.skipping(cut_off, "not a JSON object", rows.columns["line"])
-            for row in _deep_lines(rows.columns["line"]).tolist():
-                line = rows.columns["line"][row].as_py()
-                check_nesting(line.encode(), self.text.name, rows.places[row])
+            rows = self.checked(rows)
             if (columns := self._arrow_columns(rows.columns["line"], wanted)) is not None:
                 return replace(rows, columns=columns | {"": rows.columns["line"]})
-        rows, records = self._decoded(rows)
+        rows, records = self.decoded(rows)
         columns = {name: as_column(values_at(records, self._paths[name])) for name in wanted}
         return replace(rows, columns=columns | {"": rows.columns["line"]})
 
@@ -181,7 +184,7 @@ class JsonLines(KeyedRecords):
         }
         if any(kind is None for kind in types.values()):
             return None
-        table = _read_with_arrow(lines, pa.schema(_nested(types)))
+        table = read_with_arrow(lines, pa.schema(_nested(types)))
         if table is None:
             return None
         return {name: _at_path(table, self._paths[name]) for name in wanted}
