@@ -115,3 +115,62 @@ def _jaeger(spans):
 
 
 _SPAN_WRITERS = {"otlp": _otlp, "zipkin": _zipkin, "jaeger": _jaeger}
+
+
+def lifecycle_log(seed, cases, shuffled=False, size=400):
+    """XES columns. `cases` is how many case ids there are; fewer than `size` are used again."""
+    rng = np.random.default_rng(seed)
+    arrival, start, end = many_servers(rng.integers(0, 11, size), rng.integers(0, 24, size), 3)
+    case, activity = np.arange(size) // 2 % cases, np.tile(["check", "ship"], size // 2)
+    clerk = rng.choice(["ann", "bo", "-"], size)
+    stages = [
+        (arrival, activity, "schedule", 0.8 if seed % 3 else 0),
+        (arrival, activity, "assign", 0.1),
+        (start, activity, "start", 0.95),
+        (end, activity, rng.choice(["complete", "ate_abort"], size, p=[0.95, 0.05]), 0.98),
+        (end, np.where(np.arange(size) > size // 2, "file", "note"), "complete", 0.1),
+    ]
+    events = pd.concat(
+        pd.DataFrame(
+            {"case:concept:name": case, "concept:name": name, "lifecycle:transition": word}
+            | {"time:timestamp": pd.to_datetime(time + 1.8e9, unit="s"), "org:resource": clerk}
+        ).sample(frac=share, random_state=seed + index)
+        for index, (time, name, word, share) in enumerate(stages)
+    ).sort_values("time:timestamp", kind="stable")[20:-20]
+    return events.sample(frac=1, random_state=seed) if shuffled else events
+
+
+def jmeter_log(seed, threads, at_end=False, size=300):
+    """Pages with sub-results, named either way, and transactions of which some have no samples."""
+    rng = np.random.default_rng(seed)
+    rows, clock = [], np.full(threads, 1_800_000_000_000)
+    for page in range(size):
+        thread, label = page % threads, f"page{rng.integers(4)}"
+        start, length = clock[thread] + rng.integers(-3, 30), int(rng.integers(2, 90))
+        length *= 60 if page == size // 3 else 1
+        own = [(start, length, label, "OK", 0)]
+        named = rng.choice([f"{label}-{{}}", "http://shop/{}", ""])
+        if named:
+            own += [
+                (start + k * (length // 3), length // 3, named.format(k), "OK", 0) for k in range(3)
+            ]
+        if rng.random() < 0.5:
+            idle = rng.integers(0, 400)
+            summary = (start - idle, length, "visit", "Number of samples in transaction : 1", idle)
+            own = [*own, summary] if rng.random() < 0.8 else [summary]
+        clock[thread] = start + length
+        late = rng.integers(0, 200, len(own)).cumsum() * (seed % 2)
+        rows += [
+            (start + length + lag, since + stay * at_end, stay, *rest, f"group 1-{thread}")
+            for lag, (since, stay, *rest) in zip(late, own, strict=True)
+        ]
+    names = [
+        "written",
+        "timeStamp",
+        "elapsed",
+        "label",
+        "responseMessage",
+        "IdleTime",
+        "threadName",
+    ]
+    return pd.DataFrame(rows, columns=names).sort_values("written", kind="stable")[names[1:]]

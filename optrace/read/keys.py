@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from optrace.arrays import Column, Ints
-from optrace.runtime.arrow import as_array, as_text, text_buffers, text_scalar, to_numpy
+from optrace.runtime.arrow import as_array, as_text, from_numpy, text_buffers, text_scalar, to_numpy
 from optrace.runtime.compiled import Loop
 
 PLACE = "\0place"
@@ -31,11 +31,11 @@ def _add_texts(bounds: NDArray[np.int32], content: NDArray[np.uint8], hashes: In
 _hash_loop = Loop(_add_texts, "rows bytes out_ints", outputs=1)
 
 
-def hashed(columns: Sequence[Column]) -> NDArray[np.uint16]:
-    """A short hash of each row's cells, the same on every machine. A null counts as empty."""
-    hashes = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        texts = as_array(pc.coalesce(as_text(column), text_scalar("")))
+def hashed(table: pa.Table, names: Sequence[str]) -> NDArray[np.uint16]:
+    """A short hash of each row's cells in these columns. A null counts as an empty cell."""
+    hashes = np.zeros(len(table), np.int64)
+    for name in names:
+        texts = as_array(pc.coalesce(as_text(table[name]), text_scalar("")))
         _hash_loop(*text_buffers(texts), hashes)
     return (hashes.view(np.uint64) * _GOLDEN >> np.uint64(48)).astype(np.uint16)
 
@@ -45,6 +45,15 @@ def codes(column: Column) -> Ints:
     if column.null_count or not pa.types.is_integer(column.type):
         column = pc.coalesce(as_text(column), text_scalar(""))
     return to_numpy(as_array(column).dictionary_encode().indices).astype(np.int64)
+
+
+def joint_codes(table: pa.Table, names: Sequence[str]) -> Ints:
+    """`codes` for the cells of several columns together."""
+    joint = np.zeros(len(table), np.int64)
+    for index, name in enumerate(names):
+        own = codes(table[name])
+        joint = codes(from_numpy(joint * len(table) + own)) if index else own
+    return joint
 
 
 def first_rows(numbers: Ints) -> Ints:

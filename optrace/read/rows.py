@@ -9,7 +9,7 @@ import pyarrow as pa
 from optrace.arrays import Column, Floats, Ints, Mask
 from optrace.errors import ReadError
 from optrace.read.excerpt import Answer, Excerpt, NeedsWholeError
-from optrace.read.keys import ORDINAL
+from optrace.read.keys import ORDINAL, PLACE
 from optrace.read.ledger import (
     FILE_SHIFT,
     Ledger,
@@ -42,6 +42,12 @@ class Rows:
     ledger: Ledger
     origins: Sequence[Origin] = ()
     excerpt: Excerpt | None = None  # if these are only some of the log's rows
+
+    @classmethod
+    def of_table(cls, table: pa.Table) -> "Rows":
+        """The rows of a table that has their PLACE."""
+        columns = {name: table[name] for name in table.schema.names if name != PLACE}
+        return cls(columns, to_numpy(table[PLACE]), Ledger())
 
     def __len__(self) -> int:
         return len(self.numbers)

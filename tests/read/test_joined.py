@@ -4,7 +4,7 @@ import gzip
 
 import pandas as pd
 import pytest
-from joined_logs import dirty, event_log, span_lines
+from joined_logs import dirty, event_log, jmeter_log, lifecycle_log, span_lines
 from support import assert_same, in_tiny_pieces
 
 import optrace
@@ -36,7 +36,7 @@ def same_report(path, client, **options):
 
 def saved(frame, path):
     if path.suffix == ".parquet":
-        frame.to_parquet(path, row_group_size=100)
+        frame.to_parquet(path, index=False, row_group_size=100)
     elif path.suffix == ".jsonl":
         frame.to_json(path, orient="records", lines=True)
     else:
@@ -105,3 +105,64 @@ def test_spans(form, seed, options, write):
 
 def test_the_report_on_spans(client, write):
     same_report(write(span_lines(1, "otlp")), client, stations="service")
+
+
+@pytest.mark.parametrize("cases", [1, 7, 400])
+@pytest.mark.parametrize("seed", range(3))
+def test_dirty_lifecycle_events(cases, seed, write):
+    text = dirty(lifecycle_log(seed, cases, shuffled=seed == 2).to_csv(index=False), seed)
+    read = same_in_chunks(write(text), 4000, 40)
+    assert (read.format, bool(read.skipped), read.jobs > 300) == ("lifecycle", True, True)
+
+
+@pytest.mark.parametrize(
+    ("names", "paired_by"),
+    [
+        ({"concept:name": "desk"}, '"case:concept:name" and "desk"'),
+        ({"case:concept:name": "ticket"}, '"concept:name" and "ticket"'),
+        ({"case:concept:name": "ticket", "concept:name": "desk"}, '"ticket" and "desk"'),
+    ],
+)
+def test_the_columns_that_pair_lifecycle_events_are_found(names, paired_by, tmp_path):
+    events = lifecycle_log(1, 400).rename(columns=names).assign(**{"org:resource": "ann"})
+    events = events[~events.iloc[:, 1].isin(["file", "note"])]
+    first = events.iloc[:, 2].replace("ate_abort", "complete")
+    counts = pd.crosstab([events.iloc[:, 0], events.iloc[:, 1]], first)
+    whole = counts.index[counts["start"] == counts["complete"]]
+    events = events[events.set_index(list(events.columns[:2])).index.isin(whole)]
+    saved(events[:400], tmp_path / "a.parquet")
+    saved(events[400:], tmp_path / "b.parquet")
+    assert f"Starts and ends were paired by {paired_by}." in same_in_chunks(tmp_path).notes
+
+
+def test_the_report_on_lifecycle_events(client, tmp_path):
+    same_report(saved(lifecycle_log(1, 400), tmp_path / "log.csv"), client, stations="activity")
+
+
+@pytest.mark.parametrize("threads", [1, 5, 300])
+@pytest.mark.parametrize("seed", range(4))
+def test_dirty_jmeter_results(threads, seed, write):
+    rows = jmeter_log(seed, threads, at_end=seed >= 2)
+    rows = rows.sample(frac=1, random_state=0) if (seed, threads) == (0, 5) else rows
+    read = same_in_chunks(write(dirty(rows.to_csv(index=False), seed)), 1500, 40)
+    assert {"transaction summaries", "sub-samples"} <= {one.reason for one in read.ignored_rows}
+    if threads == 1:
+        assert ("completion" in read.columns) == (seed >= 2)
+
+
+def test_jmeter_results_of_machines_side_by_side(client, tmp_path):
+    for seed in range(3):
+        saved(jmeter_log(seed, 4, size=120), tmp_path / f"{seed}.jtl")
+    same_in_chunks(tmp_path)
+    same_report(tmp_path, client)
+
+
+@pytest.mark.parametrize("line_end", ["\n", ""])
+def test_jmeter_xml(line_end, write):
+    samples = (
+        f'<httpSample ts="{row.timeStamp}" t="{row.elapsed}" tn="{row.threadName}">'
+        f"{'<sample/>' * (row.Index % 7 == 0)}</httpSample>{line_end}"
+        for row in jmeter_log(0, 3, size=500).itertuples()
+    )
+    read = same_in_chunks(write("<testResults>\n" + "".join(samples)), 8000)
+    assert (read.format, read.jobs > 1000, read.ignored > 100) == ("jmeter-xml", True, True)

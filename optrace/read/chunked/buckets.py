@@ -21,7 +21,7 @@ from optrace.runtime import progress
 from optrace.runtime.arrow import concat_tables, from_numpy, to_numpy
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
-from optrace.store.local import Store
+from optrace.store.local import BlockMaker, Store
 
 Found = TypeVar("Found")
 
@@ -159,7 +159,10 @@ def _sampled(block: KeyedBlock) -> Ints:
 
 def sorted_by(store: Store, loaders: Iterable[Loader], column: str) -> list[Bucket]:
     """The rows of all the loaders, as buckets in the order of one column."""
-    makers = (partial(_block_keyed_by, column, load) for load in loaders)
+    return buckets_made_by(store, (partial(_block_keyed_by, column, load) for load in loaders))
+
+
+def buckets_made_by(store: Store, makers: Iterable[BlockMaker[KeyedContents]]) -> list[Bucket]:
     return buckets_of(store, [KeyedBlock(*made) for made in store.put(makers)])
 
 

@@ -59,7 +59,9 @@ def jobs_of_events(fmt: Format, rows: Rows, options: Options) -> ParsedJobs:
     jobs.columns |= {role: fmt.times[role].shown for role in ("event", "id") if role in fmt.times}
     table = _usable_events(fmt, rows, by_role["time"])
     if rows.excerpt:
-        keys = hashed([trimmed(table[ID])]) if has_ids else to_numpy(table[TIME])
+        keys = (
+            hashed(pa.table({ID: trimmed(table[ID])}), [ID]) if has_ids else to_numpy(table[TIME])
+        )
         rows.excerpt.deferred = (table, keys) if len(table) else None
         others = [*fmt.labels.values(), *(f for role, f in fmt.times.items() if role != "time")]
         if by_role["time"].plain:
