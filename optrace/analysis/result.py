@@ -76,7 +76,6 @@ class Analysis(Section):
     _measured: Measured = field(compare=False)
     _sampler: Sampler = field(compare=False)
     _given: Given = field(compare=False)
-    _memory_budget: float = field(compare=False)
     _groups: "Groups | None" = field(default=None, compare=False)
     _stations: "Stations | None" = field(default=None, compare=False)
 

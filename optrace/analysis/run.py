@@ -163,7 +163,6 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
     )
     measured = measure_section(queue, start, end, walked=walked)
     slices = groups = stations = network = None
-    memory_budget = local_store(options).memory_budget
     if options.every is not None:
         slices = slices_of(queue, sampler, setting, (start, end), options.every, of_whole)
     if in_groups:
@@ -174,7 +173,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
             from optrace.analysis.network.laws import Stations, network_of
 
             stations = Stations(columns, groups.all(), groups.systems, options.users)
-            network = network_of(trace, stations, (start.time, end.time), memory_budget)
+            network = network_of(trace, stations, (start.time, end.time))
     section, window = measured.section, measured.summary
     contention = None
     if trace.input.resolution in (Resolution.FINE, Resolution.COARSE):
@@ -231,7 +230,6 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         _measured=measured,
         _sampler=sampler,
         _given=of_whole,
-        _memory_budget=memory_budget,
         network=network,
         _stations=stations,
     )

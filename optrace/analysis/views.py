@@ -130,11 +130,6 @@ def window_cuts(result: Analysis) -> tuple[Cut, Cut]:
     return window.start, window.end
 
 
-def memory_budget(result: Analysis) -> float:
-    """The bytes that --memory-limit leaves for jobs."""
-    return result._memory_budget
-
-
 def may_be_one_server(result: Analysis) -> bool:
     """Whether a log that is too short to show its system has a queue, and jobs leave it in turn."""
     jobs, too_short = finished_jobs(result), identified(result).why_not is Unidentified.TOO_FEW_JOBS

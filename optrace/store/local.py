@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from optrace.arrays import Ints
+from optrace.runtime.memory import Trimmer
 from optrace.runtime.processes import in_processes
 from optrace.runtime.threads import THREADS, in_parallel
 from optrace.store.blocks import Arrays, Block, MemoryBlock, SpilledBlock, SpillFile
@@ -34,6 +35,7 @@ class Source(NamedTuple):
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
 _PER_THREAD = 128 * _MIB  # the chunk of a log that it works on
+_SAMPLES = 400 * _MIB  # those of a replay or a network, whose size does not follow the limit
 _FORKED_FROM_TASKS = 4
 _THREADED_FROM_KEYS = 10_000
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -47,7 +49,9 @@ class Store:
     def __init__(self, limit: float = math.inf) -> None:
         """`limit` is the memory that the whole process may take, in bytes."""
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
-        self.memory_budget = max(limit - _LIBRARIES - self.threads * _PER_THREAD, limit / 4)
+        working = max(self.threads * _PER_THREAD, _SAMPLES)
+        self.memory_budget = max(limit - _LIBRARIES - working, limit / 4)
+        self._trimmer = Trimmer(limit)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None
 
@@ -62,7 +66,7 @@ class Store:
 
         `small` ones have small results, so a Cluster runs thousands before it yields the first.
         """
-        return in_parallel(lambda task: task(), tasks, self.threads)
+        return in_parallel(self._run_one, tasks, self.threads)
 
     def run_in_processes(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """`run` for tasks that mostly hold the GIL. They are all listed before the first starts."""
@@ -89,7 +93,7 @@ class Store:
         """`put` for makers that a task must first list, as by reading through a file."""
 
         def make(maker: BlockMaker[Result]) -> tuple[Block, Result]:
-            arrays, info = maker()
+            arrays, info = self._run_one(maker)
             return self.put_arrays(arrays), info
 
         return in_parallel(make, chain.from_iterable(task() for task in tasks), self.threads)
@@ -130,6 +134,11 @@ class Store:
                 file = SpillFile()
             self._file = weakref.ref(file)
         return SpilledBlock(arrays, file)
+
+    def _run_one(self, task: Callable[[], Result]) -> Result:
+        result = task()
+        self._trimmer.trim()
+        return result
 
     def _add_used(self, size: int) -> None:
         with self._lock:

@@ -14,3 +14,12 @@ BLOCK_ROWS = 2**19
 
 TASK_ROWS = 2**19
 """How many jobs one task measures."""
+
+REPLAYED_JOBS = 1_000_000
+"""A window with more jobs is forecast from excerpts."""
+
+FOLLOWED_VISITS = 500_000
+"""A network with more visits is followed in a sample of whole jobs."""
+
+REPLAYED_VISITS = 200_000
+"""A network with more visits in the window is forecast from excerpts."""

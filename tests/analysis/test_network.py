@@ -149,7 +149,8 @@ def test_visits_nest_or_overlap_by_their_times(write):
         optrace.whatif(path, stations="step")
 
 
-def test_a_large_log_is_followed_in_a_sample_of_whole_jobs(tmp_path):
+def test_a_large_log_is_followed_in_a_sample_of_whole_jobs(tmp_path, monkeypatch):
+    monkeypatch.setattr("optrace.store.sizes.FOLLOWED_VISITS", 10_000)
     table = tandem(poisson(12_000, 1), {"a": (1, 0.4), "b": (2, 1.4)}, starts=True)
     pyarrow.csv.write_csv(table, path := tmp_path / "log.csv")
     with in_tiny_pieces(text=500_000, block=8000, piece=8000):

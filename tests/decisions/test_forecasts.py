@@ -188,10 +188,11 @@ def test_an_untrusted_system_is_forecast_only_on_request():
     assert outcome.findings[0].startswith("Warning")
 
 
-def test_a_log_beyond_the_memory_limit_is_forecast_from_excerpts():
+def test_a_long_log_is_forecast_from_excerpts(monkeypatch):
     trace = simulated(1, 60_000, load=0.8, servers=4)
     whole = optrace.whatif(trace, add_servers="0,1")
-    bounded = optrace.whatif(trace, add_servers="0,1", memory_limit="32MiB")
+    monkeypatch.setattr("optrace.store.sizes.REPLAYED_JOBS", 25_000)
+    bounded = optrace.whatif(trace, add_servers="0,1")
     assert "parts of the log" in " ".join(bounded.findings)
     assert approx(bounded.response.mean) == bounded.scenarios[0].R
     for key in ("R", "R_p95", "throughput", "utilization", "n_mean"):

@@ -100,10 +100,11 @@ def test_a_closed_network_keeps_its_customers(write):
     assert (case.R, case.throughput) == approx((exact.R, exact.throughput), rel=0.04)
 
 
-def test_stretches_of_a_long_log_are_replayed():
+def test_stretches_of_a_long_log_are_replayed(monkeypatch):
+    monkeypatch.setattr("optrace.store.sizes.REPLAYED_VISITS", 10_000)
     entries = poisson(15_000, 1)
     log, rerun = (tandem(entries, STATIONS | {"db, main": (c, 0.75)}, starts=True) for c in (1, 2))
-    outcome = optrace.whatif(log, stations="step", try_servers="db=2", memory_limit="1MiB")
+    outcome = optrace.whatif(log, stations="step", try_servers="db=2")
     assert mean_response(rerun) == approx(outcome.scenarios[0].R, rel=0.04)
     assert any("stretches" in sentence for sentence in outcome.findings)
 

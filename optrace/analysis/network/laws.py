@@ -25,7 +25,7 @@ from optrace.analysis.network.records import (
     Route,
     VisitLayout,
 )
-from optrace.analysis.network.visits import VisitColumns, Visits, most_visits, whole_jobs
+from optrace.analysis.network.visits import VisitColumns, Visits, whole_jobs
 from optrace.analysis.section import Section
 from optrace.analysis.system import System
 from optrace.arrays import ABSENT
@@ -33,6 +33,7 @@ from optrace.errors import OptionError
 from optrace.measure.jobs import Jobs
 from optrace.measure.quantities import ratio
 from optrace.measure.response import response_of
+from optrace.store import sizes
 from optrace.systems.identification import Identified, Method
 from optrace.trace import Trace
 from optrace.units import SECOND
@@ -54,11 +55,9 @@ class Stations:
     users: int | None  # as given, for the whole network
 
 
-def network_of(
-    trace: Trace, stations: Stations, window: tuple[int, int], memory_budget: float
-) -> Network:
+def network_of(trace: Trace, stations: Stations, window: tuple[int, int]) -> Network:
     names, columns = list(stations.sections), stations.columns
-    sample = whole_jobs(trace, columns, names, most_visits(memory_budget))
+    sample = whole_jobs(trace, columns, names, sizes.FOLLOWED_VISITS)
     visits = sample.visits
     if len(visits):
         visits = visits.take(

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optrace.analysis.queue import has_starts
 from optrace.analysis.selection import label_text, rows_where, slice_of
@@ -20,13 +21,13 @@ from optrace.runtime.arrow import (
     text_scalar,
     to_numpy,
 )
+from optrace.runtime.compiled import Loop
 from optrace.store.traces import StoredTrace
 from optrace.trace import Trace
 from optrace.wording import listing, quoted
 
-_MOST_VISITS, _FEWEST_VISITS = 500_000, 10_000  # that are held at once
-_BYTES_PER_VISIT = 600
 _OPENING_ROWS = 20_000
+_PRIME = 1_099_511_628_211
 
 
 class VisitColumns(NamedTuple):
@@ -136,10 +137,6 @@ class VisitSample(NamedTuple):
     unassigned_visits: int
 
 
-def most_visits(memory_budget: float) -> int:
-    return int(min(max(memory_budget / _BYTES_PER_VISIT, _FEWEST_VISITS), _MOST_VISITS))
-
-
 def whole_jobs(trace: Trace, columns: VisitColumns, names: Sequence[str], most: int) -> VisitSample:
     """About `most` visits at most. A job is in or out by its id alone, so it comes whole."""
     part = trace
@@ -183,16 +180,29 @@ def _opening_of(load: Callable[[], Trace]) -> Trace:
     return opening_rows(load())
 
 
+def _hash_texts(bounds: NDArray[np.int32], content: NDArray[np.uint8], hashes: Ints) -> None:
+    """It must run compiled, where the products wrap round."""
+    for row in range(len(hashes)):
+        code = 0
+        for place in range(bounds[row], bounds[row + 1]):
+            code = code * _PRIME + content[place]
+        hashes[row] = code
+
+
+_hash_loop = Loop(_hash_texts, "rows bytes out_ints", outputs=1)
+
+
 def _in_sample(column: str, share: float, trace: Trace) -> Mask:
-    """By a hash of the id's bytes. Rows with no id are thinned alike, to be counted."""
+    """By a hash of the id's bytes. Rows with no id are thinned by their times, to be counted."""
     if share >= 1:
         return np.ones(len(trace), bool)
     bounds, content = text_buffers(as_array(label_text(trace, column, "--id")))
-    lengths = np.diff(bounds)
-    code = np.where(lengths, 0, np.arange(len(lengths))).astype(np.uint64)
-    for place in range(int(lengths.max(initial=0))):
-        own = np.flatnonzero(lengths > place)
-        code[own] = code[own] * np.uint64(1_099_511_628_211) + content[bounds[own] + place]
+    hashes = np.empty(len(trace), np.int64)
+    _hash_loop(bounds, content, hashes, compiled=True)
+    if len(blank := np.flatnonzero(bounds[1:] == bounds[:-1])):
+        arrival, completion = (to_numpy(trace.table[n])[blank] for n in ("arrival", "completion"))
+        hashes[blank] = arrival * _PRIME + completion
+    code = hashes.view(np.uint64)
     for _ in range(2):  # or ids that count up would be taken in runs
         code = (code ^ (code >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
     chosen: Mask = (code >> np.uint64(11)) < share * 2.0**53

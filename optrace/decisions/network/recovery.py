@@ -14,7 +14,6 @@ from optrace.analysis.network.rota import servers_at, steps_between
 from optrace.analysis.network.visits import (
     Visits,
     encoded,
-    most_visits,
     station_numbers,
 )
 from optrace.analysis.result import Analysis
@@ -25,6 +24,7 @@ from optrace.errors import InputError
 from optrace.runtime.arrow import concat_columns, text_scalar, to_numpy
 from optrace.simulation.kernels import SERVED
 from optrace.simulation.stream import Staffing
+from optrace.store import sizes
 from optrace.systems import starts
 from optrace.systems.contract import Kind
 from optrace.systems.fit import Fit
@@ -35,7 +35,6 @@ from optrace.systems.traits.closed_loop import ClosedLoop
 from optrace.trace import Clock, Trace
 from optrace.units import SECOND
 
-_MOST_REPLAYED = 200_000  # visits
 _QUEUED = 0.9  # of the time before a visit, for which a station was full if the job waited for it
 
 
@@ -137,8 +136,7 @@ def recover(result: Analysis, network: Network, stations: Stations) -> Recovered
 def _excerpts(result: Analysis, network: Network, stations: Stations) -> list[_VisitExcerpt]:
     """Every visit in the window, or in a few stretches of it."""
     sampler, columns = views.sampler_of(result), stations.columns
-    most = min(most_visits(views.memory_budget(result)), _MOST_REPLAYED)
-    ranges = ranges_of(sampler.events, *views.window_cuts(result), most)
+    ranges = ranges_of(sampler.events, *views.window_cuts(result), sizes.REPLAYED_VISITS)
     excerpts, present = [], rows_where(sampler.trace, partial(_present, ranges))
     for edges in ranges:
         part = rows_where(present, partial(_present, [edges]))

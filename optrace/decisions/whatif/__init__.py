@@ -10,7 +10,7 @@ from optrace.analysis.result import SCHEMA, Analysis, plain
 from optrace.analysis.run import analysis_of
 from optrace.analysis.system import System
 from optrace.decisions.whatif import findings
-from optrace.decisions.whatif.basis import forecaster_of, most_jobs, no_count
+from optrace.decisions.whatif.basis import forecaster_of, no_count
 from optrace.decisions.whatif.model import Alteration, ReplayModel
 from optrace.decisions.whatif.plan import plan_of
 from optrace.decisions.whatif.questions import ByStation, Questions, Values
@@ -19,6 +19,7 @@ from optrace.decisions.whatif.targets import headroom, sizing
 from optrace.errors import OptionError
 from optrace.measure.response import Response
 from optrace.options import AnalysisOptions, public
+from optrace.store import sizes
 from optrace.trace import Input
 from optrace.wording import count
 
@@ -112,12 +113,12 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
     if views.group_count(result):
         raise OptionError("whatif replays one queue, and takes no --by. Choose one with --where.")
     target, conditions = questions.target(views.clock_of(result)), questions.conditions
-    forecaster = forecaster_of(result, most_jobs(result), resized=questions.resizes)
+    forecaster = forecaster_of(result, sizes.REPLAYED_JOBS, resized=questions.resizes)
     model = forecaster.model
-    sizes = _sizes(result, model, questions)
+    resizings = _sizes(result, model, questions)
     if questions.are_the_usual and not model.kind.staffing:
         conditions = [Alteration(load=load) for load in _USUAL_LOADS]
-    replays = (len(sizes) + bool(target)) * (forecaster.reruns + len(model.workloads))
+    replays = (len(resizings) + bool(target)) * (forecaster.reruns + len(model.workloads))
     searched = _REPLAYS_PER_SEARCH * len(model.workloads) * bool(target or questions.are_the_usual)
     forecaster = forecaster.prepared_for(len(conditions) * (replays + searched))
 
@@ -127,7 +128,7 @@ def explore(result: Analysis, questions: Questions) -> WhatIf:
         plan = plan_of(result, model, questions.every, target, conditions[0])
         said += findings.on_plan(plan, target)
     for asked in conditions:
-        own = [asked._replace(servers=size.servers, added=size.added) for size in sizes]
+        own = [asked._replace(servers=size.servers, added=size.added) for size in resizings]
         if target and questions.every is None:
             sizings.append(found := sizing(forecaster, target, asked))
             said.append(findings.on_sizing(found, target))
@@ -181,9 +182,9 @@ def _sizes(result: Analysis, model: ReplayModel, questions: Questions) -> list[A
         )
     if not model.is_sized and (questions.added or not (questions.servers or questions.has_target)):
         raise OptionError(no_count(result, "--servers, or name some with --try-servers"))
-    sizes = [Alteration(servers=servers) for servers in questions.servers]
-    sizes += [Alteration(added=added) for added in questions.added]
-    if impossible := [size.added for size in sizes if not model.kind_after(size)]:
+    asked = [Alteration(servers=servers) for servers in questions.servers]
+    asked += [Alteration(added=added) for added in questions.added]
+    if impossible := [size.added for size in asked if not model.kind_after(size)]:
         assert staffing
         fewest = count(min(filter(None, staffing.counts)), "server")
         raise OptionError(
@@ -192,7 +193,7 @@ def _sizes(result: Analysis, model: ReplayModel, questions: Questions) -> list[A
     if questions.are_the_usual and staffing:
         usual = [Alteration(added=step) for step in sorted({-1, 0, 1, own or 0})]
         return [size for size in usual if model.kind_after(size)]
-    return sizes or ([Alteration()] if model.is_sized and questions.every is None else [])
+    return asked or ([Alteration()] if model.is_sized and questions.every is None else [])
 
 
 def _counts(model: ReplayModel, changes: list[Alteration]) -> list[int | None]:

@@ -22,18 +22,9 @@ from optrace.systems.sample import JobExcerpt, Sample
 from optrace.systems.traits.closed_loop import ClosedLoop
 from optrace.units import SECOND
 
-MOST_JOBS = 1_000_000
-"""A window with more is forecast from excerpts."""
-
-_BYTES_PER_JOB = 500
 _MOST_MISFITS = 0.25  # beyond which a system that was given leaves too little work to go by
 _MOST_WORK_RATIO = 1.5
 _FEWEST_TICKS = 5  # in the mean service, for coarse starts to give the work
-
-
-def most_jobs(result: Analysis) -> int:
-    """The jobs that a replay may hold."""
-    return int(min(max(views.memory_budget(result) / _BYTES_PER_JOB, SAMPLE_JOBS), MOST_JOBS))
 
 
 def forecaster_of(result: Analysis, most: int, *, resized: bool = False) -> Forecaster:

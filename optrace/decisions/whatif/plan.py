@@ -8,7 +8,7 @@ from optrace.analysis import views
 from optrace.analysis.result import Analysis
 from optrace.analysis.slices import slice_edges
 from optrace.arrays import Floats, Ints
-from optrace.decisions.whatif.basis import most_jobs, of_logged_starts
+from optrace.decisions.whatif.basis import of_logged_starts
 from optrace.decisions.whatif.model import Alteration, ReplayModel
 from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.scenarios import PlannedSlice
@@ -16,6 +16,7 @@ from optrace.decisions.whatif.staffing import Days, fewest_servers
 from optrace.decisions.whatif.targets import Target
 from optrace.decisions.whatif.traffic import Pattern
 from optrace.errors import OptionError
+from optrace.store import sizes
 from optrace.units import SECOND
 
 _MOST_SLICES = 20_000
@@ -31,7 +32,7 @@ def plan_of(
     result: Analysis, model: ReplayModel, every: object, target: Target, asked: Alteration
 ) -> Plan | None:
     """None if no number of servers meets the target."""
-    events, most = views.sampler_of(result).events, most_jobs(result)
+    events, most = views.sampler_of(result).events, sizes.REPLAYED_JOBS
     cuts = slice_edges(events, views.window_cuts(result), every, views.clock_of(result))
     if len(cuts) > _MOST_SLICES:
         raise OptionError(f"A plan has at most {_MOST_SLICES:,} slices. Give a longer --every.")
