@@ -1,6 +1,7 @@
 """The keys by which rows that belong together find each other."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -54,6 +55,23 @@ def joint_codes(table: pa.Table, names: Sequence[str]) -> Ints:
         own = codes(table[name])
         joint = codes(from_numpy(joint * len(table) + own)) if index else own
     return joint
+
+
+def grouped_order(keys: Ints, times: Ints, ties: NDArray[Any] | None = None) -> Ints:
+    """The rows by key, then by time, then by `ties`. Within a key they are mostly in order."""
+    short = keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys  # for a radix sort
+    order = np.argsort(short, kind="stable")
+    ordered, same_key = times[order], np.diff(short[order]) == 0
+    back = ordered[1:] < ordered[:-1]
+    if ties is not None:
+        back |= (ordered[1:] == ordered[:-1]) & (np.diff(ties[order]) < 0)
+    if len(wrong := np.flatnonzero(back & same_key)):
+        group = np.append(0, np.cumsum(~same_key))
+        again = np.flatnonzero(np.isin(group, group[wrong], kind="table"))
+        rows = order[again]
+        columns = (times[rows], keys[rows])
+        order[again] = rows[np.lexsort(columns if ties is None else (ties[rows], *columns))]
+    return order
 
 
 def first_rows(numbers: Ints) -> Ints:

@@ -4,7 +4,7 @@
 log. So does passing a Python value to a compute function: use `text_scalar`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,11 @@ def concat_tables(tables: Sequence[pa.Table]) -> pa.Table:
         own = (t[name] if name in t.schema.names else pa.nulls(len(t), pa.string()) for t in tables)
         columns[name] = as_array(concat_columns(list(own)))
     return pa.table(columns)
+
+
+def with_columns(table: pa.Table, columns: Mapping[str, Column]) -> pa.Table:
+    """The table with these columns, each in place of any that has its name."""
+    return pa.table({**dict(zip(table.schema.names, table.columns, strict=True)), **columns})
 
 
 def take_rows(column: Column, rows: Ints) -> pa.Array:

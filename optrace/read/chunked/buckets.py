@@ -5,11 +5,11 @@ one range of keys. Where the ranges begin changes no result.
 """
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from itertools import chain, islice, pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -17,22 +17,16 @@ from numpy.typing import NDArray
 
 from optrace.arrays import Ints, is_sorted
 from optrace.read.keys import PLACE
-from optrace.runtime import progress
-from optrace.runtime.arrow import concat_tables, from_numpy, to_numpy
+from optrace.runtime.arrow import concat_tables, from_numpy, to_numpy, with_columns
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
-from optrace.store.local import BlockMaker, Store
-
-Found = TypeVar("Found")
+from optrace.store.local import Source, Store
 
 Loader: TypeAlias = Callable[[], pa.Table]
 
-Step: TypeAlias = Callable[[pa.Table, bool], tuple[Arrays, Found, pa.Table]]
-"""Takes some rows and whether they are the last. Returns a block, what it found, and the carry."""
-
 _SAMPLED_KEYS = 1024  # of every BLOCK_ROWS
 _CHUNKS_IN_A_BUCKET = 3  # by their bytes, which bounds a bucket of long rows
-_MAPPED_AT_ONCE = 16  # blocks; the pages around the rows that are read count as memory
+_MAPPED_AT_ONCE = 3  # blocks; the pages around the rows that are read count as memory
 
 
 @dataclass(frozen=True)
@@ -50,52 +44,55 @@ class KeyedBlock(NamedTuple):
     shift: int = 0  # to add to its places: a chunk does not know its file's index or its first line
 
 
-class BlockRows(NamedTuple):
-    """Consecutive rows of a keyed block."""
+class Bucket(NamedTuple):
+    """Of each block, the rows from a start to a stop. Equal keys are in the log's order."""
 
-    block: Block
-    shift: int
-    start: int
-    stop: int
-
-    def table(self, names: Sequence[str] = ()) -> pa.Table:
-        table = pa.ipc.open_stream(pa.py_buffer(self.block.read("rows"))).read_all()
-        table = table.slice(self.start, self.stop - self.start)
-        if self.shift and PLACE in table.schema.names:
-            places = from_numpy(to_numpy(table[PLACE]) + self.shift)
-            table = table.set_column(table.schema.get_field_index(PLACE), PLACE, places)
-        return table.select([n for n in names if n in table.schema.names]) if names else table
-
-
-@dataclass(frozen=True)
-class Bucket:
-    """Of each block, the rows from its start to its stop. Equal keys are in the log's order."""
-
-    blocks: Sequence[KeyedBlock]
+    blocks: Sequence[Block]
+    shifts: Ints
     starts: Ints
     stops: Ints
 
-    def __len__(self) -> int:
+    @classmethod
+    def of(cls, blocks: Sequence[KeyedBlock], starts: Ints, stops: Ints) -> "Bucket":
+        used = np.flatnonzero(stops > starts)
+        own = [blocks[index] for index in used.tolist()]
+        shifts = np.array([one.shift for one in own], np.int64)
+        return cls([one.block for one in own], shifts, starts[used], stops[used])
+
+    @property
+    def rows(self) -> int:
         return int((self.stops - self.starts).sum())
 
-    def __reduce__(self) -> tuple[Callable[..., "Bucket"], tuple[Any, ...]]:
-        """A task takes along only the blocks that it reads."""
-        used = np.flatnonzero(self.stops > self.starts)
-        blocks = [self.blocks[index]._replace(contents=_NO_CONTENTS) for index in used.tolist()]
-        return Bucket, (blocks, self.starts[used], self.stops[used])
+    def of_blocks(self, first: int, stop: int) -> "Bucket":
+        return Bucket(self.blocks[first:stop], *(values[first:stop] for values in self[1:]))
 
-    def load(self, names: Sequence[str] = ()) -> pa.Table:
+    def load(self, names: Collection[str] = ()) -> pa.Table:
         """The rows, with all their columns or with those of `names` that they have."""
-        used = np.flatnonzero(self.stops > self.starts).tolist()
-        views = [
-            BlockRows(self.blocks[i].block, self.blocks[i].shift, self.starts[i], self.stops[i])
-            for i in used
-        ]
-        groups = (views[at : at + _MAPPED_AT_ONCE] for at in range(0, len(views), _MAPPED_AT_ONCE))
-        return concat_tables([concat_tables([v.table(names) for v in some]) for some in groups])
+
+        def mapped(index: int) -> pa.Table:
+            table = _table_of(self.blocks[index].read("rows"))[
+                self.starts[index] : self.stops[index]
+            ]
+            return table.select([n for n in table.schema.names if n in names]) if names else table
+
+        each = range(len(self.blocks))
+        groups = (each[at : at + _MAPPED_AT_ONCE] for at in each[::_MAPPED_AT_ONCE])
+        table = concat_tables([concat_tables(list(map(mapped, some))) for some in groups])
+        if PLACE not in table.schema.names or not self.shifts.any():
+            return table
+        places = to_numpy(table[PLACE]) + np.repeat(self.shifts, self.stops - self.starts)
+        return with_columns(table, {PLACE: from_numpy(places)})
 
 
-_NO_CONTENTS = KeyedContents(0, 0, np.zeros(0, np.int64))
+def _bytes_of(table: pa.Table) -> NDArray[np.uint8]:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return np.frombuffer(sink.getvalue().to_pybytes(), np.uint8)
+
+
+def _table_of(data: NDArray[np.uint8]) -> pa.Table:
+    return pa.ipc.open_stream(pa.py_buffer(data)).read_all()
 
 
 def keyed_block(table: pa.Table, keys: NDArray[Any]) -> tuple[Arrays, KeyedContents]:
@@ -103,10 +100,7 @@ def keyed_block(table: pa.Table, keys: NDArray[Any]) -> tuple[Arrays, KeyedConte
     if not is_sorted(keys):
         order = np.argsort(keys, kind="stable")
         table, keys = table.take(from_numpy(order)), keys[order]
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    rows = np.frombuffer(sink.getvalue().to_pybytes(), np.uint8)
+    rows = _bytes_of(table)
     # Blocks of hashes are much alike, so each is sampled from another row on.
     sampled = keys[zlib.crc32(rows[-4096:].data) % _sampling_step() :: _sampling_step()].astype(
         np.int64
@@ -126,7 +120,7 @@ def _bucket_rows(blocks: Sequence[KeyedBlock]) -> int:
 
 
 def whole_block(block: KeyedBlock) -> Bucket:
-    return Bucket([block], np.array([0]), np.array([block.contents.rows]))
+    return Bucket.of([block], np.array([0]), np.array([block.contents.rows]))
 
 
 def buckets_at(store: Store, blocks: Sequence[KeyedBlock], limits: Ints) -> list[Bucket]:
@@ -135,7 +129,7 @@ def buckets_at(store: Store, blocks: Sequence[KeyedBlock], limits: Ints) -> list
     offsets = np.zeros((len(limits) + 2, len(blocks)), np.int64)
     for index, found in enumerate(store.run(searches, small=True)):
         offsets[1:, index] = found
-    return [Bucket(blocks, starts, stops) for starts, stops in pairwise(offsets)]
+    return [Bucket.of(blocks, starts, stops) for starts, stops in pairwise(offsets)]
 
 
 def _rows_before(block: Block, limits: Ints) -> Ints:
@@ -143,77 +137,76 @@ def _rows_before(block: Block, limits: Ints) -> Ints:
     return np.append(keys.searchsorted(limits), len(keys))
 
 
-def buckets_of(store: Store, blocks: Sequence[KeyedBlock]) -> list[Bucket]:
+def _buckets(store: Store, blocks: Sequence[KeyedBlock]) -> list[Bucket]:
     """Buckets of about one block each, in order. A key with more rows has a bucket to itself."""
-    keys = np.sort(np.concatenate([_NO_CONTENTS.sampled_keys, *map(_sampled, blocks)]))
+    sampled = (block.contents.sampled_keys for block in blocks)
+    keys = np.sort(np.concatenate([np.zeros(0, np.int64), *sampled]))
     rows = sum(block.contents.rows for block in blocks)
-    step = max(len(keys) * _bucket_rows(blocks) // (rows or 1), 1)
-    spaced = keys[::step]
+    spaced = keys[:: max(len(keys) * _bucket_rows(blocks) // (rows or 1), 1)]
     limits = np.union1d(spaced[1:], spaced[1:][spaced[1:] == spaced[:-1]] + 1)
-    return [bucket for bucket in buckets_at(store, blocks, limits) if len(bucket)]
+    return [bucket for bucket in buckets_at(store, blocks, limits) if bucket.rows]
 
 
-def _sampled(block: KeyedBlock) -> Ints:
-    return block.contents.sampled_keys
+def _loaders(store: Store, blocks: Sequence[KeyedBlock], buckets: Sequence[Bucket]) -> list[Loader]:
+    """On a cluster, the rows of each bucket are first sent to the worker that will load them."""
+    if not store.remote:
+        return [bucket.load for bucket in buckets]
+    by_block: dict[Block, dict[int, Bucket]] = {block.block: {} for block in blocks}
+    for index, bucket in enumerate(buckets):
+        for at, block in enumerate(bucket.blocks):
+            by_block[block][index] = bucket.of_blocks(at, at + 1)
+    sources = [
+        Source(range(min(own), max(own) + 1), partial(_parcel, own))
+        for own in by_block.values()
+        if own
+    ]
+    size = sum(block.contents.size for block in blocks)
+    gathered = store.put_gathered(sources, range(len(buckets)), _block_of_parcels, size)
+    return [partial(_unpacked, block) for block, _ in gathered]
 
 
-def sorted_by(store: Store, loaders: Iterable[Loader], column: str) -> list[Bucket]:
+def _parcel(by_bucket: dict[int, Bucket], index: int) -> list[NDArray[Any]]:
+    """One block's rows of a bucket as bytes, and how many bytes those are."""
+    if index not in by_bucket:
+        return [np.zeros(0, np.uint8), np.zeros(0, np.int64)]
+    data = _bytes_of(by_bucket[index].load())
+    return [data, np.array([len(data)])]
+
+
+def _block_of_parcels(parcels: list[NDArray[Any]]) -> tuple[Arrays, None]:
+    data, lengths = parcels
+    tables = list(map(_table_of, np.split(data, lengths.cumsum()[:-1])))
+    return {"rows": _bytes_of(concat_tables(tables))}, None
+
+
+def _unpacked(block: Block) -> pa.Table:
+    return _table_of(block.read("rows"))
+
+
+def by_key(store: Store, blocks: Sequence[KeyedBlock]) -> list[Loader]:
+    """For each bucket of these blocks, in order, a call that loads it."""
+    return _loaders(store, blocks, _buckets(store, blocks))
+
+
+def by_key_and_time(store: Store, blocks: Sequence[KeyedBlock], time: str) -> list[list[Loader]]:
+    """As `by_key`, but a bucket whose one key has too many rows comes in slices of time."""
+    most = _bucket_rows(blocks)
+    batches = []
+    for bucket in _buckets(store, blocks):
+        batch = (bucket.stops - bucket.starts).cumsum() // most * (bucket.rows > 2 * most)
+        edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(batch)]
+        batches.append([bucket.of_blocks(*ends) for ends in pairwise(edges)])
+    loaders = iter(_loaders(store, blocks, list(chain.from_iterable(batches))))
+    by_bucket = [list(islice(loaders, len(own))) for own in batches]
+    return [sorted_by(store, own, time) if len(own) > 1 else own for own in by_bucket]
+
+
+def sorted_by(store: Store, loaders: Iterable[Loader], column: str) -> list[Loader]:
     """The rows of all the loaders, as buckets in the order of one column."""
-    return buckets_made_by(store, (partial(_block_keyed_by, column, load) for load in loaders))
-
-
-def buckets_made_by(store: Store, makers: Iterable[BlockMaker[KeyedContents]]) -> list[Bucket]:
-    return buckets_of(store, [KeyedBlock(*made) for made in store.put(makers)])
+    makers = (partial(_block_keyed_by, column, load) for load in loaders)
+    return by_key(store, [KeyedBlock(*made) for made in store.put(makers)])
 
 
 def _block_keyed_by(column: str, load: Loader) -> tuple[Arrays, KeyedContents]:
     table = load()
     return keyed_block(table, to_numpy(table[column]))
-
-
-def time_slices(store: Store, bucket: Bucket, time: str) -> list[Loader]:
-    """The bucket itself or, if one key has too many rows for that, its slices of time."""
-    most = _bucket_rows(bucket.blocks)
-    if len(bucket) <= 2 * most:
-        return [bucket.load]
-    lengths = bucket.stops - bucket.starts
-    batch = lengths.cumsum() // most
-    batches = (
-        Bucket(bucket.blocks, bucket.starts, bucket.starts + lengths * (batch == number))
-        for number in np.unique(batch[lengths > 0])
-    )
-    return [one.load for one in sorted_by(store, (some.load for some in batches), time)]
-
-
-def sweep(
-    store: Store,
-    stage: str,
-    sequences: Sequence[Sequence[Loader]],
-    step: Step[Found],
-    carried: Sequence[pa.Table | None] = (),
-) -> Iterator[tuple[int, Block, Found]]:
-    """Take each sequence's rows in turn, behind the rows that its last step carried over.
-
-    The sequences run side by side. This yields the index of one, and what a step of it made.
-    """
-    carries = list(carried) or [None] * len(sequences)
-    done, total = 0, sum(map(len, sequences))
-    for turn in range(max(map(len, sequences), default=0)):
-        going = [index for index, loaders in enumerate(sequences) if turn < len(loaders)]
-        makers = [
-            partial(_take_step, step, carries[i], sequences[i][turn], turn + 1 == len(sequences[i]))
-            for i in going
-        ]
-        for index, (block, (found, carry)) in zip(going, store.put(makers), strict=True):
-            carries[index] = carry
-            progress.report(stage, done := done + 1, total)
-            yield index, block, found
-    progress.report(None)
-
-
-def _take_step(
-    step: Step[Found], carried: pa.Table | None, load: Loader, last: bool
-) -> tuple[Arrays, tuple[Found, pa.Table | None]]:
-    rows = load() if carried is None else concat_tables([carried, load()])
-    arrays, found, carry = step(rows, last)
-    return arrays, (found, None if last else carry)

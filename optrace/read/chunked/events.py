@@ -4,7 +4,7 @@ An id with too many events for one bucket, like a log with no ids, is taken in s
 slice then hands the events of its open jobs to the next.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,11 +17,11 @@ from optrace.read.chunked.buckets import (
     KeyedBlock,
     KeyedContents,
     Loader,
-    buckets_of,
+    by_key,
+    by_key_and_time,
     keyed_block,
-    sweep,
-    time_slices,
 )
+from optrace.read.chunked.sweeps import sweep
 from optrace.read.columns.event_words import ARRIVAL, COMPLETION
 from optrace.read.columns.spec import Format
 from optrace.read.jobs.events import (
@@ -40,7 +40,7 @@ from optrace.read.ledger import Ledger
 from optrace.runtime.arrow import concat_tables, from_numpy, to_numpy
 from optrace.runtime.progress import counted
 from optrace.store.blocks import Arrays
-from optrace.store.local import Store
+from optrace.store.local import Result, Store
 from optrace.store.traces import Contents, JobBlock, block_of_jobs
 
 _STAGE = "Pairing events"
@@ -58,7 +58,7 @@ def paired_jobs(
         return []
     needed = sum(pairs.initial for _, pairs in found)
     outcomes, schema = any(pairs.outcomes for _, pairs in found), found[0][1].schema
-    loaders: list[Loader] = [b.load for b in buckets_of(store, [block for block, _ in found])]
+    loaders = by_key(store, [block for block, _ in found])
     if extra := further_initial_jobs(fmt, needed, options, ledger):
         loaders.append(partial(unknown_jobs, schema, extra))
     makers = (partial(_block_in_log_order, fmt, outcomes, load) for load in loaders)
@@ -69,12 +69,18 @@ def paired_jobs(
     return jobs
 
 
+def _each(
+    store: Store, task: Callable[[Loader], Result], loaders: Sequence[Loader]
+) -> Iterator[Result]:
+    return store.run((partial(task, load) for load in loaders), small=True)
+
+
 def _jobs_without_ids(
     store: Store, blocks: list[KeyedBlock], fmt: Format, options: Options, ledger: Ledger
 ) -> Iterator[JobBlock]:
-    slices = [bucket.load for bucket in buckets_of(store, blocks)]
+    slices = by_key(store, blocks)
     level = needed = 0
-    for change, lowest, schema in store.run(partial(_levels, load) for load in slices):
+    for change, lowest, schema in _each(store, _levels, slices):
         needed, level, empty = max(needed, -level - lowest), level + change, schema.empty_table()
     initial = needed + further_initial_jobs(fmt, needed, options, ledger)
     earlier = arrivals_before_the_log(empty, np.zeros(initial, np.int64))
@@ -123,7 +129,7 @@ def _pair_by_id(
     store: Store, blocks: Sequence[KeyedBlock], ledger: Ledger
 ) -> list[tuple[KeyedBlock, _Pairs]]:
     """Blocks of jobs, keyed by the places of their first rows."""
-    by_bucket = [time_slices(store, bucket, TIME) for bucket in buckets_of(store, blocks)]
+    by_bucket = by_key_and_time(store, blocks, TIME)
     whole = [slices for slices in by_bucket if len(slices) == 1]
     sliced = [_without_strays(store, s, ledger) for s in by_bucket if len(s) > 1]
     # A completion with no arrival moves all the earlier pairs of its id, so those are sought first.
@@ -141,12 +147,10 @@ def _pair_by_id(
 
 def _without_strays(store: Store, slices: Sequence[Loader], ledger: Ledger) -> list[Loader]:
     """The slices of one bucket with only their usable events. `ledger` counts the others."""
-    deciding = concat_tables(list(store.run(partial(_deciding, load) for load in slices)))
+    deciding = concat_tables(list(_each(store, _deciding, slices)))
     deciding = EventRows.of(deciding).deciding()
-    strays = Ledger()
-    for found in store.run(partial(_strays, deciding, load) for load in slices):
-        strays.merge(found)
-    ledger.merge(strays)
+    for strays in _each(store, partial(_strays, deciding), slices):
+        ledger.merge(strays)
     return [partial(_usable, deciding, load) for load in slices]
 
 

@@ -19,13 +19,12 @@ from optrace.read.chunked.buckets import (
     KeyedBlock,
     KeyedContents,
     Loader,
-    Step,
     buckets_at,
     keyed_block,
     sorted_by,
-    sweep,
     whole_block,
 )
+from optrace.read.chunked.sweeps import Step, sweep
 from optrace.read.columns.spec import Format
 from optrace.read.formats import jmeter_samples as compare
 from optrace.read.formats.jmeter_samples import (
@@ -42,7 +41,7 @@ from optrace.read.keys import ORDINAL, PLACE, codes
 from optrace.read.ledger import FILE_SHIFT, Ledger
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
-from optrace.runtime.arrow import as_text, from_numpy, to_mask, to_numpy
+from optrace.runtime.arrow import as_text, from_numpy, to_mask, to_numpy, with_columns
 from optrace.store.blocks import Arrays
 from optrace.store.local import Store
 
@@ -61,22 +60,22 @@ class _Chunk(NamedTuple):
     """The stored rows of a chunk, and the numbers of those that have been found to be no jobs."""
 
     number: int
-    rows: Bucket
+    stored: Bucket
     summaries: Bucket | None = None
     nested: Bucket | None = None
 
     def _among(self, found: Bucket | None) -> Mask:
-        mask = np.zeros(len(self.rows), bool)
-        if found:
+        mask = np.zeros(self.stored.rows, bool)
+        if found and found.rows:
             mask[to_numpy(found.load()[_ROW]) - (self.number << _CHUNK_SHIFT)] = True
         return mask
 
     def table(self, *names: str) -> pa.Table:
-        table = self.rows.load((*_COMPARED, *names))
-        if self.summaries:
+        table = self.stored.load((*_COMPARED, *names))
+        if self.summaries and self.summaries.rows:
             table = compare.without_lengths(table, self._among(self.summaries))
         numbers = (self.number << _CHUNK_SHIFT) + np.arange(len(table))
-        return table.select(sorted(table.schema.names)).append_column(_ROW, from_numpy(numbers))
+        return table.append_column(_ROW, from_numpy(numbers))
 
     def samples(self, at_end: bool) -> pa.Table:
         table = self.table(THREAD)
@@ -86,12 +85,11 @@ class _Chunk(NamedTuple):
 
     def with_no_parents(self) -> pa.Table:
         table = self.table(LABEL, THREAD)
-        for name in _PARENTS_REACH:
-            table = table.append_column(name, from_numpy(np.full(len(table), compare.NO_PARENT)))
-        return table
+        none = from_numpy(np.full(len(table), compare.NO_PARENT))
+        return with_columns(table, dict.fromkeys(_PARENTS_REACH, none))
 
     def jobs(self) -> Rows:
-        table = self.rows.load().drop_columns([TIMED, STAMP, LENGTH, MARKED, REACH])
+        table = self.stored.load().drop_columns([TIMED, STAMP, LENGTH, MARKED, REACH])
         rows = Rows.of_table(table.append_column(ORDINAL, from_numpy(np.arange(len(table)))))
         return compare.only_jobs(rows, self._among(self.summaries), self._among(self.nested))
 
@@ -141,7 +139,7 @@ def jmeter_jobs(
     if any(glance.transactions for glance in glances):
         loaders = (partial(chunk.table, THREAD, MARKED, REACH) for chunk in chunks)
         step = partial(_summaries, max(glance.reach for glance in glances))
-        found = found_by(([[bucket.load for bucket in sorted_by(store, loaders, STAMP)]], step))
+        found = found_by(([sorted_by(store, loaders, STAMP)], step))
         chunks = [chunk._replace(summaries=own) for chunk, own in zip(chunks, found, strict=True)]
     if compare.has_sub_samples(fmt, names):
         by_file = groupby(chunks, lambda chunk: glances[chunk.number].file)
@@ -160,7 +158,7 @@ def jmeter_jobs(
     counts = [0, 0]
     if compare.overlaps_decide(options, names):
         by_start = [
-            [b.load for b in sorted_by(store, (partial(c.samples, at_end) for c in chunks), _START)]
+            sorted_by(store, (partial(chunk.samples, at_end) for chunk in chunks), _START)
             for at_end in (False, True)
         ]
         for at_end, _, count in sweep(store, _STAGE, by_start, _overlaps):
@@ -218,9 +216,7 @@ def _by_url(later: Ints, table: pa.Table, _: bool) -> _Stepped:
     found, reached = compare.sub_samples_by_url(table, earlier)
     ends = np.maximum(_ends(table), reached.max(axis=0) * ROUNDING)
     carried = _last_of_each(compare.threads_of(table)) & _still_open(later, table, ends)
-    table = table.drop_columns(_PARENTS_REACH)
-    for name, reach in zip(_PARENTS_REACH, reached, strict=True):
-        table = table.append_column(name, from_numpy(reach))
+    table = with_columns(table, dict(zip(_PARENTS_REACH, map(from_numpy, reached), strict=True)))
     return _stepped(table, found, carried)
 
 

@@ -10,13 +10,12 @@ from optrace.read.chunked.buckets import (
     KeyedBlock,
     KeyedContents,
     Loader,
-    buckets_made_by,
-    buckets_of,
+    by_key,
+    by_key_and_time,
     keyed_block,
-    sweep,
-    time_slices,
     whole_block,
 )
+from optrace.read.chunked.sweeps import sweep
 from optrace.read.columns.spec import Format
 from optrace.read.formats.transitions import END, KIND, START, TIME, Balance, Transitions
 from optrace.read.keys import PLACE, first_rows, hashed, joint_codes
@@ -45,7 +44,7 @@ def lifecycle_jobs(
         makers = [partial(_keyed, key, whole_block(block).load) for block in blocks]
         blocks[:] = [KeyedBlock(*made) for made in store.put(makers)]
         del makers
-    by_bucket = [time_slices(store, bucket, TIME) for bucket in buckets_of(store, blocks)]
+    by_bucket = by_key_and_time(store, blocks, TIME)
     jobs, waits = [], False
     for _, block, found in sweep(store, "Pairing events", by_bucket, partial(_join, columns, key)):
         contents, waited, counted = found
@@ -53,8 +52,9 @@ def lifecycle_jobs(
         waits |= waited
         ledger.merge(counted)
     blocks.clear()
-    loaders = [partial(_in_log_order, bucket.load) for bucket in buckets_of(store, jobs)]
-    return columns.job_format(fmt, waits), list(loaders)
+    return columns.job_format(fmt, waits), [
+        partial(_in_log_order, one) for one in by_key(store, jobs)
+    ]
 
 
 def _first_place(load: Loader) -> int:
@@ -69,12 +69,10 @@ def _keyed(key: Sequence[str], load: Loader) -> tuple[Arrays, KeyedContents]:
 def _balance(store: Store, blocks: Sequence[KeyedBlock], names: Sequence[str]) -> Balance:
     """Each chunk first adds up its own events, so a common value makes no large bucket."""
     loaders = (partial(whole_block(block).load, (KIND, *names)) for block in blocks)
-    buckets = buckets_made_by(
-        store, (partial(_keyed, names, partial(_counted, names, load)) for load in loaders)
-    )
-    values, unpaired, most_starts = zip(
-        *store.run(partial(_balance_of, names, bucket.load) for bucket in buckets), strict=True
-    )
+    makers = (partial(_keyed, names, partial(_counted, names, load)) for load in loaders)
+    buckets = by_key(store, [KeyedBlock(*made) for made in store.put(makers)])
+    balances = store.run((partial(_balance_of, names, load) for load in buckets), small=True)
+    values, unpaired, most_starts = zip(*balances, strict=True)
     return Balance(sum(values), sum(unpaired), max(most_starts))
 
 

@@ -14,12 +14,20 @@ from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.options import Options
 from optrace.read.columns.spec import Format, col
 from optrace.read.columns.values import read_roles
-from optrace.read.keys import PLACE, codes, hashed
+from optrace.read.keys import PLACE, codes, grouped_order, hashed
 from optrace.read.ledger import FILE_SHIFT, Ledger
 from optrace.read.patterns import extract, matches
 from optrace.read.rows import Rows
 from optrace.read.times.cells import Cells
-from optrace.runtime.arrow import as_array, as_text, from_numpy, text_scalar, to_mask, to_numpy
+from optrace.runtime.arrow import (
+    as_array,
+    as_text,
+    from_numpy,
+    text_scalar,
+    to_mask,
+    to_numpy,
+    with_columns,
+)
 from optrace.units import UNITS
 
 USUAL_TIMES = {"arrival": col("timeStamp"), "response": col("elapsed", unit="ms")}
@@ -118,8 +126,7 @@ def summaries(table: pa.Table) -> Mask:
 def without_lengths(table: pa.Table, summary: Mask) -> pa.Table:
     """The rows with their summaries made no parent, no sub-sample and no sample."""
     lengths, timed = to_numpy(table[LENGTH]) * ~summary, to_mask(table[TIMED]) & ~summary
-    table = table.drop_columns([LENGTH, TIMED])
-    return table.append_column(LENGTH, from_numpy(lengths)).append_column(TIMED, from_numpy(timed))
+    return with_columns(table, {LENGTH: from_numpy(lengths), TIMED: from_numpy(timed)})
 
 
 def sub_samples_by_label(table: pa.Table) -> Mask:
@@ -175,7 +182,7 @@ def starts_of(samples: pa.Table, at_end: bool) -> Ints:
 def overlaps(samples: pa.Table, starts: Ints) -> int:
     """How many samples start before the one before them in their thread has ended."""
     threads = threads_of(samples)
-    order = np.lexsort((starts, threads))
+    order = grouped_order(threads, starts)
     threads, starts, lengths = threads[order], starts[order], to_numpy(samples[LENGTH])[order]
     return int(((np.diff(threads) == 0) & (np.diff(starts) < lengths[:-1] - ROUNDING)).sum())
 

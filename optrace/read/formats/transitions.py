@@ -16,7 +16,7 @@ from optrace.read.columns.choosing import argument
 from optrace.read.columns.spec import Field, Format
 from optrace.read.columns.values import read_roles
 from optrace.read.formats.hooks import taken
-from optrace.read.keys import PLACE, first_rows, hashed, joint_codes
+from optrace.read.keys import PLACE, first_rows, grouped_order, hashed, joint_codes
 from optrace.read.ledger import Ledger, describe_place
 from optrace.read.patterns import blank_as_null, matches
 from optrace.read.rows import Rows
@@ -214,7 +214,7 @@ def _join(keys: Ints, times: Ints, scheduled: Mask, started: Mask) -> tuple[Ints
     Under one key, jobs start and end in the order of their arrival. A start that no schedule
     precedes is the arrival too. An end that no start precedes takes a job out of the queue.
     """
-    order = np.lexsort((np.select([scheduled, started], [0, 1], 2), times, keys))
+    order = grouped_order(keys, times, np.select([scheduled, started], [0, 1], 2))
     keys, scheduled, started = keys[order], scheduled[order], started[order]
     ended = ~(scheduled | started)
     start_of = _partners(keys, started, ended)

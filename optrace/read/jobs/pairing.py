@@ -14,9 +14,17 @@ import pyarrow.compute as pc
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.options import STAMP_ROLES
 from optrace.read.columns.event_words import ARRIVAL, COMPLETION, OTHER, START, distinct_words
-from optrace.read.keys import PLACE, codes
+from optrace.read.keys import PLACE, codes, grouped_order
 from optrace.read.ledger import Ledger
-from optrace.runtime.arrow import as_text, from_numpy, text_scalar, to_numpy
+from optrace.runtime.arrow import (
+    as_array,
+    as_text,
+    from_numpy,
+    text_buffers,
+    text_scalar,
+    to_numpy,
+    with_columns,
+)
 
 TIME, KIND = "\0time", "\0kind"
 ID, WORD = "\0id", "\0word"  # these and PLACE only where the log has ids
@@ -43,7 +51,11 @@ class Paired(NamedTuple):
 
 
 def trimmed(ids: Column) -> Column:
-    return ids if pa.types.is_integer(ids.type) else pc.utf8_trim_whitespace(as_text(ids))
+    if pa.types.is_integer(ids.type):
+        return ids
+    texts = as_array(as_text(ids))
+    content = text_buffers(texts)[1].view(np.int8)  # where all but ASCII is negative
+    return texts if content.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(texts)
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,7 @@ class EventRows:
     def _outermost(self, rows: Ints, kind: int) -> tuple[Ints, Mask]:
         """The rows by id, and which is an id's first arrival or its last completion."""
         times = self.times[rows] if kind == ARRIVAL else -self.times[rows]
-        rows = rows[np.lexsort((times, self.ids[rows]))]
+        rows = rows[grouped_order(self.ids[rows], times)]
         return rows, np.diff(self.ids[rows], prepend=-1) != 0
 
     def deciding(self) -> pa.Table:
@@ -99,7 +111,7 @@ class EventRows:
         kept = own & ~again & (kinds != OTHER)
         table = self.table
         if refused.any():
-            table = _with(table, KIND, from_numpy(kinds.astype(np.int8)))
+            table = with_columns(table, {KIND: from_numpy(kinds.astype(np.int8))})
         if kept.all():
             return EventRows(table, self.times, kinds, self.ids)
         table = table.filter(from_numpy(kept))
@@ -109,7 +121,7 @@ class EventRows:
         """Pair events first in, first out: within each id, or in the whole log if it has none."""
         if not len(self.times):
             return Paired(*np.zeros((3, 0), np.int64))
-        order = np.lexsort((self.kinds, self.times, self.ids))
+        order = grouped_order(self.ids, self.times, self.kinds)
         kinds = self.kinds[order]
         firsts = np.flatnonzero(np.diff(self.ids[order], prepend=-1))
         lengths = np.diff(firsts, append=len(order))
@@ -119,7 +131,8 @@ class EventRows:
         opening = level[firsts] - steps[firsts]
         # The jobs of each id that must have been present before its first row.
         missing = np.maximum(opening - np.minimum.reduceat(level, firsts), 0)
-        arrived, completed = (np.add.reduceat(steps == s, firsts, dtype=np.int64) for s in (1, -1))
+        arrived = np.diff(np.cumsum(steps == 1)[firsts + lengths - 1], prepend=0)
+        completed = arrived - np.diff(opening, append=level[-1])
         sizes = missing + arrived
         unfinished = sizes - completed
         rows = np.full((3, int(sizes.sum())), -1)
@@ -171,10 +184,6 @@ def _first_given(label: Column, events: list[pa.Array]) -> Column:
                 cells = pc.if_else(pc.equal(cells, text_scalar("")), text_scalar(None), cells)
             found = cells if found is None else pc.coalesce(found, cells)
     return found
-
-
-def _with(table: pa.Table, name: str, column: Column) -> pa.Table:
-    return table.set_column(table.schema.get_field_index(name), name, column)
 
 
 def arrivals_before_the_log(events: pa.Table, rows: Ints) -> pa.Table:
