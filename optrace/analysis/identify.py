@@ -16,7 +16,7 @@ from optrace.analysis.system import NOTABLE_DELAY, System, system_of
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.quantities import ratio
-from optrace.measure.workload import TimeSplit, busy_server_time, served, served_in_turn, split_of
+from optrace.measure.workload import TimeSplit, busy_server_time, served, served_in_turn
 from optrace.store.scans import concatenate
 from optrace.systems.contract import Kind, Order, Unidentified
 from optrace.systems.fit import Fit
@@ -144,7 +144,7 @@ def identify(queue: Queue, observation: Observation) -> Identification:
         queue.starts_suppose == count and _is_plain_pool(fit)
     )
     jobs = served(observation.finished) if observation.finished and starts_hold else None
-    split = split_of(jobs) if jobs else TimeSplit()
+    split = observation.split if jobs else TimeSplit()
     if count:
         busy = busy_server_time(observation.summary, count)
         utilization = ratio(busy, count * q.T)

@@ -9,10 +9,10 @@ from optrace.analysis.shifts import keeps_growing
 from optrace.measure.events import Cut, Events
 from optrace.measure.jobs import Jobs
 from optrace.measure.quantities import Quantities, quantities_of
-from optrace.measure.response import Response, response_of
+from optrace.measure.response import Response, response_and_split
 from optrace.measure.stretch import Stretch, aligned_stretch
 from optrace.measure.summary import Summary, summarize
-from optrace.measure.workload import gap_cv2
+from optrace.measure.workload import TimeSplit, gap_cv2
 from optrace.store.scans import together
 from optrace.units import SECOND
 
@@ -57,6 +57,7 @@ class Observation:
     why_not_aligned: Reason | None
     response: Response | None
     why_no_response: Reason | None
+    split: TimeSplit  # by the starts that the queue's jobs have
     arrival_CV2: float | None
     overloaded: bool
     summary: Summary
@@ -79,12 +80,13 @@ def observe(queue: Queue, start: Cut, end: Cut, walked: Walk) -> Observation:
     finished = None
     if queue.jobs is not None:
         finished = queue.jobs.completed_between(events, start, end).arrived()
-    response, arrival_CV2, overloaded = together(
+    times, arrival_CV2, overloaded = together(
         arrivals,
-        lambda: response_of(finished) if finished else None,
+        lambda: response_and_split(finished) if finished else None,
         lambda: gap_cv2(arrivals) if has_gaps else None,
         lambda: keeps_growing(events, start, end),
     )
+    response, split = times or (None, TimeSplit())
     why_no_response = Obstacle.UNPAIRED if finished is None else Obstacle.NO_WHOLE_JOB
     summary, stretch, why_no_stretch = walked
     quantities = quantities_of(summary)
@@ -95,6 +97,7 @@ def observe(queue: Queue, start: Cut, end: Cut, walked: Walk) -> Observation:
         why_not_aligned=why_no_stretch,
         response=response,
         why_no_response=None if response else why_no_response,
+        split=split,
         arrival_CV2=arrival_CV2,
         overloaded=overloaded,
         summary=summary,

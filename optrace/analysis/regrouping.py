@@ -19,7 +19,14 @@ from optrace.runtime.arrow import as_array, to_numpy
 from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
-from optrace.store.scans import BlockStats, columns_of, concatenate, gather_columns, stats_of
+from optrace.store.scans import (
+    BlockStats,
+    columns_of,
+    concatenate,
+    gather_columns,
+    gather_ranges,
+    stats_of,
+)
 from optrace.store.series import Series, Stored, in_memory
 from optrace.store.traces import Contents, JobBlock, StoredTrace, block_of_jobs, merge_blocks
 from optrace.trace import Trace
@@ -118,9 +125,10 @@ def regroup(trace: Trace, labels: GroupLabels, totals_of: Totals, figures: int) 
         spans = ((columns, *rows[task : task + 2].tolist()) for columns, rows in blocks)
         return [[c[first:stop] for c in columns] for columns, first, stop in spans if first < stop]
 
-    tasks = np.flatnonzero(~is_long[firsts[:-1]]).tolist()
-    gathered = (partial(_gathered, gather_columns(by_block(task)), totals_of) for task in tasks)
-    made = list(counted(store.put(gathered), "Grouping", len(tasks)))
+    short = np.column_stack([firsts[:-1], firsts[1:]])[~is_long[firsts[:-1]]]
+    make, jobs = partial(_gathered, totals_of), int(labels.jobs[~is_long].sum())
+    gathered = gather_ranges([columns for columns, _ in blocks], short, make, jobs)
+    made = list(counted(gathered, "Grouping", len(short)))
     totals = np.full((len(is_long), figures), np.nan)
     totals[~is_long] = np.concatenate([totals[:0], *(own for _, (_, own) in made)])
     stored = (columns_of(store, block, stats) for block, (stats, _) in made)
@@ -162,9 +170,9 @@ def _sorted_block(
 
 
 def _gathered(
-    columns: Sequence[Series], totals_of: Totals
+    totals_of: Totals, columns: Sequence[Ints]
 ) -> tuple[Arrays, tuple[BlockStats, Floats]]:
-    numbers, *times = _by_group(*map(in_memory, columns))
+    numbers, *times = _by_group(*columns)
     arrays = {str(index): column for index, column in enumerate(times)}
     return arrays, (stats_of(arrays), totals_of(numbers - numbers[0], *times[:2]))
 

@@ -22,7 +22,6 @@ from optrace.runtime.arrow import (
     to_numpy,
 )
 from optrace.simulation.kernels import ABANDONED, REFUSED
-from optrace.store.scans import BlockStats
 from optrace.store.traces import StoredTrace
 from optrace.systems.coarse.log import CoarseLog
 from optrace.systems.sample import JobExcerpt, Label, Sample
@@ -101,11 +100,8 @@ class Sampler:
         trace = self.trace
         if not isinstance(trace, StoredTrace):
             return [take(trace)]
-        blocks = zip(trace.blocks, trace.block_loaders(), strict=True)
-        loaders = (load for block, load in blocks if _may_reach(block.contents.stats, ranges))
-        return list(
-            trace.store.run((partial(_of_block, take, load) for load in loaders), small=True)
-        )
+        tasks = (partial(_of_block, take, load) for load in trace.block_loaders(ranges))
+        return list(trace.store.run(tasks, small=True))
 
 
 def ranges_of(events: Events, start: Cut, end: Cut, size: int) -> list[Range]:
@@ -142,11 +138,6 @@ def sample_of_jobs(jobs: Jobs, events: Events, start: Cut, end: Cut, size: int) 
         if len(arrival):
             excerpts.append(JobExcerpt(since, until, arrival, completion, *starts))
     return Sample.of(excerpts) if excerpts else None
-
-
-def _may_reach(stats: BlockStats, ranges: Sequence[Range]) -> bool:
-    (_, earliest, _), (_, least, latest) = stats["arrival"], stats["completions"]
-    return any(earliest <= b and (latest >= a or least == ABSENT) for a, b in ranges)
 
 
 def _of_block(take: Callable[[Trace], Result], load: Callable[[], Trace]) -> Result:

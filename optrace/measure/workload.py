@@ -1,7 +1,9 @@
 """Arrivals and service times job by job, which the formulas for the mean wait work from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +11,8 @@ from optrace.arrays import ABSENT, Ints
 from optrace.measure.jobs import START, Jobs
 from optrace.measure.summary import Summary
 from optrace.runtime.compiled import Loop
-from optrace.store.scans import first_row, scan, scan_ranges
-from optrace.store.series import Series, in_memory
+from optrace.store.scans import scan, scan_ranges
+from optrace.store.series import Series
 from optrace.units import SECOND
 
 _MOST_NOISE = 0.05  # of all service time
@@ -40,39 +42,84 @@ def served(jobs: Jobs) -> Jobs | None:
     return known if len(known) else None
 
 
-def split_of(jobs: Jobs) -> TimeSplit:
-    """The waits and service times of jobs that all have a start."""
-    arrival, completion, start = first_row(jobs.columns)
-    pivot = max(completion - max(start, arrival), 0)
-    sums = map(sum, zip(*scan(partial(_split, pivot), *jobs.columns), strict=True))
-    wait, waited, *service = (total / len(jobs) for total in sums)
-    mean, cv2 = _mean_and_cv2(pivot, *service)
-    return TimeSplit(wait_mean=wait / SECOND, waited=waited, service_mean=mean, service_CV2=cv2)
+class _Spread(NamedTuple):
+    """Some lengths of time, in a form that merges without cancellation."""
+
+    size: int = 0
+    mean: float = 0
+    squares: float = 0  # about the mean
+
+    @classmethod
+    def about(cls, pivot: int, size: int, total: float, squares: float) -> "_Spread":
+        """From the sums of the lengths less a pivot, and of their squares."""
+        shift = total / (size or 1)
+        return cls(size, pivot + shift, max(squares - shift * total, 0))
+
+    def merged(self, other: "_Spread") -> "_Spread":
+        size, apart = self.size + other.size, other.mean - self.mean
+        shift = apart * (other.size / (size or 1))
+        squares = self.squares + other.squares + apart * shift * self.size
+        return _Spread(size, self.mean + shift, squares)
+
+    @property
+    def cv2(self) -> float | None:
+        return self.squares / self.size / self.mean**2 if self.mean > 0 else None
+
+
+class SplitSums(NamedTuple):
+    """What one task finds of its jobs whose start is known."""
+
+    waits: float = 0
+    waited: int = 0
+    service: _Spread = _Spread()
+
+
+def split_sums(arrival: Ints, completion: Ints, start: Ints | None = None) -> SplitSums:
+    if start is None:
+        return SplitSums()
+    row = 0 if start[0] != ABSENT else (start != ABSENT).argmax()
+    pivot = max(int(completion[row] - max(start[row], arrival[row])), 0)
+    waits, waited, *service = _split_loop(arrival, completion, start, pivot)
+    return SplitSums(waits, waited, _Spread.about(pivot, *service))
+
+
+def split_of(sums: Sequence[SplitSums]) -> TimeSplit:
+    service = reduce(_Spread.merged, (one.service for one in sums))
+    if not service.size:
+        return TimeSplit()
+    return TimeSplit(
+        wait_mean=sum(one.waits for one in sums) / service.size / SECOND,
+        waited=sum(one.waited for one in sums) / service.size,
+        service_mean=service.mean / SECOND,
+        service_CV2=service.cv2,
+    )
 
 
 def gap_cv2(arrivals: Series) -> float | None:
     """The squared coefficient of variation of the gaps between two or more arrivals."""
-    pivot, gaps = int(np.diff(in_memory(arrivals[:2]))[0]), len(arrivals) - 1
-    total, squares, last = 0.0, 0.0, None
-    for first, task_last, task_total, task_squares in scan(partial(_gaps, pivot), arrivals):
-        between = 0.0 if last is None else float(first - last - pivot)
-        total, squares = total + between + task_total, squares + between**2 + task_squares
+    gaps, last = _Spread(), None
+    for first, task_last, own in scan(_gaps, arrivals):
+        gaps = own if last is None else gaps.merged(_Spread(1, first - last)).merged(own)
         last = task_last
-    return _mean_and_cv2(pivot, total / gaps, squares / gaps)[1]
+    return gaps.cv2
 
 
-def _sum_split(arrival: Ints, completion: Ints, start: Ints, pivot: int) -> tuple[float, ...]:
-    """The waits and the jobs that have one; service times less a pivot, and their squares."""
+def _sum_split(
+    arrival: Ints, completion: Ints, start: Ints, pivot: int
+) -> tuple[float, int, int, float, float]:
+    """The waits and the jobs that have one; then the service times, as `_Spread.about` takes."""
     waits = total = squares = 0.0
-    waited = 0
+    waited = known = 0
     for row in range(len(arrival)):
+        has_start = start[row] != ABSENT
         began = min(max(start[row], arrival[row]), completion[row])
         waits += began - arrival[row]
         waited += began > arrival[row]
-        service = float(completion[row] - began - pivot)
+        known += has_start
+        service = float((completion[row] - began - pivot) * has_start)
         total += service
         squares += service * service
-    return waits, float(waited), total, squares
+    return waits, waited, known, total, squares
 
 
 def _sum_gaps(arrivals: Ints, pivot: int) -> tuple[float, float]:
@@ -84,22 +131,14 @@ def _sum_gaps(arrivals: Ints, pivot: int) -> tuple[float, float]:
     return total, squares
 
 
-_split_loop = Loop(_sum_split, "ints ints ints int", outputs=0)
-_gaps_loop = Loop(_sum_gaps, "ints int", outputs=0)
+_split_loop = Loop(_sum_split, "ints ints ints int", outputs=0, sums_in_any_order=True)
+_gaps_loop = Loop(_sum_gaps, "ints int", outputs=0, sums_in_any_order=True)
 
 
-def _split(pivot: int, *columns: Ints) -> tuple[float, ...]:
-    return tuple(_split_loop(*columns, pivot))
-
-
-def _gaps(pivot: int, arrivals: Ints) -> tuple[int, int, float, float]:
-    total, squares = _gaps_loop(arrivals, pivot)
-    return int(arrivals[0]), int(arrivals[-1]), total, squares
-
-
-def _mean_and_cv2(pivot: int, shift: float, square: float) -> tuple[float, float | None]:
-    mean, variance = pivot + shift, max(square - shift * shift, 0)
-    return mean / SECOND, variance / mean**2 if mean > 0 else None
+def _gaps(arrivals: Ints) -> tuple[int, int, _Spread]:
+    pivot = int(arrivals[:2][-1] - arrivals[0])
+    gaps = _Spread.about(pivot, len(arrivals) - 1, *_gaps_loop(arrivals, pivot))
+    return int(arrivals[0]), int(arrivals[-1]), gaps
 
 
 def served_in_turn(jobs: Jobs) -> bool:

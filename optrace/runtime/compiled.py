@@ -24,10 +24,18 @@ class Loop:
 
     in_use = False  # whether any loop has been compiled, so that another costs only milliseconds
 
-    def __init__(self, function: Callable[..., Any], signature: str, outputs: int) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        signature: str,
+        outputs: int,
+        *,
+        sums_in_any_order: bool = False,
+    ) -> None:
         self._function = function
         self._signature = signature
         self._outputs = outputs  # how many trailing arguments the loop fills
+        self._fastmath = {"reassoc"} if sums_in_any_order else False  # which allows SIMD
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, compiled: bool | None = None) -> Any:
@@ -69,7 +77,7 @@ class Loop:
             "out_floats": numba.float64[::1],
         }
         signature = tuple(kinds[name] for name in self._signature.split())
-        jit = partial(numba.njit, nogil=True, error_model="numpy")
+        jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=self._fastmath)
         function: Any
         try:
             function = jit(cache=True)(self._function)

@@ -15,10 +15,9 @@ from optrace.arrays import Ints
 from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays
-from optrace.store.local import Source
 from optrace.store.ordering import in_arrival_order
-from optrace.store.scans import BlockStats, block_of_columns, columns_of, concatenate
-from optrace.store.series import Series, Stored, View
+from optrace.store.scans import BlockStats, block_of_columns, columns_of, concatenate, gather_ranges
+from optrace.store.series import Series, Stored
 
 _QUANTILES = 64
 _SEVERAL = -1  # in place of the index of the one block that has rows between two limits
@@ -37,7 +36,7 @@ def quantiles_of(ordered: Ints) -> Ints:
 def merged(blocks: Sequence[SortedBlock]) -> list[Series]:
     """The columns of all the blocks, in the order that `in_arrival_order` gives."""
     store, limits = blocks[0].columns[0].store, _limits(blocks)
-    bounds = np.array([(block.quantiles[0], block.quantiles[-1] + 1) for block in blocks])
+    bounds = [(block.quantiles[0], block.quantiles[-1] + 1) for block in blocks]
     reach = limits.searchsorted(bounds).tolist()
     searches = (
         partial(_rows_before, block.columns[0], limits[first : last + 1])
@@ -53,8 +52,9 @@ def merged(blocks: Sequence[SortedBlock]) -> list[Series]:
         rows[first:last] += counts
     ranges = list(_ranges(rows, owners))
     mixed = np.array([ends for *ends, alone in ranges if not alone], np.int64).reshape(-1, 2)
-    size = int(rows[owners == _SEVERAL].sum())
-    resorted = iter(_sorted_between(blocks, bounds, limits[mixed], size))
+    all_columns, mixed_rows = [b.columns for b in blocks], int(rows[owners == _SEVERAL].sum())
+    made = gather_ranges(all_columns, limits[mixed], _sorted_block, mixed_rows)
+    resorted = iter([columns_of(store, *pair) for pair in counted(made, "Sorting", len(mixed))])
 
     def uncopied(begin: int, end: int) -> list[Stored]:
         own = slice(int(starts[begin]), int(starts[begin] + rows[begin:end].sum()))
@@ -67,27 +67,6 @@ def merged(blocks: Sequence[SortedBlock]) -> list[Series]:
 
 def _rows_before(column: Stored, times: Ints) -> NDArray[np.int32]:
     return column.load().searchsorted(times).astype(np.int32)
-
-
-def _sorted_between(
-    blocks: Sequence[SortedBlock], bounds: Ints, ranges: Ints, rows: int
-) -> list[list[Stored]]:
-    """Store the rows of each range of time, sorted. `bounds` has the range of each block."""
-    store, size = blocks[0].columns[0].store, 8 * rows * len(blocks[0].columns)
-    firsts = ranges[:, 1].searchsorted(bounds[:, 0], "right").tolist()
-    stops = ranges[:, 0].searchsorted(bounds[:, 1]).tolist()
-    sources = [
-        Source(range(first, stop), partial(_cut, [column.views[0] for column in block.columns]))
-        for block, first, stop in zip(blocks, firsts, stops, strict=True)
-        if first < stop
-    ]
-    made = store.put_gathered(sources, ranges.tolist(), _sorted_block, size)
-    return [columns_of(store, *pair) for pair in counted(made, "Sorting", len(ranges))]
-
-
-def _cut(views: Sequence[View], times: Sequence[int]) -> list[Ints]:
-    start, stop = views[0].load().searchsorted(times).tolist()
-    return [view.narrowed(start, stop).load() for view in views]
 
 
 def _sorted_block(columns: list[Ints]) -> tuple[Arrays, BlockStats]:

@@ -11,8 +11,8 @@ from optrace.arrays import ABSENT, Ints, Mask
 from optrace.runtime.progress import counted
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block, MemoryBlock
-from optrace.store.local import IN_MEMORY, Result, Store
-from optrace.store.series import BlockView, Series, Stored, in_memory
+from optrace.store.local import IN_MEMORY, Result, Source, Store
+from optrace.store.series import BlockView, Series, Stored, View, in_memory
 
 LATEST = int(np.iinfo(np.int64).max)
 
@@ -79,10 +79,6 @@ def task_ranges(series: Series) -> list[slice]:
         series.offsets if isinstance(series, Stored) else [0, len(series)],
     )
     return [slice(at, min(at + step, b)) for a, b in pairwise(edges) for at in range(a, b, step)]
-
-
-def first_row(columns: Sequence[Series]) -> list[int]:
-    return [int(value) for value in in_memory(concatenate([column[:1] for column in columns]))]
 
 
 def greatest(series: Series) -> int:
@@ -185,3 +181,30 @@ def gather_columns(sources: Sequence[Sequence[Stored]]) -> list[Series]:
 
 def _copied(columns: Sequence[Stored]) -> list[Ints]:
     return [column.load().copy() for column in columns]
+
+
+def gather_ranges(
+    blocks: Sequence[Sequence[Stored]],
+    ranges: Ints,
+    make: Callable[[list[Ints]], tuple[Arrays, Result]],
+    rows: int,
+) -> Iterator[tuple[Block, Result]]:
+    """For each range of keys, store what `make` makes of the columns of its rows in all blocks.
+
+    A block's columns are single views, sorted by the first. `ranges` has a row of two ascending
+    limits for each range, and none is empty; `rows` is how many they hold in all.
+    """
+    views = [[column.views[0] for column in columns] for columns in blocks]
+    firsts = ranges[:, 1].searchsorted([own[0].least for own in views], "right").tolist()
+    stops = ranges[:, 0].searchsorted([own[0].most for own in views], "right").tolist()
+    sources = [
+        Source(range(first, stop), partial(_cut, own))
+        for own, first, stop in zip(views, firsts, stops, strict=True)
+        if first < stop
+    ]
+    return blocks[0][0].store.put_gathered(sources, ranges.tolist(), make, 8 * rows * len(views[0]))
+
+
+def _cut(views: Sequence[View], limits: Sequence[int]) -> list[Ints]:
+    start, stop = views[0].load().searchsorted(limits).tolist()
+    return [view.narrowed(start, stop).load() for view in views]

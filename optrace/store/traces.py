@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import ABSENT, Column, Ints
-from optrace.runtime.arrow import concat_columns, from_times, to_numpy
+from optrace.runtime.arrow import concat_columns, from_numpy, from_times, to_numpy
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
 from optrace.store.local import BlockMaker, Store
@@ -17,6 +17,8 @@ from optrace.store.ordering import by_arrival, sorted_times
 from optrace.store.scans import BlockStats, stats_of
 from optrace.store.series import AbsentView, BlockView, Series, Stored
 from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
+
+TimeRange = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -85,20 +87,54 @@ class JobBlock:
         view = BlockView(self.block, source, 0, rows, least, most, "order" if reordered else None)
         return Stored(self.store, [view])
 
-    def table(self, times: Sequence[str], labels: Sequence[str]) -> pa.Table:
-        """The jobs in the log's order. Call it in a task, since it reads the block."""
+    def may_reach(self, since: int, until: int) -> bool:
+        """Whether any of its jobs may have been present between two times."""
+        arrivals, completions = (self.contents.stats[n] for n in ("arrival", "completions"))
+        return arrivals.least <= until and (
+            completions.most >= since or completions.least == ABSENT
+        )
+
+    def table(
+        self, times: Sequence[str], labels: Sequence[str], during: Sequence[TimeRange] = ()
+    ) -> pa.Table:
+        """The jobs in the log's order. Call it in a task, since it reads the block.
+
+        Given ranges of time, it may leave out jobs that were present `during` none of them.
+        """
+        loaded = {name: self.column(name).load() for name in times}
+        order = self.block.read("order") if "order" in self.contents.arrays else None
+        rows = _few_present(loaded["arrival"], loaded["completion"], during) if during else None
+        if rows is not None and order is not None:
+            rows = rows[np.argsort(order[rows], kind="stable")]
         columns = {}
-        for name in times:
-            values = ordered = self.column(name).load()
-            if "order" in self.contents.arrays:
-                values = np.empty_like(ordered)
-                values[self.block.read("order")] = ordered
-            columns[name] = from_times(values)
+        for name, values in loaded.items():
+            if rows is None and order is not None:
+                columns[name] = from_times(_scattered(values, order))
+            else:
+                columns[name] = from_times(values if rows is None else values[rows])
         if self.contents.labels and labels:
             own = pa.ipc.open_stream(pa.py_buffer(self.block.read("labels"))).read_all()
+            if rows is not None:
+                own = own.take(from_numpy(rows if order is None else order[rows]))
             columns |= {name: own[name] for name in self.contents.labels}
-        missing = pa.nulls(self.contents.rows, pa.string())
+        missing = pa.nulls(self.contents.rows if rows is None else len(rows), pa.string())
         return pa.table({name: columns.get(name, missing) for name in (*times, *labels)})
+
+
+def _few_present(arrival: Ints, completion: Ints, during: Sequence[TimeRange]) -> Ints | None:
+    """The rows that may be present in these ranges; None if they are too many to pick out."""
+    present = np.zeros(len(arrival), bool)
+    for since, until in during:
+        arrived = completion[: arrival.searchsorted(until, "right")]
+        present[: len(arrived)] |= (arrived >= since) | (arrived == ABSENT)
+    rows = np.flatnonzero(present)
+    return rows if len(rows) < len(arrival) / 4 else None
+
+
+def _scattered(values: Ints, order: Ints) -> Ints:
+    scattered = np.empty_like(values)
+    scattered[order] = values
+    return scattered
 
 
 class StoredTrace(Trace):
@@ -150,16 +186,20 @@ class StoredTrace(Trace):
         names = tables[0].column_names
         return pa.table({name: concat_columns([table[name] for table in tables]) for name in names})
 
-    def block_loaders(self) -> list[Callable[[], Trace]]:
-        """For each block, a task that loads it as a Trace in memory."""
-        rest = self.times, self.labels, replace(self.input, files=self.input.files[:1]), self.clock
-        return [partial(_as_trace, block, *rest, self.paired) for block in self.blocks]
+    def block_loaders(self, during: Sequence[TimeRange] = ()) -> list[Callable[[], Trace]]:
+        """For each block, a task that loads it as a Trace in memory.
+
+        Given ranges of time, blocks and jobs that were present `during` none may be left out.
+        """
+        rest = replace(self.input, files=self.input.files[:1]), self.clock, self.paired
+        times, labels = self.times, self.labels
+        blocks = [(b, [own for own in during if b.may_reach(*own)]) for b in self.blocks]
+        tables = (partial(b.table, times, labels, own) for b, own in blocks if own or not during)
+        return [partial(_as_trace, table, *rest) for table in tables]
 
 
-def _as_trace(
-    block: JobBlock, times: list[str], labels: list[str], summary: Input, clock: Clock, paired: bool
-) -> Trace:
-    return Trace._of(block.table(times, labels), summary, clock, paired)
+def _as_trace(load: Callable[[], pa.Table], summary: Input, clock: Clock, paired: bool) -> Trace:
+    return Trace._of(load(), summary, clock, paired)
 
 
 def block_of_trace(trace: Trace) -> tuple[Arrays, Contents]:
