@@ -1,8 +1,9 @@
 """A real Dask scheduler and its worker processes, on loopback."""
 
+import os
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
@@ -33,3 +34,42 @@ def running_cluster(folder, workers=2):
         if workers:
             client.wait_for_workers(workers, timeout=60)
         yield client, [*processes, scheduler]
+
+
+@contextmanager
+def recorded_tasks(client):
+    """A list that, once the block ends, has the key of every task that the scheduler ran."""
+    from distributed import SchedulerPlugin
+
+    class Recorder(SchedulerPlugin):  # nested, so that it is sent by value
+        name = "recorder"
+
+        def start(self, scheduler):
+            self.keys = set()
+
+        def transition(self, key, start, finish, *_, **__):
+            if finish == "processing":
+                self.keys.add(str(key))
+
+    client.register_plugin(Recorder())
+    yield (keys := [])
+    keys += client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["recorder"].keys)
+    client.unregister_scheduler_plugin("recorder")
+
+
+def kill_a_worker_after(client, task, count, marker):
+    """The first worker to finish so many tasks with this in their keys dies on the spot."""
+    from distributed import WorkerPlugin
+
+    class Killer(WorkerPlugin):
+        name, finished = "killer", 0
+
+        def transition(self, key, start, finish, **_):
+            if task in str(key) and (start, finish) == ("executing", "memory"):
+                self.finished += 1
+                if self.finished == count:
+                    with suppress(FileExistsError):
+                        marker.touch(exist_ok=False)
+                        os._exit(1)
+
+    client.register_plugin(Killer())

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import cycle
 from typing import NamedTuple
 
 from optrace.store import sizes
@@ -46,8 +45,8 @@ def placed(
     for index, shipment in enumerate(shipments):
         tasks_at[home_of(shipment)].append(index)
     homeless, slots = tasks_at.pop(None, []), slots_of(workers)
-    step = len(homeless) // len(slots) + 1
-    for worker, at in zip(cycle(slots), range(0, len(homeless), step)):
+    step = -(-len(homeless) // len(slots)) or 1
+    for worker, at in zip(slots, range(0, len(homeless), step), strict=False):
         yield Placement(worker, homeless[at : at + step])
     homes_on: dict[str | None, list[Holder]] = defaultdict(list)
     for home in sorted(filter(None, tasks_at), key=lambda holder: holder.number):

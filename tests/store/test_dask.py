@@ -6,12 +6,16 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
+import numpy as np
+import pandas as pd
 import pytest
-from clusters import running_cluster
-from support import SAMPLES, assert_same, in_tiny_pieces, messy_jobs, simulated
+from clusters import kill_a_worker_after, recorded_tasks, running_cluster
+from support import SAMPLES, assert_same, in_tiny_pieces, many_servers, messy_jobs, simulated
 
 import optrace
+from optrace.analysis.queue import jobs_of
 from optrace.analysis.run import load
 from optrace.options import Options
 from optrace.runtime import progress
@@ -103,21 +107,56 @@ def test_a_fault_in_the_log_is_reported_as_on_one_machine(client, write):
 
 
 def test_a_worker_killed_mid_run_costs_only_time(tmp_path):
-    messy_jobs(shuffled=True).to_csv(tmp_path / "log.csv", index=False)
-    whole = optrace.analyze(tmp_path / "log.csv")
-    with running_cluster(tmp_path) as (client, workers):
-        lost = []
+    log = tmp_path / "log.csv"
+    messy_jobs(shuffled=True).to_csv(log, index=False)
+    every = partial(optrace.analyze, log, every="4s")
+    groups = partial(optrace.analyze, log, where="backend!=b", by="backend")
+    forecast = partial(optrace.whatif, log, servers=3, try_servers=[4])
+    deaths = [
+        ("optrace-read", 1, groups),
+        ("rechunk-transfer", 1, every),
+        ("-measure", 8, forecast),
+    ]
+    with running_cluster(tmp_path, workers=len(deaths) + 1) as (client, _):
+        for killed, (task, count, run) in enumerate(deaths, 1):
+            kill_a_worker_after(client, task, count, tmp_path / task)
+            with in_tiny_pieces(*SIZES):
+                remote = run(scheduler=client).to_dict()
+            assert len(client.nthreads()) == len(deaths) + 1 - killed
+            assert_same(remote, run().to_dict())
 
-        def kill_one(stage, done, total):
-            if stage == "Sorting" and done and not lost:
-                lost.extend(min(client.has_what().values(), key=len))
-                workers[0].kill()
 
-        with in_tiny_pieces(*SIZES), progress.listening(kill_one):
-            remote = optrace.analyze(tmp_path / "log.csv", scheduler=client)
-        assert lost
-        assert len(client.nthreads()) == 1
-        assert_same(remote.to_dict(), whole.to_dict())
+@pytest.fixture(scope="module")
+def jobs():
+    """In order of completion, with starts."""
+    rng = np.random.default_rng(0)
+    times = many_servers(rng.exponential(1, 20_000), rng.exponential(3.2, 20_000), 4)
+    table = pd.DataFrame(dict(zip(("arrival", "start", "completion"), times, strict=True)))
+    return table.round(6).sort_values("completion")
+
+
+@pytest.mark.parametrize("files", [1, 25])
+def test_a_hundred_blocks_take_few_tasks(client, jobs, files, tmp_path):
+    for number, rows in enumerate(np.array_split(np.arange(len(jobs)), files)):
+        jobs.iloc[rows].to_csv(tmp_path / f"{number}.csv", index=False)
+    with in_tiny_pieces(7000, 200, 200), recorded_tasks(client) as keys:
+        remote = optrace.analyze(tmp_path, scheduler=client)
+    assert len(remote._trace.blocks) >= 100
+    assert len(keys) <= 150
+    assert any("optrace-copy" in key for key in keys)
+    assert_same(remote.to_dict(), optrace.analyze(tmp_path).to_dict())
+
+
+def test_rows_in_no_order_take_dasks_shuffle_and_no_task_for_each_pair(client, jobs, tmp_path):
+    jobs.sample(frac=1, random_state=0).to_csv(tmp_path / "log.csv", index=False)
+    with in_tiny_pieces(14_000, 400, 400):
+        trace = load(tmp_path / "log.csv", Options(scheduler=client), labels={})
+        with recorded_tasks(client) as keys:
+            in_order, completions = jobs_of(trace)
+    assert any("rechunk-transfer" in key for key in keys)
+    assert len(keys) <= len(trace.blocks)
+    assert in_order.arrays()[0] / 1e9 == pytest.approx(np.sort(jobs.arrival), abs=1e-7)
+    assert completions.load() / 1e9 == pytest.approx(jobs.completion.to_numpy(), abs=1e-7)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it suspends a process")
