@@ -1,8 +1,7 @@
 """The fewest servers for each slice, sized on other days like the logged one."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.targets import Target
 from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.runtime.progress import counted
+from optrace.runtime.threads import THREADS, in_parallel
 from optrace.simulation.stream import JobStream, Staffing
 from optrace.systems.kinds import Pool, Priority
 
@@ -57,29 +57,32 @@ class Days:
         return min(max(_JOBS_IN_ALL // len(self.reruns), _FEWEST_DAYS), _MOST_DAYS)
 
     def tally(self, counts: Ints) -> SliceCounts:
-        rows, slices = [], len(counts)
-        for day, (workload, jobs) in enumerate(
-            counted(self._kept or self._drawn(), "Planning", len(self))
-        ):
-            helpable = workload.helpable
-            met = self._times(jobs, counts, day)[helpable] <= self.target.limit
-            arrival = jobs.arrival[helpable] if slices > 1 else np.zeros(len(met))
-            where = self.edges[1:-1].searchsorted(arrival, "right")
-            rows.append([np.bincount(where, of, slices) for of in (met, None, jobs.work[helpable])])
+        # Long days spend their time in compiled loops. More at once would take too much memory.
+        threads = 1 if self._kept else min(THREADS, 2)
+        days = in_parallel(partial(self._tally_of, counts), range(len(self)), threads)
+        rows = list(counted(days, "Planning", len(self)))
         return SliceCounts(*np.array(rows, float).transpose(1, 0, 2))
 
-    def _drawn(self) -> Iterator[tuple[ReplayJobs, JobStream]]:
-        for day in range(len(self)):
-            random = np.random.default_rng([day, 4])
-            workload = self.reruns.draw(random, uncertain=True)
-            if users := self.model.users_after(self.asked):
-                workload = workload.with_users(users, random)
-            yield workload, workload.in_nanoseconds(1, self.asked.speed)
+    def _tally_of(self, counts: Ints, day: int) -> list[Ints]:
+        workload, jobs = self._kept[day] if self._kept else self._drawn(day)
+        helpable, slices = workload.helpable, len(counts)
+        met = self._times(jobs, counts, day)[helpable] <= self.target.limit
+        arrival = jobs.arrival[helpable] if slices > 1 else np.zeros(len(met))
+        where = self.edges[1:-1].searchsorted(arrival, "right")
+        return [np.bincount(where, of, slices) for of in (met, None, jobs.work[helpable])]
+
+    def _drawn(self, day: int) -> tuple[ReplayJobs, JobStream]:
+        random = np.random.default_rng([day, 4])
+        workload = self.reruns.draw(random, uncertain=True)
+        if users := self.model.users_after(self.asked):
+            workload = workload.with_users(users, random)
+        return workload, workload.in_nanoseconds(1, self.asked.speed)
 
     @cached_property
     def _kept(self) -> list[tuple[ReplayJobs, JobStream]]:
         """Empty where the days are so long that they are drawn again each time, to spare memory."""
-        return list(self._drawn()) if len(self) * len(self.reruns) <= _JOBS_IN_ALL else []
+        are_short = len(self) * len(self.reruns) <= _JOBS_IN_ALL
+        return list(map(self._drawn, range(len(self)))) if are_short else []
 
     def _times(self, jobs: JobStream, counts: Ints, day: int) -> Floats:
         kind, random = self.model.kind, np.random.default_rng([day, 5])
