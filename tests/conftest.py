@@ -7,7 +7,7 @@ from clusters import running_cluster
 from hypothesis import settings
 from typer.testing import CliRunner
 
-from optrace.cli.app import app
+from optrace.cli.app import app_for
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -47,7 +47,7 @@ def cli():
     def run(*arguments, stdin=None, code=0):
         words = [os.fspath(a) if isinstance(a, os.PathLike) else str(a) for a in arguments]
         result = CliRunner(env={"COLUMNS": "80"}).invoke(
-            app, words, input=stdin, catch_exceptions=False
+            app_for(words), words, input=stdin, catch_exceptions=False
         )
         assert result.exit_code == code, result.output
         return result

@@ -33,7 +33,7 @@ def _run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # shares freed memory with NumPy
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # a virtual machine is slow to supply them
-    from optrace.cli.app import app
+    from optrace.cli.app import app_for
     from optrace.runtime.processes import allow_forking
 
     allow_forking()
@@ -41,4 +41,4 @@ def _run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # under an ASCII locale
     # On Windows, typer would expand the $names of an nginx format. Globs are expanded later.
-    app(prog_name="optrace", windows_expand_args=False)
+    app_for(sys.argv[1:])(prog_name="optrace", windows_expand_args=False)

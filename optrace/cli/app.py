@@ -1,32 +1,33 @@
 """The list of commands. Each is the function of its own name in the module of its own name."""
 
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from optrace import __version__
-from optrace.cli.analyze import analyze
-from optrace.cli.check import check
 from optrace.cli.common import Command
-from optrace.cli.compare import compare
-from optrace.cli.export import export
-from optrace.cli.formats import formats
-from optrace.cli.model import model
-from optrace.cli.plot import plot
-from optrace.cli.simulate import simulate
-from optrace.cli.study import study
-from optrace.cli.whatif import whatif
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # brackets in help and in errors are text
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+COMMANDS = (
+    *("analyze", "check", "whatif", "compare", "plot", "export"),
+    *("model", "simulate", "study", "formats"),
 )
 
-for command in (analyze, check, whatif, compare, plot, export, model, simulate, study, formats):
-    app.command(cls=Command)(command)
+
+def app_for(arguments: Sequence[str] = ()) -> typer.Typer:
+    """The command line, with only the command that `arguments` name: each is slow to set up."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # brackets in help and in errors are text
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(optrace)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        app.command(cls=Command)(getattr(import_module(f"optrace.cli.{name}"), name))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +36,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def optrace(
     version: Annotated[
         bool,

@@ -11,7 +11,7 @@ from support import ROOT
 
 import optrace
 from optrace.analysis.result import TABLES
-from optrace.cli.app import app
+from optrace.cli.app import app_for
 from optrace.operational.estimators import ESTIMATORS
 from optrace.read.formats import FORMATS
 from optrace.report.plots import KINDS
@@ -75,7 +75,7 @@ def test_python_examples(name):
 
 
 def test_everything_is_named():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(app_for()).commands
     flags = {o for c in commands.values() for p in c.params for o in p.opts if o.startswith("--")}
     for page, names in (
         ("formats.md", [form.name for form in FORMATS]),

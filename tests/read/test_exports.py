@@ -9,7 +9,7 @@ from support import spans
 from typer.testing import CliRunner
 
 import optrace
-from optrace.cli.app import app
+from optrace.cli.app import app_for
 
 STAYS = np.random.default_rng(5).integers(20, 900, 60).tolist()
 
@@ -145,7 +145,7 @@ def test_turkish_code_page(tmp_path):
 
 def test_advice_repeats_the_command_that_was_run(write, tmp_path):
     path, out = write("arrival,response\n2025-03-17 08:00:01,5\n"), tmp_path / "out.csv"
-    refused = CliRunner().invoke(app, ["export", str(path), "-o", str(out)])
+    refused = CliRunner().invoke(app_for(), ["export", str(path), "-o", str(out)])
     offer = next(line for line in refused.stderr.splitlines() if line.startswith("  optrace"))
-    assert CliRunner().invoke(app, shlex.split(offer)[1:]).exit_code == 0
+    assert CliRunner().invoke(app_for(), shlex.split(offer)[1:]).exit_code == 0
     assert len(out.read_text().splitlines()) == 2

@@ -156,6 +156,8 @@ def _role(stem: str) -> str | None:
     if re.fullmatch("(?:(?:en)?queued|pending)(?:duration|for)", stem):  # no stamp, but a length
         return "wait"
     for role, core in _CORES.items():
+        if not re.search(core, stem):  # spares compiling the long pattern
+            continue
         if role in ("date", "event"):
             pattern = core
         elif role == "id":
