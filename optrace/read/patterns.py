@@ -1,13 +1,21 @@
-"""Regular expressions over whole columns. Arrow runs them with RE2, in time linear in the text."""
+"""Regular expressions over whole columns. They take time linear in the text.
+
+Arrow runs them with RE2. On a large log an automaton goes first, and RE2 gets what that declines.
+"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from optrace.arrays import Column, Mask
-from optrace.runtime.arrow import chunks_of, text_scalar, to_mask
+from optrace.read.matching import substrings
+from optrace.read.matching.automaton import Found, automaton_of
+from optrace.read.matching.substrings import Substrings
+from optrace.runtime.arrow import chunks_of, from_numpy, text_scalar, to_mask
+from optrace.runtime.compiled import Loop
 from optrace.runtime.threads import in_parallel
 
 QUOTED_TEXT = r'(?:[^"\\]|\\.)*'
@@ -32,10 +40,58 @@ _TOKENS = re.compile(
 )
 
 
+def repays_automaton(texts: Sized) -> bool:
+    return Loop.in_use and len(texts) >= substrings.COMPILED_FROM_TEXTS
+
+
+def by_automaton(texts: Substrings | pa.Array, pattern: str) -> Found | None:
+    """What the automaton finds; None where it cannot be used, or would not repay its start."""
+    if not repays_automaton(texts):
+        return None
+    if not isinstance(texts, Substrings):
+        if texts.type != pa.string():
+            return None
+        texts = Substrings.of(texts)
+    return automaton.search(texts) if (automaton := automaton_of(pattern)) else None
+
+
 def matches(column: Column, pattern: str) -> Mask:
     """Which cells contain a match of the pattern."""
-    found = in_parallel(lambda chunk: pc.match_substring_regex(chunk, pattern), chunks_of(column))
-    return to_mask(pa.chunked_array(list(found), pa.bool_()))
+
+    def in_chunk(cells: pa.Array) -> Mask:
+        found = by_automaton(cells, capturing(pattern, ()))
+        if found is None or found.declined.any():
+            return to_mask(pc.match_substring_regex(cells, pattern))
+        return found.matched & to_mask(cells.is_valid()) if cells.null_count else found.matched
+
+    return np.concatenate([np.zeros(0, bool), *in_parallel(in_chunk, chunks_of(column))])
+
+
+def groups_in(
+    texts: Substrings | pa.Array, pattern: str, names: Collection[str]
+) -> tuple[Mask, dict[str, pa.Array]]:
+    """Which texts match, and the named groups of each; null where it does not match."""
+    pattern = capturing(pattern, names)
+    found = by_automaton(texts, pattern)
+    if found is None:
+        return _by_re2(texts, pattern, names)
+    matched, declined = found.matched, found.declined
+    if not isinstance(texts, Substrings) and texts.null_count:
+        matched &= to_mask(texts.is_valid())
+    columns = {name: found.groups[name].copied(matched) for name in names}
+    if not declined.any():
+        return matched, columns
+    mask = from_numpy(declined)
+    rest = texts[declined] if isinstance(texts, Substrings) else texts.filter(mask)
+    matched[declined], others = _by_re2(rest, pattern, names)
+    return matched, {n: pc.replace_with_mask(columns[n], mask, others[n]) for n in names}
+
+
+def _by_re2(
+    texts: Substrings | pa.Array, pattern: str, names: Collection[str]
+) -> tuple[Mask, dict[str, pa.Array]]:
+    found = pc.extract_regex(texts.copied() if isinstance(texts, Substrings) else texts, pattern)
+    return to_mask(found.is_valid()), {name: pc.struct_field(found, name) for name in names}
 
 
 def group_names(pattern: str) -> list[str]:
@@ -55,10 +111,7 @@ def capturing(pattern: str, names: Collection[str]) -> str:
 
 def extract(column: Column, pattern: str) -> Column:
     """The group named v, or null where the pattern does not match."""
-    pattern = capturing(pattern, {"v"})
-    found = in_parallel(
-        lambda c: pc.struct_field(pc.extract_regex(c, pattern), "v"), chunks_of(column)
-    )
+    found = in_parallel(lambda cells: groups_in(cells, pattern, ["v"])[1]["v"], chunks_of(column))
     return pa.chunked_array(list(found), pa.string())
 
 

@@ -18,7 +18,7 @@ from optrace.read.ledger import (
     place_in,
 )
 from optrace.read.refusals import RemediableError
-from optrace.runtime.arrow import concat_columns, from_numpy, take_rows, to_numpy
+from optrace.runtime.arrow import as_array, concat_columns, from_numpy, take_rows, to_numpy
 from optrace.trace import SkipCause
 
 
@@ -151,6 +151,19 @@ def concat_rows(tables: Sequence[Rows], names: Sequence[str], files: Sequence[in
     arrays = (np.arange(one.start, one.stop) if isinstance(one, range) else one for one in places)
     every = places[0] if len(places) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])
     return Rows(columns, every, ledger)
+
+
+def interleaved(some: Rows, others: Rows) -> Rows:
+    """Rows with the same columns and the same ledger, joined in the order of their places."""
+    if not len(others):
+        return some
+    places = np.concatenate([some.places, others.places])
+    order = np.argsort(places, kind="stable")
+    columns = {
+        name: as_array(concat_columns([column, others.columns[name]])).take(from_numpy(order))
+        for name, column in some.columns.items()
+    }
+    return replace(some, columns=columns, numbers=places[order])
 
 
 def _column(rows: Rows, name: str) -> Column:

@@ -46,11 +46,15 @@ def to_mask(column: Column) -> Mask:
 
 def from_numpy(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
     """An Arrow view of `values`, null where `valid` is False."""
-    validity = None if valid is None or valid.all() else _bitmap(valid)
+    validity = validity_of(valid)
     if values.dtype == bool:
         return pa.Array.from_buffers(pa.bool_(), len(values), [validity, _bitmap(values)])
     data = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
+
+
+def validity_of(valid: Mask | None) -> pa.Buffer | None:
+    return None if valid is None or valid.all() else _bitmap(valid)
 
 
 def from_times(times: Ints) -> pa.Array:

@@ -72,6 +72,8 @@ class Loop:
             "bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
             "floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
             "rows": numba.types.Array(numba.int32, 1, "C", readonly=True),
+            "indexes": numba.types.Array(numba.uint32, 1, "C", readonly=True),
+            "out_bytes": numba.uint8[::1],
             "out_rows": numba.int32[::1],
             "out_ints": numba.int64[::1],
             "out_floats": numba.float64[::1],

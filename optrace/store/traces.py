@@ -11,6 +11,7 @@ from optrace.arrays import ABSENT, Column, Ints
 from optrace.runtime.arrow import concat_columns, from_numpy, from_times, to_numpy
 from optrace.store import sizes
 from optrace.store.blocks import Arrays, Block
+from optrace.store.labels import LabelColumns, LabelSource
 from optrace.store.local import BlockMaker, Store
 from optrace.store.merging import SortedBlock, merged, quantiles_of
 from optrace.store.ordering import by_arrival, sorted_times
@@ -37,7 +38,7 @@ class Contents:
     completion_quantiles: Ints
     initial: int  # jobs with no arrival
     unfinished: int
-    labels: tuple[str, ...]
+    labels: Mapping[str, LabelSource]
 
 
 def block_of_jobs(
@@ -56,15 +57,13 @@ def block_of_jobs(
     stats |= stats_of({"start": others["start"]} if "start" in others else {})
     if order is not None:
         arrays["order"] = order.astype(np.int32, copy=False)
+    labels = LabelColumns.of(labels)
     if labels:
-        table, sink = pa.table(dict(labels)), pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table)
-        arrays["labels"] = np.frombuffer(sink.getvalue().to_pybytes(), np.uint8)
+        arrays["labels"] = labels.to_bytes()
     absent = (int(values.searchsorted(ABSENT, "right")) for values in (arrival, completions))
     initial, unfinished = absent
     return arrays, Contents(
-        len(arrival), frozenset(arrays), stats, *quantiles, initial, unfinished, tuple(labels)
+        len(arrival), frozenset(arrays), stats, *quantiles, initial, unfinished, labels.sources
     )
 
 
@@ -113,10 +112,10 @@ class JobBlock:
             else:
                 columns[name] = from_times(values if rows is None else values[rows])
         if self.contents.labels and labels:
-            own = pa.ipc.open_stream(pa.py_buffer(self.block.read("labels"))).read_all()
+            own = LabelColumns.from_bytes(self.block.read("labels"), self.contents.labels)
             if rows is not None:
                 own = own.take(from_numpy(rows if order is None else order[rows]))
-            columns |= {name: own[name] for name in self.contents.labels}
+            columns |= {name: own[name] for name in labels if name in own}
         missing = pa.nulls(self.contents.rows if rows is None else len(rows), pa.string())
         return pa.table({name: columns.get(name, missing) for name in (*times, *labels)})
 

@@ -29,12 +29,12 @@ from optrace.read.formats.extras import (
     largest_number,
     numbers,
 )
-from optrace.read.formats.stock_lines import GUNICORN_NOTICE, STOCK, StockRecords
+from optrace.read.formats.stock_lines import GUNICORN_NOTICE, STOCK, STOCK_LINES
 from optrace.read.patterns import matches, pair_pattern
 from optrace.read.rows import NoJobsError, Rows
 from optrace.read.times.conventions import Conventions
 from optrace.read.times.stamps import read_stamps
-from optrace.runtime.arrow import take_rows
+from optrace.runtime.arrow import chunks_of, take_rows, text_buffers
 from optrace.units import SECOND
 
 _STAMP = col("time", title="%t")
@@ -178,6 +178,8 @@ def _check_lines(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
             "the largest, which $request_time would be.\nGive your log_format to --format; if it "
             "changed along the way, analyze each part apart."
         )
+    if not any(ord("[") in text_buffers(cells)[1] for cells in chunks_of(extras)):
+        return fmt, rows
     # Two writers can leave two records on one line; its duration would be the second one's.
     return fmt, rows.skipping(
         matches(extras, r' \[\d\d/\w{3}/[^\]]*\] "'), "two records on one line", extras
@@ -201,9 +203,9 @@ _NGINX = Format(
     title="an nginx log",
     stamp="end",
     signature=rf"{STOCK}(?:\s+{WORD})*?\s+(?:[\w-]+[=:])?{SECONDS}(?:[\s,;]|$)",
-    records=StockRecords,
+    records=STOCK_LINES,
     times={},
-    labels=web.REQUEST_LABELS | {"path": col("path")},
+    labels=web.REQUEST_LABELS,
     adapt=_adapt_nginx,
     refine=_check_lines,
     finer_stamps=web.NGINX_FINER,

@@ -121,7 +121,7 @@ def _usable_events(fmt: Format, rows: Rows, time: RoleColumn) -> pa.Table:
             to_mask(ids.is_null()) if typed else to_numpy(pc.binary_length(trimmed(ids)), 0) == 0
         )
         usable_rows.skip(blank, "no job id")
-        labels = labels_of(fmt, rows)
+        labels = dict(labels_of(fmt, rows))
         labels.pop(fmt.times["id"].shown, None)
         columns |= {PLACE: from_numpy(rows.places), ID: ids, WORD: as_text(words), **labels}
     table = pa.table(columns)

@@ -1,15 +1,18 @@
 """The jobs of some rows, and what the two ways of building them share."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from optrace.arrays import ABSENT, Column, Ints, Mask
 from optrace.options import STAMP_ROLES
-from optrace.read.columns.spec import Format
+from optrace.read.columns.spec import Field, Format
 from optrace.read.columns.values import RoleColumn
 from optrace.read.jobs import dither
 from optrace.read.rows import Rows
+from optrace.store.labels import LabelColumns, LabelSource
 from optrace.trace import Clock, CoarseClock, SkipCause
 
 
@@ -18,7 +21,7 @@ class ParsedJobs:
     """The times and labels of some jobs, and how they were read."""
 
     times: dict[str, Ints]  # arrival, perhaps start, completion
-    labels: dict[str, Column]
+    labels: Mapping[str, Column]
     clock: Clock
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -28,8 +31,9 @@ class ParsedJobs:
     number_columns: frozenset[str] = frozenset()  # those used only as plain numbers
 
     @property
-    def named_labels(self) -> dict[str, Column]:
-        return {label_name(name): column for name, column in self.labels.items()}
+    def named_labels(self) -> LabelColumns:
+        labels = LabelColumns.of(self.labels)
+        return replace(labels, sources={label_name(n): s for n, s in labels.sources.items()})
 
 
 def label_name(name: str) -> str:
@@ -74,8 +78,20 @@ class RowFilter:
             self.skip((column.times.values < 0) & ~absent, f"negative {noun}", column)
 
 
-def labels_of(fmt: Format, rows: Rows) -> dict[str, Column]:
-    return {name: label.cells(rows.columns)[0] for name, label in fmt.labels.items()}
+def labels_of(fmt: Format, rows: Rows) -> LabelColumns:
+    """A label that is a part of one column is left in it."""
+    columns, sources = dict(rows.columns), {}
+    for name, label in fmt.labels.items():
+        if label.pattern and len(label.sources) == 1:
+            sources[name] = LabelSource(label.names[0], partial(_cells_in, label))
+        else:
+            sources[name] = LabelSource(key := f"\0{name}")
+            columns[key] = label.cells(rows.columns)[0]
+    return LabelColumns(columns, sources)
+
+
+def _cells_in(label: Field, column: Column) -> Column:
+    return label.cells({label.names[0]: column})[0]
 
 
 def describe_columns(jobs: ParsedJobs, by_role: dict[str, RoleColumn]) -> None:

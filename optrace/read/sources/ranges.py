@@ -2,7 +2,7 @@
 
 import codecs
 from itertools import pairwise
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from optrace.errors import ReadError
 from optrace.read import limits
@@ -12,6 +12,9 @@ from optrace.store import sizes
 
 UNNUMBERED = 2**36
 """The lines of a range count from here until it is known how many came before them."""
+
+ASCII_ALIKE = ("utf-8", "cp1252")
+"""The encodings in which a chunk of ASCII can be taken as it is."""
 
 _TAIL_BYTES = 1 << 12
 _EDGE_DIVISOR = 64  # the first and last ranges are this many times shorter
@@ -42,44 +45,45 @@ def ranges_of(text: Text) -> list[FileRange]:
     return [FileRange(a, b, b - a) for a, b in pairwise([0, *inner, size])]
 
 
-def read_range(text: Text, file_range: FileRange, first_line: int) -> tuple[memoryview, bool]:
+def read_range(text: Text, file_range: FileRange, first_line: int) -> tuple[bytes, bool]:
     """The undecoded lines that begin in a range, and whether the file ends with them."""
     assert text.on_disk
     path, size, magic, _ = text.on_disk
-    begin = max(file_range.start - 1, 0)
     try:
         with open(path, "rb", buffering=0) as file:
             same = file.read(len(magic)) == magic
-            file.seek(begin)
-            data = file.read(min(file_range.stop + _TAIL_BYTES, size) - begin)
-            while (end := data.find(b"\n", file_range.stop - 1 - begin) + 1) == 0:
-                wanted = min(size - begin - len(data), len(data) + 1)
-                too_long = begin + len(data) > file_range.stop + limits.LINE_BYTES
-                if too_long or not (more := file.read(wanted)):
-                    break
-                data += more
+            first, end = (_line_start(file, at, size) for at in file_range[:2])
+            file.seek(first)
+            data = file.read(max(end - first, 0))
     except OSError as fault:
         raise ReadError(f"{text.name}: cannot be read ({fault.strerror}).") from None
-    end = end or len(data)
-    first = (data.find(b"\n", 0, end) + 1 or end) if file_range.start else 0
-    if (start := max(data.rfind(b"\n", 0, end - 1) + 1, first)) < end - limits.LINE_BYTES:
-        text.check_line_length(data[start:], first_line + data.count(b"\n", first, start))
-    cut_short = begin + end < size and first < end and data[end - 1] != ord("\n")
-    if not same or cut_short or begin + end < file_range.stop:
+    if (start := data.rfind(b"\n", 0, -1) + 1) < len(data) - limits.LINE_BYTES:
+        text.check_line_length(data[start:], first_line + data.count(b"\n", 0, start))
+    cut_short = end < size and data and not data.endswith(b"\n")
+    if not same or cut_short or first + len(data) < end or end < file_range.stop:
         raise ReadError(
             f"{text.name}: the file was replaced or cut short while it was being read. "
             "Analyze a copy that nothing writes to."
         )
-    return memoryview(data)[first:end], begin + end == size
+    return data, end == size
 
 
-def chunk_of(text: Text, raw: memoryview, first_line: int, last: bool) -> TextChunk:
+def _line_start(file: BinaryIO, position: int, size: int) -> int:
+    """Where the first line from `position` on begins. It gives up on a line that is too long."""
+    at = file.seek(max(position - 1, 0))
+    while position and at <= position + limits.LINE_BYTES:
+        data = file.read(min(size - at, _TAIL_BYTES + at - position + 1))
+        if not data or b"\n" in data:
+            return at + data.find(b"\n") + 1
+        at += len(data)
+    return at
+
+
+def chunk_of(text: Text, raw: bytes, first_line: int, last: bool) -> TextChunk:
     """Decode the lines that `read_range` returned."""
     assert text.on_disk
-    data = bytes(raw)
-    data = as_utf8(
-        data.removeprefix(codecs.BOM_UTF8) if first_line == 1 else data, text.on_disk.encoding
-    )
-    return text.rewritten(
-        TextChunk.ending(data, first_line) if last else TextChunk(data, first_line)
-    )
+    chunk, encoding = TextChunk(raw, first_line), text.on_disk.encoding
+    if last or encoding not in ASCII_ALIKE or not chunk.is_plain:
+        data = as_utf8(raw.removeprefix(codecs.BOM_UTF8) if first_line == 1 else raw, encoding)
+        chunk = TextChunk.ending(data, first_line) if last else TextChunk(data, first_line)
+    return text.rewritten(chunk)

@@ -6,13 +6,13 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.ledger import Ledger
+from optrace.read.matching.substrings import Substrings, lines_in
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
 from optrace.runtime.arrow import from_texts, text_buffers, text_scalar
@@ -53,28 +53,43 @@ class TextChunk:
         line = data[data.rfind(b"\n") + 1 :][-200:].decode(errors="ignore")
         return cls(data + b"\n", first_line, True, (first_line + data.count(b"\n"), line))
 
+    @cached_property
+    def _scanned(self) -> tuple[Substrings, bool]:
+        return lines_in(self.data)
+
+    @property
+    def in_place(self) -> Substrings:
+        """The lines, without their ends, where they lie in `data`."""
+        return self._scanned[0]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `data` is known to need no decoding."""
+        return self._scanned[1]
+
     @property
     def line_count(self) -> int:
-        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
+        return len(self.in_place)
 
     def lines(self) -> pa.Array:
-        """The lines, without their ends."""
-        ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
-        offsets = np.zeros(len(ends) + 1, np.int32)
-        offsets[1:] = ends - np.arange(len(ends))
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self.data.replace(b"\n", b""))]
-        return pa.Array.from_buffers(pa.string(), len(ends), buffers)
+        return self.in_place.copied()
+
+    def filled_lines(self) -> tuple[Substrings, Rows]:
+        """The lines that are not blank, and rows with no columns that number and count them."""
+        lines = self.in_place
+        rows = Rows({}, range(self.first_line, self.first_line + len(lines)), Ledger())
+        # A line that begins with a visible character is not blank, and nearly all do.
+        filled = lines.data[lines.starts] > ord(" ")
+        if not filled.all():
+            filled[~filled] = matches(lines[~filled].copied(), r"^\s*\S")
+            lines, rows = lines[filled], rows.keep(filled)
+        rows.ledger.rows = len(rows)
+        return lines, rows
 
     def rows(self) -> Rows:
         """The lines that are not blank, as the column "line"."""
-        lines = self.lines()
-        rows = Rows({"line": lines}, range(self.first_line, self.first_line + len(lines)), Ledger())
-        offsets, content = text_buffers(lines)
-        # A line that begins with a visible character is not blank, and nearly all do.
-        if not (len(lines) and (np.diff(offsets) > 0).all() and content[offsets[:-1]].min() > 32):
-            rows = rows.keep(matches(lines, r"^\s*\S"))
-        rows.ledger.rows = len(rows)
-        return rows
+        lines, rows = self.filled_lines()
+        return rows.adding(line=lines.copied())
 
 
 def to_bytes(lines: pa.Array) -> bytes:

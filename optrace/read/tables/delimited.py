@@ -92,7 +92,7 @@ class DelimitedRecords(TextRecords):
 
     def parse_fast(
         self,
-        raw: memoryview,
+        raw: bytes,
         first_line: int,
         wanted: Sequence[str],
         number_columns: Collection[str],
@@ -113,8 +113,7 @@ class DelimitedRecords(TextRecords):
             return None  # perhaps a row of totals
         columns, size = dict(zip(plain, found.columns, strict=True)), len(found.starts) - 1
         if others:
-            data = bytes(raw)
-            table = self._fields(data, others) if data.isascii() else None
+            table = self._fields(raw, others) if raw.isascii() else None
             if table is None or table.num_rows != size:
                 return None
             columns |= {name: table[name] for name in others}

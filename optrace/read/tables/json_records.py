@@ -15,9 +15,10 @@ from optrace.arrays import Column
 from optrace.read import limits
 from optrace.read.columns.records import SAMPLE_ROWS, Records
 from optrace.read.ledger import Ledger, Origin
-from optrace.read.patterns import PREFIX, QUOTED, matches
-from optrace.read.rows import EmptyError, Rows
+from optrace.read.patterns import PREFIX, QUOTED, matches, repays_automaton
+from optrace.read.rows import EmptyError, Rows, interleaved
 from optrace.read.sources.text import Text, TextChunk, to_bytes
+from optrace.read.tables.json_pattern import BEFORE_OBJECT, object_pattern, values_by_pattern
 from optrace.read.tables.json_values import (
     DECODER,
     JsonNumber,
@@ -30,7 +31,7 @@ from optrace.read.tables.json_values import (
     values_at,
 )
 from optrace.read.tables.keyed import KeyedRecords
-from optrace.runtime.arrow import to_numpy
+from optrace.runtime.arrow import from_numpy, to_numpy
 from optrace.wording import count
 
 _OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'
@@ -111,6 +112,7 @@ class JsonLines(KeyedRecords):
         _, self.first_values = self.objects(TextChunk(to_bytes(text.head), 1))
         self._paths = paths_of(self.first_values)
         self.names = list(self._paths)
+        self._patterns: dict[tuple[str, ...], str | None] = {}  # by the wanted columns
 
     def sample(self, name: str) -> Column:
         return as_column(
@@ -142,12 +144,14 @@ class JsonLines(KeyedRecords):
         return self.decoded(self.object_lines(chunk))
 
     def object_lines(self, chunk: TextChunk) -> Rows:
-        rows = chunk.rows()
+        return self._without_prefixes(chunk.rows())
+
+    def _without_prefixes(self, rows: Rows) -> Rows:
         plain = matches(rows.columns["line"], r"^\{")
         if plain.all():
             return rows
         prefixed = matches(rows.columns["line"], rf"^{PREFIX}|^\s*(#|//|```)")
-        lines = pc.replace_substring_regex(rows.columns["line"], rf"^\x{{feff}}?{PREFIX}*\s*", "")
+        lines = pc.replace_substring_regex(rows.columns["line"], BEFORE_OBJECT, "")
         others = prefixed & ~matches(lines, r"^\{")
         return rows.adding(line=lines).ignoring(others, "notices and other lines")
 
@@ -168,8 +172,30 @@ class JsonLines(KeyedRecords):
         return rows
 
     def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
-        rows = self.object_lines(chunk)
-        if len(chunk.data) >= _ARROW_FROM_BYTES:
+        lines, rows = chunk.filled_lines()
+        pattern = self._pattern(tuple(wanted)) if repays_automaton(lines) else None
+        found = values_by_pattern(lines, pattern, len(wanted)) if pattern else None
+        if found is None:
+            return self._parsed(rows.adding(line=lines.copied()), wanted)
+        taken, values = found
+        columns = dict(zip(wanted, values, strict=True))
+        if taken.all() and not any(column.null_count for column in values):
+            return replace(rows, columns=columns)
+        rows = replace(rows, columns={"line": lines.copied()})
+        usual = self._without_prefixes(rows.keep(taken))
+        columns = {name: column.filter(from_numpy(taken)) for name, column in columns.items()}
+        usual = replace(usual, columns=columns | {"": usual.columns["line"]})
+        return interleaved(usual, self._parsed(rows.keep(~taken), wanted))
+
+    def _pattern(self, wanted: tuple[str, ...]) -> str | None:
+        if wanted not in self._patterns:
+            paths = [self._paths[name] for name in wanted]
+            self._patterns[wanted] = object_pattern(paths, self.first_values)
+        return self._patterns[wanted]
+
+    def _parsed(self, rows: Rows, wanted: Sequence[str]) -> Rows:
+        rows = self._without_prefixes(rows)
+        if rows.columns["line"].nbytes >= _ARROW_FROM_BYTES:
             rows = self.checked(rows)
             if (columns := self._arrow_columns(rows.columns["line"], wanted)) is not None:
                 return replace(rows, columns=columns | {"": rows.columns["line"]})

@@ -34,7 +34,7 @@ class KeyedRecords(TextRecords):
 
     @abstractmethod
     def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
-        """The wanted columns, and under the key "" the lines."""
+        """The wanted columns, and the lines under the key "" if any cell is null."""
 
     @abstractmethod
     def values_in(self, line: str) -> dict[str, str | None]: ...

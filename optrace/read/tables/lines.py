@@ -12,9 +12,9 @@ from optrace.read.columns.records import Records
 from optrace.read.patterns import (
     PREFIX,
     QUOTED,
-    capturing,
     extract,
     group_names,
+    groups_in,
     literal,
     matches,
     pair_pattern,
@@ -23,7 +23,6 @@ from optrace.read.rows import Rows
 from optrace.read.sources.text import Text, TextChunk
 from optrace.read.tables.keyed import KeyedRecords
 from optrace.read.tables.text_records import TextRecords
-from optrace.runtime.arrow import from_numpy, to_mask
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,6 @@ class LinePattern:
     pattern: str
     notice: str = f"^{PREFIX}"  # lines that are no jobs, such as other programs' in syslog
     damaged: str | None = None  # begins as a job's line does, so it is no notice
-    # Tried first: the usual lines, by a pattern that never has two ways to go on. RE2 runs such a
-    # pattern three times as fast.
-    usual: str | None = None
 
     def __call__(self, text: Text) -> Records:
         return _LineRecords(text, self)
@@ -52,21 +48,10 @@ class _LineRecords(TextRecords):
         self._lines, self.names = lines, group_names(lines.pattern)
 
     def parse(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
-        rows = chunk.rows()
-        lines, usual = rows.columns["line"], self._lines.usual
-        found = pc.extract_regex(lines, capturing(usual or self._lines.pattern, wanted))
-        columns = {name: pc.struct_field(found, name) for name in wanted}
-        missed = to_mask(found.is_null())
-        if usual and missed.any():
-            rest = from_numpy(missed)
-            found = pc.extract_regex(lines.filter(rest), capturing(self._lines.pattern, wanted))
-            columns = {
-                name: pc.replace_with_mask(column, rest, pc.struct_field(found, name))
-                for name, column in columns.items()
-            }
-            missed[missed.copy()] = to_mask(found.is_null())
-        if missed.any():
-            others = rows.keep(missed)
+        lines, rows = chunk.filled_lines()
+        matched, columns = groups_in(lines, self._lines.pattern, wanted)
+        if not matched.all():
+            others = rows.keep(~matched).adding(line=lines[~matched].copied())
             notice = matches(others.columns["line"], self._lines.notice)
             if self._lines.damaged:
                 notice &= ~matches(others.columns["line"], self._lines.damaged)
@@ -74,7 +59,7 @@ class _LineRecords(TextRecords):
             if len(others):
                 example = others.columns["line"][0].as_py()
                 rows.ledger.skip("does not match the format", others.places, example)
-        return replace(rows, columns=columns).keep(~missed)
+        return replace(rows, columns=columns).keep(matched)
 
 
 class PairRecords(KeyedRecords):

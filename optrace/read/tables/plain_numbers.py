@@ -144,7 +144,7 @@ class ScannedNumbers(NamedTuple):
 
 
 def plain_numbers(
-    raw: memoryview, delimiter: str, quoted: bool, fields: int, wanted: list[int]
+    raw: bytes, delimiter: str, quoted: bool, fields: int, wanted: list[int]
 ) -> ScannedNumbers | None:
     """Parse the fields with the `wanted` indexes, or return None if any line is odd."""
     data = np.frombuffer(raw, np.uint8)

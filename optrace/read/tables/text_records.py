@@ -7,10 +7,13 @@ from functools import cached_property, partial
 from optrace.arrays import Column
 from optrace.read.columns.records import CutInsideCellError, Records, RowChunk
 from optrace.read.ledger import Origin
+from optrace.read.matching.loop import follow
 from optrace.read.rows import Rows, concat_rows
-from optrace.read.sources.ranges import FileRange, chunk_of, ranges_of, read_range
+from optrace.read.sources.ranges import ASCII_ALIKE, FileRange, chunk_of, ranges_of, read_range
 from optrace.read.sources.text import Text, TextChunk, to_bytes
+from optrace.runtime.compiled import load_in_background
 from optrace.runtime.threads import in_parallel
+from optrace.store import sizes
 
 
 class TextRecords(Records):
@@ -38,6 +41,8 @@ class TextRecords(Records):
         return self.parse(TextChunk(to_bytes(self.text.head), 1), wanted)
 
     def read(self, wanted: Sequence[str]) -> Rows:
+        if self.text.on_disk and self.text.on_disk.size > sizes.WHOLE_UP_TO_BYTES // 2:
+            load_in_background(follow)
         chunks = self.text.chunks(quoted=self.quoted)
         return concat_rows(
             list(in_parallel(lambda chunk: self.parse(chunk, wanted), chunks)), wanted
@@ -57,7 +62,7 @@ class TextRecords(Records):
 
     def parse_fast(
         self,
-        raw: memoryview,
+        raw: bytes,
         first_line: int,
         wanted: Sequence[str],
         number_columns: Collection[str],
@@ -71,7 +76,7 @@ class TextRecords(Records):
         first_line = file_range.first_line if file_range.start else 1
         raw, last = read_range(self.text, file_range, first_line)
         assert self.text.on_disk
-        plain = self.text.as_written and self.text.on_disk.encoding in ("utf-8", "cp1252")
+        plain = self.text.as_written and self.text.on_disk.encoding in ASCII_ALIKE
         inner = file_range.start > 0 and not last
         if plain and inner and (parsed := self.parse_fast(raw, first_line, wanted, number_columns)):
             return parsed
@@ -84,10 +89,9 @@ class TextRecords(Records):
         self, chunk: TextChunk, size: int, wanted: Sequence[str], number_columns: Collection[str]
     ) -> RowChunk:
         if chunk.first_line > 1 and not chunk.last:
-            parsed = self.parse_fast(
-                memoryview(chunk.data), chunk.first_line, wanted, number_columns
-            )
+            parsed = self.parse_fast(chunk.data, chunk.first_line, wanted, number_columns)
             if parsed:
                 return parsed._replace(size=size)
+        follow.load()  # to wait for it takes less than to parse without it
         rows = self.parse(chunk, wanted)
         return RowChunk(rows, size, chunk.first_line, chunk.line_count, chunk.unterminated)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from optrace.arrays import Column, Floats, Ints
 from optrace.runtime.arrow import chunks_of, from_numpy, text_buffers, text_scalar, to_numpy
+from optrace.runtime.compiled import Loop
 from optrace.runtime.threads import in_parallel
 
 BLANKS = frozenset(
@@ -41,6 +42,18 @@ _FULL_WIDTH = b"\xef\xbc"  # begins the digits that East Asian keyboards type
 _LONGEST = 100  # bytes; anything longer is no time
 _MOST_SHAPES = 2000  # per chunk; past this the rarest ones count as unreadable
 _CHUNK_ROWS = 1 << 17
+_COMPILED_FROM_CELLS = 100
+
+
+def _spell(cells: NDArray[np.uint8], width: int, positions: Ints, values: Ints) -> None:
+    for row in range(len(values)):
+        value = 0
+        for position in positions:
+            value = 10 * value + (cells[np.uint64(row * width + position)] & 15)
+        values[row] = value
+
+
+_spell_loop = Loop(_spell, "bytes int ints out_ints", outputs=1)
 
 
 @dataclass(frozen=True)
@@ -74,9 +87,13 @@ class CellsOfShape:
     def whole(self, positions: list[int]) -> Ints:
         """The number that these digits spell; the largest int64 where it is larger still."""
         value = np.zeros(len(self), np.uint64)
-        for position in positions[-19:]:
-            value *= 10
-            value += self.cells[:, position] & 15
+        if Loop.in_use and len(self) >= _COMPILED_FROM_CELLS:
+            digits = np.array(positions[-19:], np.int64)
+            _spell_loop(self.cells.ravel(), self.cells.shape[1], digits, value.view(np.int64))
+        else:
+            for position in positions[-19:]:
+                value *= 10
+                value += self.cells[:, position] & 15
         if len(positions) > 18:
             largest = np.iinfo(np.int64).max
             value[(value > largest) | (self.cells[:, positions[:-19]] & 15).any(axis=1)] = largest
