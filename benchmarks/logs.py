@@ -94,7 +94,7 @@ def generate(path: Path) -> None:
     jobs, kind, count, rate, no_order = name.groups()
     simulate = side_by_side if kind == "x" else one_queue
     blocks = simulate(int(jobs), int(count or 1), int(rate or RATE))
-    unfinished, writer = path.with_suffix(".part"), None
+    unfinished, writer = path.with_name(f"{path.name}.part"), None
     with unfinished.open("wb") as file, ExitStack() as stack:
         for block in shuffled(blocks, int(jobs)) if no_order else blocks:
             times = {name: (EPOCH + block[name]).round(6) for name in ("arrival", "completion")}
