@@ -1,23 +1,48 @@
-"""What optrace is measured against: python benchmarks/peers.py NAME FILE
+"""What optrace is measured against: python benchmarks/peers.py NAME LOG
 
-Each query prints T(n) as JSON, and nothing more. Each is told the types, and is the fastest of the
-forms and engines that were tried. The floor only reads the two columns.
+Each query prints T(n) as JSON, and nothing more. Each is told the types and where the times stand,
+checks no line, and is the fastest of the forms and engines that were tried. The floor only reads
+the two columns of a table. GoAccess makes its own report, which has no T(n).
 """
 
 import json
+import subprocess
 import sys
+from pathlib import Path
 
 COLUMNS = ["arrival", "completion"]
+TABLES = (".csv", ".parquet")
+
+
+def _files(path):
+    """The oldest first."""
+    return sorted(map(str, Path(path).iterdir()), reverse=True) if Path(path).is_dir() else [path]
+
+
+def _polars_jobs(pl, path):
+    if path.endswith(".parquet"):
+        return pl.scan_parquet(path)
+    if path.endswith(".csv"):
+        return pl.read_csv(path, schema=dict.fromkeys(COLUMNS, pl.Float64)).lazy()
+    if path.endswith(".jsonl"):
+        lines = pl.scan_ndjson(path, schema=dict.fromkeys(["msec", "request_time"], pl.Float64))
+        end, stay = pl.col("msec"), pl.col("request_time")
+    else:
+        lines = pl.scan_csv(_files(path), separator=" ", has_header=False, infer_schema=False)
+        end, stay = pl.nth(-2).str.slice(5).cast(float), pl.nth(-1).str.slice(3).cast(float)
+    if path.endswith(".haproxy"):
+        began = pl.nth(6).str.to_datetime("[%d/%b/%Y:%H:%M:%S%.3f]", time_unit="ms", cache=False)
+        began, stay = began.cast(pl.Int64), pl.nth(9).str.split("/").list.last().cast(pl.Int64)
+        jobs = lines.select(arrival=began / 1000, completion=(began + stay) / 1000)
+    else:
+        jobs = lines.select(arrival=end - stay, completion=end)
+    return jobs.collect(engine="streaming").lazy()  # read once, as both columns are needed
 
 
 def _polars(path, events_of):
     import polars as pl
 
-    if path.endswith(".csv"):  # read once, as both columns are needed
-        jobs = pl.read_csv(path, schema=dict.fromkeys(COLUMNS, pl.Float64)).lazy()
-    else:
-        jobs = pl.scan_parquet(path)
-    spans = events_of(pl, jobs).select(
+    spans = events_of(pl, _polars_jobs(pl, path)).select(
         n=pl.col("step").cast(pl.Int32).cum_sum(), T=pl.col("time").shift(-1) - pl.col("time")
     )
     return spans.group_by("n").agg(pl.col("T").sum()).collect(engine="streaming").rows()
@@ -46,15 +71,35 @@ def polars_merge(path):
     return _polars(path, events_of)
 
 
+_AT_SPACES = "read_csv(?, delim = ' ', quote = '\"', header = false, all_varchar = true)"
+_NGINX = f"""(
+    SELECT column10[6:]::DOUBLE AS completion, completion - column11[4:]::DOUBLE AS arrival
+    FROM {_AT_SPACES}
+)"""
+_DUCKDB_JOBS = {
+    ".parquet": "read_parquet(?)",
+    ".csv": "read_csv(?, header = true, columns = {'arrival': 'DOUBLE', 'completion': 'DOUBLE'})",
+    ".nginx": _NGINX,
+    ".rotated": _NGINX,
+    ".haproxy": f"""(
+        SELECT epoch(strptime(column06, '[%d/%b/%Y:%H:%M:%S.%g]')) AS arrival,
+            arrival + split_part(column09, '/', 5)::INT / 1000 AS completion
+        FROM {_AT_SPACES}
+    )""",
+    ".jsonl": """(
+        SELECT msec AS completion, msec - request_time AS arrival
+        FROM read_ndjson(?, columns = {'msec': 'DOUBLE', 'request_time': 'DOUBLE'})
+    )""",
+}
+
+
 def duckdb(path):
     import duckdb
 
-    types = "columns = {'arrival': 'DOUBLE', 'completion': 'DOUBLE'}"
-    jobs = f"read_csv(?, header = true, {types})" if path.endswith(".csv") else "read_parquet(?)"
     query = f"""
         WITH events AS (
             SELECT unnest([completion, arrival]) AS time, unnest([-1, 1]::TINYINT[]) AS step
-            FROM {jobs}
+            FROM {_DUCKDB_JOBS[Path(path).suffix]}
         )
         SELECT n, sum(T) FROM (
             SELECT sum(step) OVER so_far - step AS n, time - lag(time) OVER so_far AS T
@@ -62,7 +107,34 @@ def duckdb(path):
             WINDOW so_far AS (ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
         ) GROUP BY n
     """
-    return duckdb.execute(query, [path]).fetchall()
+    return duckdb.execute(query, [_files(path)]).fetchall()
+
+
+_COMBINED = ('%h %^[%d:%t %^] "%r" %s %b "%R" "%u" %^ rt=%T', "%d/%b/%Y", "%T")
+_GOACCESS_FORMATS = {  # of the line, the date and the time
+    ".nginx": _COMBINED,
+    ".rotated": _COMBINED,
+    ".haproxy": ('%^]: %h:%^ [%d:%t.%^] %^ %^ %^/%^/%^/%^/%L %s %b %^"%r"', "%d/%b/%Y", "%T"),
+    ".jsonl": (
+        '{"msec":"%x.%^","remote_addr":"%h","request":"%r","status":"%s",'
+        '"body_bytes_sent":"%b","http_user_agent":"%u","request_time":"%T"}',
+        "%s",
+        "%s",
+    ),
+}
+
+
+def goaccess(path):
+    """Returns the number of lines that it could read."""
+    formats = zip(("log", "date", "time"), _GOACCESS_FORMATS[Path(path).suffix], strict=True)
+    command = ["goaccess", "--no-query-string", "--no-progress", "--output=json"]
+    command += [f"--{name}-format={text}" for name, text in formats]
+    if Path(path).is_dir():
+        with subprocess.Popen(["zcat", "-f", *_files(path)], stdout=subprocess.PIPE) as zcat:
+            report = subprocess.check_output([*command, "-"], stdin=zcat.stdout)
+    else:
+        report = subprocess.check_output([*command, path], stdin=subprocess.DEVNULL)
+    return json.loads(report)["general"]["valid_requests"]
 
 
 def floor(path):
@@ -101,7 +173,7 @@ def floor(path):
         return sum(pool.map(read, parts))
 
 
-PEERS = {peer.__name__: peer for peer in (floor, polars_sort, polars_merge, duckdb)}
+PEERS = {peer.__name__: peer for peer in (floor, polars_sort, polars_merge, duckdb, goaccess)}
 
 if __name__ == "__main__":
     print(json.dumps(PEERS[sys.argv[1]](sys.argv[2])))
