@@ -1,19 +1,50 @@
 """Sorts times that are in memory. Those of a log are nearly in order already."""
 
+from typing import Any, TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from optrace.arrays import Ints, is_sorted
+from optrace.runtime.compiled import Loop
+
+Order: TypeAlias = NDArray[np.signedinteger[Any]]
+
+_MOST_MOVES = 32  # for each row; past this a general sort is faster
+_INSERTED_ROWS = range(10_000, 2**31)
 
 
-def sorted_times(times: Ints) -> tuple[Ints, Ints | None]:
+def _insert(times: Ints, ordered: Ints, order: NDArray[np.int32]) -> bool:
+    """An insertion sort. Returns False as soon as the times prove too far from their order."""
+    moves, one = 0, np.uint64(1)
+    for row in range(len(times)):
+        time, at = times[row], np.uint64(row)
+        while at and ordered[at - one] > time:
+            ordered[at], order[at] = ordered[at - one], order[at - one]
+            at -= one
+        ordered[at], order[at] = time, row
+        moves += row - np.int64(at)
+        if moves > _MOST_MOVES * (row + 1000):
+            return False
+    return True
+
+
+_insertion_loop = Loop(_insert, "ints out_ints out_rows", outputs=2)
+
+
+def sorted_times(times: Ints) -> tuple[Ints, Order | None]:
     """The times in order, and the row that each came from; None if they were in order."""
     if is_sorted(times):
         return times, None
+    if Loop.in_use and len(times) in _INSERTED_ROWS:
+        ordered, rows = np.empty(len(times), np.int64), np.empty(len(times), np.int32)
+        if _insertion_loop(np.ascontiguousarray(times), ordered, rows):
+            return ordered, rows
     order = np.argsort(times, kind="stable")
     return times[order], order
 
 
-def by_arrival(arrival: Ints, *others: Ints) -> tuple[Ints, Ints | None]:
+def by_arrival(arrival: Ints, *others: Ints) -> tuple[Ints, Order | None]:
     """`sorted_times` of the arrivals, with ties broken by `others` and never by the row.
 
     As in `np.lexsort`, the last of `others` is compared first.

@@ -20,7 +20,7 @@ from optrace.store.local import joined
 from optrace.store.shipping import Outcome, kept, unpacked
 
 
-class _Rows(NamedTuple):
+class _RowsOfKey(NamedTuple):
     """What one source has for one key. A parcel is a list of these."""
 
     key: int
@@ -46,7 +46,7 @@ def cut_on_worker(plan: bytes, payloads: bytes, *inputs: Outcome) -> _Parcels:
     parcels = _Parcels((1, len(edges) - 1), object)
     for receiver, (first, stop) in enumerate(pairwise(edges)):
         parcels[0, receiver] = [
-            _Rows(key, number, cut(keys[key]))
+            _RowsOfKey(key, number, cut(keys[key]))
             for number, reach, cut in sources
             for key in range(max(first, reach.start), min(stop, reach.stop))
         ]

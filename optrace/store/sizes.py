@@ -6,7 +6,7 @@ None of these follows the memory limit or the number of workers, so neither chan
 WHOLE_UP_TO_BYTES = 32 * 2**20
 """A log up to this size, uncompressed, is read in one go."""
 
-CHUNK_BYTES = 8 * 2**20
+CHUNK_BYTES = 16 * 2**20
 """How much of a file is read and parsed at a time."""
 
 BLOCK_ROWS = 2**19

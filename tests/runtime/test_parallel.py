@@ -110,5 +110,5 @@ def test_dask_gives_the_answer_of_one_core(folder, case, client):
     with mock.patch.multiple(sizes, **SIZES), get_task_stream(client) as tasks:
         found = optrace.analyze(folder / name, scheduler=client, **{option: value})
     for stage in ("optrace-read", "optrace-measure"):
-        assert len({task["worker"] for task in tasks.data if task["key"].startswith(stage)}) == 2
+        assert len({task["worker"] for task in tasks.data if stage in str(task["key"])}) == 2
     assert_same(found.to_dict(), analyzed(folder, case, 1)[0])

@@ -13,7 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.arrays import Mask
-from optrace.read.matching.loop import AT_END, MATCH, NO_MATCH, SETTLED, UNKNOWN, UNUSED, follow
+from optrace.read.matching.loop import (
+    AT_END,
+    MATCH,
+    MOVES,
+    NO_MATCH,
+    SETTLED,
+    UNKNOWN,
+    UNUSED,
+    follow,
+)
 from optrace.read.matching.substrings import Substrings
 from optrace.read.matching.syntax import (
     ACCEPT,
@@ -87,8 +96,9 @@ class Automaton:
 
     def _publish(self) -> None:
         """Other threads go on with the table that they have."""
-        moves = np.concatenate(self._moves)
-        pairs = np.column_stack([moves - moves % 256, moves % 256]).astype(np.uint32)
+        states, registers = np.divmod(self._moves, 256)
+        pairs = np.zeros((len(states), MOVES, 2), np.uint32)
+        pairs[:, :256, 0], pairs[:, :256, 1] = MOVES * states, registers
         self._table = pairs.ravel(), np.array(self._endings, np.int32).ravel()
 
     def _learn(self, text: bytes) -> None:

@@ -16,6 +16,9 @@ UNUSED = 0  # nothing reads it
 AT_END = 254  # holds the end of the text, which is also where a group that took no part lies
 SETTLED = 255  # no further byte can change the outcome
 
+MOVES = 264
+"""For each state: one for each byte, and padding that keeps states off each other's cache lines."""
+
 _LANES = 4
 _U = np.uint64  # spares numba a test for negative indexes
 _STRIDE = _U(32)  # bytes between two looks at whether the texts are settled
@@ -32,7 +35,7 @@ def _follow(
 ) -> None:
     """Each move must wait for the one before, so four texts are followed at once.
 
-    `moves` has 256 moves for each state; texts begin in state 1. `endings` has `width` for each:
+    `moves` has MOVES moves for each state; texts begin in state 1. `endings` has `width` for each:
     the outcome, and the register of each edge. `found` gets as many rows, with a column per text.
     """
     count, size, registers = len(starts), np.int32(len(data)), np.zeros(256 * _LANES, np.int32)
@@ -42,7 +45,7 @@ def _follow(
     def begin(lane: int, row: int, clock: Any) -> None:
         # A lane with no text left idles in state 0, and for longer than any other is busy.
         start, end = (starts[_U(row)], ends[_U(row)]) if row < count else (np.int32(0), size)
-        rows[lane], states[lane] = row, 256 * (row < count)
+        rows[lane], states[lane] = row, MOVES * (row < count)
         origins[lane], deadlines[lane] = _U(start) - clock, clock + _U(end - start)
 
     def advance(lane: int, state: Any, origin: Any, clock: Any) -> Any:
@@ -71,7 +74,7 @@ def _follow(
         states[0], states[1], states[2], states[3] = p, q, r, s
         for lane in range(_LANES):
             if deadlines[lane] == clock or is_settled(states[lane]):
-                row, ending = rows[lane], (states[lane] >> _U(8)) * _U(width)
+                row, ending = rows[lane], (states[lane] // _U(MOVES)) * _U(width)
                 if row < _U(count):
                     registers[256 * lane + AT_END] = deadlines[lane]
                     found[row] = endings[ending]

@@ -63,7 +63,7 @@ class Step(NamedTuple):
     following: tuple[int, ...]
 
 
-class _Term(NamedTuple):
+class _Subpattern(NamedTuple):
     """Part of a pattern. `before(step)` adds steps that lead on to `step`, and gives the first."""
 
     before: Callable[[int], int]
@@ -90,8 +90,8 @@ class Graph:
         self.steps.append(Step(action, value, following))
         return len(self.steps) - 1
 
-    def _alternatives(self) -> _Term:
-        options: list[list[_Term]] = [[]]
+    def _alternatives(self) -> _Subpattern:
+        options: list[list[_Subpattern]] = [[]]
         while self._tokens and self._tokens[-1] != ")":
             token = self._tokens.pop()
             if token == "|":
@@ -102,24 +102,26 @@ class Graph:
                 options[-1].append(self._atom(token))
         return self._one_of([_in_turn(terms) for terms in options])
 
-    def _one_of(self, terms: list[_Term]) -> _Term:
+    def _one_of(self, terms: list[_Subpattern]) -> _Subpattern:
         def before(step: int) -> int:
             return self._add(Action.CHOOSE, 0, *(term.before(step) for term in terms))
 
-        return terms[0] if len(terms) == 1 else _Term(before, any(t.may_be_empty for t in terms))
+        return (
+            terms[0] if len(terms) == 1 else _Subpattern(before, any(t.may_be_empty for t in terms))
+        )
 
-    def _atom(self, token: str) -> _Term:
+    def _atom(self, token: str) -> _Subpattern:
         if token.startswith("("):
             return self._group(token)
         if token in ANCHORS:
-            return _Term(partial(self._add, ANCHORS[token], 0), True)
+            return _Subpattern(partial(self._add, ANCHORS[token], 0), True)
         if token == ".":
             return self._character(_ASCII ^ 1 << ord("\n"), beyond_ascii=True)
         if token.startswith("[") or re.fullmatch(r"\\[dswDSW]", token):
             return self._character(*_class_of(token))
         return _in_turn([self._byte(1 << byte) for byte in _literal(token).encode()])
 
-    def _group(self, opening: str) -> _Term:
+    def _group(self, opening: str) -> _Subpattern:
         inner = self._alternatives()
         if opening == "(?" or not self._tokens:
             raise UnknownSyntaxError
@@ -127,29 +129,35 @@ class Graph:
         if not opening.endswith(">"):
             return inner
         edge = 2 * self.groups.setdefault(opening[opening.index("<") + 1 : -1], len(self.groups))
-        begin, end = (_Term(partial(self._add, Action.MARK, e), True) for e in (edge, edge + 1))
+        begin, end = (
+            _Subpattern(partial(self._add, Action.MARK, e), True) for e in (edge, edge + 1)
+        )
         return _in_turn([begin, inner, end])
 
-    def _byte(self, members: int) -> _Term:
-        return _Term(partial(self._add, Action.TAKE, members))
+    def _byte(self, members: int) -> _Subpattern:
+        return _Subpattern(partial(self._add, Action.TAKE, members))
 
-    def _character(self, members: int, beyond_ascii: bool) -> _Term:
+    def _character(self, members: int, beyond_ascii: bool) -> _Subpattern:
         longer = [
             _in_turn([self._byte(lead), *[self._byte(_CONTINUATION)] * more])
             for more, lead in enumerate(_LEADS if beyond_ascii else (), 1)
         ]
         return self._one_of([self._byte(members), *longer])
 
-    def _repeated(self, term: _Term, repeat: re.Match[str]) -> _Term:
+    def _repeated(self, term: _Subpattern, repeat: re.Match[str]) -> _Subpattern:
         least = int(repeat["least"] or repeat["sign"] == "+")
         endless = repeat["sign"] in ("*", "+") or repeat["comma"] == ","
         most = None if endless else int(repeat["most"] or repeat["least"] or 1)
         if term.may_be_empty and most != 1:
             raise UnknownSyntaxError
         lazy = repeat.groups()[-1] is not None
-        return _Term(partial(self._repeat, term, least, most, lazy), term.may_be_empty or not least)
+        return _Subpattern(
+            partial(self._repeat, term, least, most, lazy), term.may_be_empty or not least
+        )
 
-    def _repeat(self, term: _Term, least: int, most: int | None, lazy: bool, after: int) -> int:
+    def _repeat(
+        self, term: _Subpattern, least: int, most: int | None, lazy: bool, after: int
+    ) -> int:
         order, step = -1 if lazy else 1, after
         if most is None:
             step = self._add(Action.CHOOSE, 0)
@@ -159,8 +167,8 @@ class Graph:
         return _in_turn([term] * least).before(step)
 
 
-def _in_turn(terms: list[_Term]) -> _Term:
-    return _Term(
+def _in_turn(terms: list[_Subpattern]) -> _Subpattern:
+    return _Subpattern(
         lambda last: reduce(lambda step, term: term.before(step), reversed(terms), last),
         all(term.may_be_empty for term in terms),
     )
