@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from optrace.arrays import Column, Mask
 from optrace.read.matching import substrings
 from optrace.read.matching.automaton import Found, automaton_of
-from optrace.read.matching.substrings import Substrings
+from optrace.read.matching.substrings import Substrings, copied_together
 from optrace.runtime.arrow import chunks_of, from_numpy, text_scalar, to_mask
 from optrace.runtime.compiled import Loop
 from optrace.runtime.threads import in_parallel
@@ -78,7 +78,8 @@ def groups_in(
     matched, declined = found.matched, found.declined
     if not isinstance(texts, Substrings) and texts.null_count:
         matched &= to_mask(texts.is_valid())
-    columns = {name: found.groups[name].copied(matched) for name in names}
+    copies = copied_together([found.groups[name] for name in names], [matched] * len(names))
+    columns = dict(zip(names, copies, strict=True))
     if not declined.any():
         return matched, columns
     mask = from_numpy(declined)

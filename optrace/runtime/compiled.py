@@ -12,6 +12,8 @@ from optrace.runtime.threads import start_in_thread
 COMPILE_FROM_JOBS = 100_000
 """About where loading numba starts to cost less than it saves."""
 
+_FROM_ROWS_ONCE_LOADED = 10_000
+
 _loading = threading.Lock()
 
 
@@ -93,6 +95,11 @@ class Loop:
             function.compile(signature)
         function.disable_compile()
         return function
+
+
+def repays_loop(rows: int) -> bool:
+    """Whether a compiled loop beats NumPy on so many rows, counting the wait for numba."""
+    return rows >= (_FROM_ROWS_ONCE_LOADED if Loop.in_use else COMPILE_FROM_JOBS)
 
 
 def load_in_background(*loops: Loop) -> None:

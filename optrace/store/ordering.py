@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optrace.arrays import Ints, is_sorted
-from optrace.runtime.compiled import Loop
+from optrace.runtime.compiled import Loop, repays_loop
 
 Order: TypeAlias = NDArray[np.signedinteger[Any]]
 
 _MOST_MOVES = 32  # for each row; past this a general sort is faster
-_INSERTED_ROWS = range(10_000, 2**31)
 
 
 def _insert(times: Ints, ordered: Ints, order: NDArray[np.int32]) -> bool:
@@ -23,7 +22,7 @@ def _insert(times: Ints, ordered: Ints, order: NDArray[np.int32]) -> bool:
             ordered[at], order[at] = ordered[at - one], order[at - one]
             at -= one
         ordered[at], order[at] = time, row
-        moves += row - np.int64(at)
+        moves += row - int(np.int64(at))
         if moves > _MOST_MOVES * (row + 1000):
             return False
     return True
@@ -36,7 +35,7 @@ def sorted_times(times: Ints) -> tuple[Ints, Order | None]:
     """The times in order, and the row that each came from; None if they were in order."""
     if is_sorted(times):
         return times, None
-    if Loop.in_use and len(times) in _INSERTED_ROWS:
+    if repays_loop(len(times)) and len(times) < 2**31:
         ordered, rows = np.empty(len(times), np.int64), np.empty(len(times), np.int32)
         if _insertion_loop(np.ascontiguousarray(times), ordered, rows):
             return ordered, rows

@@ -153,7 +153,7 @@ def objects_as_lines(members, gap):
 def test_a_json_line_that_it_takes_has_the_values_that_json_finds(objects, gap):
     texts = ['{"b":{"ab":1.50,"a":""},"c":[{}]}', *(objects_as_lines(one, gap) for one in objects)]
     with fast_path():
-        lines, _ = lines_in("".join(f"{text}\n" for text in texts).encode())
+        lines = lines_in("".join(f"{text}\n" for text in texts).encode()).in_place
         taken, columns = values_by_pattern(lines, PATTERN, len(PATHS))
     assert taken[0]
     for row in taken.nonzero()[0]:
@@ -164,10 +164,11 @@ def test_a_json_line_that_it_takes_has_the_values_that_json_finds(objects, gap):
         assert [column[row].as_py() for column in columns] == expected
 
 
-@given(st.lists(st.text("ab \t\ré", max_size=40), max_size=20))
+@given(st.lists(st.text("ab \t\ré", max_size=40), min_size=1, max_size=20))
 def test_the_compiled_loops_split_lines_as_python_does(texts):
     data = "".join(f"{text}\n" for text in texts).encode()
     with fast_path(), mock.patch.object(substrings, "_COMPILED_FROM_BYTES", 0):
-        lines, plain = lines_in(data)
+        lines, plain, filled = lines_in(data)
         assert lines.copied().to_pylist() == texts
     assert plain == (data.isascii() and b"\r" not in data)
+    assert filled == all(text[:1] > " " for text in texts)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from optrace.errors import ReadError
 from optrace.read import limits
 from optrace.read.ledger import Ledger
-from optrace.read.matching.substrings import Substrings, lines_in
+from optrace.read.matching.substrings import Lines, Substrings, lines_in
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
 from optrace.runtime.arrow import from_texts, text_buffers, text_scalar
@@ -54,18 +54,18 @@ class TextChunk:
         return cls(data + b"\n", first_line, True, (first_line + data.count(b"\n"), line))
 
     @cached_property
-    def _scanned(self) -> tuple[Substrings, bool]:
+    def _scanned(self) -> Lines:
         return lines_in(self.data)
 
     @property
     def in_place(self) -> Substrings:
         """The lines, without their ends, where they lie in `data`."""
-        return self._scanned[0]
+        return self._scanned.in_place
 
     @property
     def is_plain(self) -> bool:
         """Whether `data` is known to need no decoding."""
-        return self._scanned[1]
+        return self._scanned.plain
 
     @property
     def line_count(self) -> int:
@@ -79,8 +79,7 @@ class TextChunk:
         lines = self.in_place
         rows = Rows({}, range(self.first_line, self.first_line + len(lines)), Ledger())
         # A line that begins with a visible character is not blank, and nearly all do.
-        filled = lines.data[lines.starts] > ord(" ")
-        if not filled.all():
+        if not (self._scanned.filled or (filled := lines.data[lines.starts] > ord(" ")).all()):
             filled[~filled] = matches(lines[~filled].copied(), r"^\s*\S")
             lines, rows = lines[filled], rows.keep(filled)
         rows.ledger.rows = len(rows)

@@ -8,10 +8,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from optrace.arrays import Mask
-from optrace.read.matching.substrings import Substrings
+from optrace.read.matching.substrings import Substrings, copied_together
 from optrace.read.patterns import PREFIX, by_automaton, capturing, literal
 from optrace.read.tables.json_values import Path
 
@@ -43,13 +45,15 @@ def values_by_pattern(
         lines = Substrings(lines.data, before.groups["v"].ends, lines.ends) if before else lines
     if (found := by_automaton(lines, pattern)) is None:
         return None
-    return found.matched, [_unquoted(found.groups[f"g{index}"]) for index in range(count)]
+    return found.matched, _unquoted(lines.data, [found.groups[f"g{i}"] for i in range(count)])
 
 
-def _unquoted(values: Substrings) -> pa.Array:
-    present = values.ends > values.starts
-    quoted = present & (values.data[values.starts] == ord('"'))
-    return Substrings(values.data, values.starts + quoted, values.ends - quoted).copied(present)
+def _unquoted(data: NDArray[np.uint8], groups: Sequence[Substrings]) -> list[pa.Array]:
+    # Line by line, so that the text is passed over once.
+    firsts = data.take(np.column_stack([group.starts for group in groups])).T
+    present = [group.ends > group.starts for group in groups]
+    quoted = zip(groups, (firsts == ord('"')) & present, strict=True)
+    return copied_together([Substrings(data, g.starts + q, g.ends - q) for g, q in quoted], present)
 
 
 def _depth(value: Any) -> int:

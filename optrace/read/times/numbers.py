@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from optrace.arrays import ABSENT, Floats, Ints, Mask
 from optrace.read.times.scaling import from_floats, from_parts
 from optrace.read.times.shapes import CellsOfShape
-from optrace.runtime.compiled import Loop
+from optrace.runtime.compiled import repays_loop
 from optrace.units import TIME_LIMIT, to_nanoseconds
 
 MARKS = {"point": ".", "comma": ","}
@@ -22,7 +22,6 @@ SPLIT_NUMBER = pa.struct([("whole part", pa.int64()), ("fraction", pa.float64())
 """Text that is already taken apart at its point. The whole part of a blank cell is ABSENT."""
 
 _SAMPLE = 2001
-_COMPILED_FROM = 10_000  # values
 
 
 def _grammar(mark: str, separators: str) -> re.Pattern[str]:
@@ -105,11 +104,7 @@ class Numbers:
     def nanoseconds(self, scale: int) -> Ints:
         """The values, ABSENT where a cell has none or it is out of range."""
         limit, whole = TIME_LIMIT // scale - 1, self.whole
-        if (
-            Loop.in_use
-            and len(whole) >= _COMPILED_FROM
-            and (self.fraction is not None or whole.dtype.kind == "f")
-        ):
+        if repays_loop(len(whole)) and (self.fraction is not None or whole.dtype.kind == "f"):
             values = np.empty(len(whole), np.int64)
             if self.fraction is None:
                 from_floats(whole, scale, limit, values)

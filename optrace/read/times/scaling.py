@@ -1,6 +1,6 @@
 """Numbers → nanoseconds in one compiled pass, for a large log.
 
-`Numbers.nanoseconds` does the same with NumPy, bit for bit, until these loops are loaded.
+`Numbers.nanoseconds` does the same with NumPy, bit for bit, for a small one.
 """
 
 import numpy as np
