@@ -2,7 +2,7 @@
 
 python benchmarks/large.py [--runs 5] [--keep FOLDER] [LOG...]
 
-The logs are named as in logs.py. It needs the `benchmark` extra, and about 6 GB of disk for the
+The logs are named as in logs.py. It needs the `benchmark` extra, and about 7 GB of disk for the
 default logs. GoAccess is run, once, if it is installed. It exits 1 if a limit is exceeded.
 """
 
@@ -37,8 +37,10 @@ class Target(NamedTuple):
 
 LOGS = {
     "5000.csv": Target(1.2, 0.6, in_seconds=True),
+    "200000c4.parquet": None,  # hardly more than loading the compiled loops
     "30000000c4.csv": Target(0.7, 0.5),
     "30000000c4.parquet": Target(0.7, 0.5),
+    "100000000c4.parquet": None,
     "5000000c4r80.nginx": Target(1.5, 1),
     "5000000c4r80.haproxy": None,
     "5000000c4r80.jsonl": None,

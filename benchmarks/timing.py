@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 OPTRACE = [sys.executable, "-m", "optrace", "analyze"]
+# A checkout then gets the bytecode that pip gives every installed package.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 class Timing(NamedTuple):
