@@ -39,7 +39,7 @@ def fast_path(on=True):
 
 
 ATOMS = [*'ab1 "é', ".", r"\d", r"\S", r"\s", r"\w", "[ab]", '[^"]', r"[^\sa]", "[0-9a-]", r"\."]
-REPEATS = ["*", "+", "?", "*?", "+?", "??", "{2}", "{1,3}", "{0,2}?", "{2,}"]
+REPEATS = ["*", "+", "?", "*?", "+?", "??", "{2}", "{1,3}", "{0,2}?", "{2,}", "{01}"]
 REGEXES = st.recursive(
     st.sampled_from([*ATOMS, "^", "$", r"\b"]),
     lambda inner: st.one_of(
@@ -161,7 +161,36 @@ def test_a_json_line_that_it_takes_has_the_values_that_json_finds(objects, gap):
         inner = record.get("b") or {}
         expected = [record.get("a"), inner.get("a"), inner.get("ab")]
         expected = [json.dumps(v) if isinstance(v, bool) else v for v in expected]
-        assert [column[row].as_py() for column in columns] == expected
+        cells = [column[row].as_py() for column in columns]
+        assert [cell and json.loads(f'"{cell}"') for cell in cells] == expected
+
+
+@pytest.mark.parametrize("fast", [False, True])
+@pytest.mark.parametrize("odd", ["Bern", ":5,", "\ud800"])
+def test_json_values_stay_as_written_whichever_parser_reads_the_line(fast, odd, write):
+    numbers, cities = ["1.0", "1.50", "2", "1e3", "true"], ["Zürich", 'a/"b":1', odd]
+    more = ["", ',"deep":[[[[[[1]]]]]]']  # which the pattern declines
+    rows = [(i, numbers[i % 5], cities[i % 3], more[i % 2 * (i > 2000)]) for i in range(20_000)]
+    lines = (
+        f'{{"arrival":{i}.25,"completion":{i + 1}.5,"rank":{rank},"city":{json.dumps(city)}{rest}}}'
+        for i, rank, city, rest in rows
+    )
+    with fast_path(fast):
+        table = optrace.read_trace(write("\n".join([*lines, ""]))).table
+    assert table["rank"].to_pylist() == [row[1] for row in rows]
+    assert table["city"].to_pylist() == [row[2].encode(errors="replace").decode() for row in rows]
+    assert table["arrival"].to_pylist() == [i * 10**9 + 250_000_000 for i, *_ in rows]
+
+
+def test_an_access_log_keeps_a_month_in_another_language_and_has_no_empty_client(write):
+    stamps = ["28/Feb/2026:23:59:5", "28/Feb/2026:23:59:5", "01/Mär/2026:00:00:0"]
+    fronts = ["10.0.0.1 - - ", "", "10.0.0.2 - - "]
+    lines = (
+        f'{front}[{stamp}{i} +0000] "GET / HTTP/1.1" 200 5 "-" "curl" rt=1.000\n'
+        for i, (front, stamp) in enumerate(zip(fronts, stamps, strict=True))
+    )
+    table = optrace.read_trace(write("".join(lines))).table
+    assert table["client"].to_pylist() == ["10.0.0.1", None, "10.0.0.2"]
 
 
 @given(st.lists(st.text("ab \t\ré", max_size=40), min_size=1, max_size=20))

@@ -55,5 +55,5 @@ REQUEST_LABELS = {
     "status": col("status"),
     "method": method("request"),
     "path": path("request"),
-    "client": col("client"),
+    "client": col("client", pattern="^(?P<v>.+)"),  # empty where the line does not begin with it
 }

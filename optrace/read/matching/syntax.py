@@ -14,9 +14,10 @@ ACCEPT = 0
 """The step at which a text has matched. It takes whatever follows."""
 
 _MOST_STEPS = 50_000
+_COUNT = r"(?:0|[1-9]\d*)"  # RE2 takes {01} for plain text
 _TOKEN = re.compile(
     r"\(\?P?<\w+>|\(\?:|\(\??|\[\^?\]?(?:\\.|[^\]\\])*\]|\\x\{\w+\}|\\x..|\\."
-    r"|(?:[*+?]|\{\d+(?:,\d*)?\})\??|.",
+    rf"|(?:[*+?]|\{{{_COUNT}(?:,{_COUNT}?)?\}})\??|.",
     re.DOTALL,
 )
 _REPEAT = re.compile(r"(?:(?P<sign>[*+?])|\{(?P<least>\d+)(?P<comma>,(?P<most>\d+)?)?\})(\?)?")

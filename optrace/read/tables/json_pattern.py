@@ -1,7 +1,7 @@
 """The fast way through JSON Lines: a pattern for a whole object, with a group for each wanted key.
 
 It leaves to the JSON parsers a line that is malformed or deeply nested, that has an escape in a
-key or in a wanted value, or whose wanted value is a list or an object.
+key, or whose wanted value is a list or an object.
 """
 
 import re
@@ -23,7 +23,7 @@ _DEEPEST = 4  # levels; each makes the pattern four times as long
 _GAP = "[ \t]*"
 _UNESCAPED = r'[^"\\]*'
 _STRING = r'"(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*"'
-_BARE = r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false"
+BARE = r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false"
 
 
 def object_pattern(paths: Sequence[Path], examples: Sequence[Any]) -> str | None:
@@ -39,7 +39,10 @@ def object_pattern(paths: Sequence[Path], examples: Sequence[Any]) -> str | None
 def values_by_pattern(
     lines: Substrings, pattern: str, count: int
 ) -> tuple[Mask, list[pa.Array]] | None:
-    """Which lines the pattern takes, and its `count` columns; None where it cannot be used."""
+    """Which lines the pattern takes, and its `count` columns with their escapes still in them.
+
+    None where it cannot be used.
+    """
     if (lines.data[lines.starts] != ord("{")).any():
         before = by_automaton(lines, capturing(f"(?P<v>{BEFORE_OBJECT})", ["v"]))
         lines = Substrings(lines.data, before.groups["v"].ends, lines.ends) if before else lines
@@ -67,7 +70,7 @@ def _object(groups: Mapping[Path, str], depth: int) -> str:
     members, keys = [], list(dict.fromkeys(path[0] for path in groups))
     for key in keys:
         below = {path[1:]: group for path, group in groups.items() if path[0] == key}
-        value = f'(?P<{below[()]}>"{_UNESCAPED}"|{_BARE})' if () in below else None
+        value = f"(?P<{below[()]}>{_STRING}|{BARE})" if () in below else None
         emptied = "".join(f"(?P<{group}>)" for group in below.values())  # of a repeated key
         members.append((literal(key), f"{emptied}(?:{value or _object(below, depth - 1)}|null)"))
     members.append((_none_of(keys), _any_value(depth - 1)))
@@ -77,7 +80,7 @@ def _object(groups: Mapping[Path, str], depth: int) -> str:
 
 def _any_value(depth: int) -> str:
     nested = rf"|{_object({}, depth)}|\[{_listed(_any_value(depth - 1))}\]" if depth > 0 else ""
-    return f"(?:{_STRING}|{_BARE}|null{nested})"
+    return f"(?:{_STRING}|{BARE}|null{nested})"
 
 
 def _listed(member: str) -> str:

@@ -18,10 +18,9 @@ from optrace.read.ledger import Ledger, Origin
 from optrace.read.patterns import PREFIX, QUOTED, matches, repays_automaton
 from optrace.read.rows import EmptyError, Rows, interleaved
 from optrace.read.sources.text import Text, TextChunk, to_bytes
-from optrace.read.tables.json_pattern import BEFORE_OBJECT, object_pattern, values_by_pattern
+from optrace.read.tables.json_pattern import BARE, BEFORE_OBJECT, object_pattern, values_by_pattern
 from optrace.read.tables.json_values import (
     DECODER,
-    JsonNumber,
     Path,
     as_column,
     check_nesting,
@@ -31,7 +30,7 @@ from optrace.read.tables.json_values import (
     values_at,
 )
 from optrace.read.tables.keyed import KeyedRecords
-from optrace.runtime.arrow import from_numpy, to_numpy
+from optrace.runtime.arrow import as_array, from_numpy, text_buffers, text_scalar, to_numpy
 from optrace.wording import count
 
 _OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'
@@ -133,9 +132,8 @@ class JsonLines(KeyedRecords):
     def column_in(self, lines: Column, key: str) -> Column:
         first = parse_line(lines[0].as_py(), self.text.name, None) or {}
         path = paths_of([first])[key]
-        kind = _arrow_type(values_at([first], path))
-        if kind is not None and (table := read_with_arrow(lines, pa.schema(_nested({path: kind})))):
-            return _at_path(table, path)
+        if columns := _texts_by_arrow(lines, [path]):
+            return columns[0]
         records = [parse_line(line, self.text.name, None) for line in lines.to_pylist()]
         return as_column(values_at(records, path))
 
@@ -178,6 +176,8 @@ class JsonLines(KeyedRecords):
         if found is None:
             return self._parsed(rows.adding(line=lines.copied()), wanted)
         taken, values = found
+        if b"\\" in chunk.data:
+            values = list(map(_unescaped, values))
         columns = dict(zip(wanted, values, strict=True))
         if taken.all() and not any(column.null_count for column in values):
             return replace(rows, columns=columns)
@@ -197,48 +197,44 @@ class JsonLines(KeyedRecords):
         rows = self._without_prefixes(rows)
         if rows.columns["line"].nbytes >= _ARROW_FROM_BYTES:
             rows = self.checked(rows)
-            if (columns := self._arrow_columns(rows.columns["line"], wanted)) is not None:
-                return replace(rows, columns=columns | {"": rows.columns["line"]})
+            lines = rows.columns["line"]
+            if texts := _texts_by_arrow(lines, [self._paths[name] for name in wanted]):
+                return replace(rows, columns=dict(zip(wanted, texts, strict=True)) | {"": lines})
         rows, records = self.decoded(rows)
         columns = {name: as_column(values_at(records, self._paths[name])) for name in wanted}
         return replace(rows, columns=columns | {"": rows.columns["line"]})
 
-    def _arrow_columns(self, lines: pa.Array, wanted: Sequence[str]) -> dict[str, Column] | None:
-        types = {
-            path: _arrow_type(values_at(self.first_values, path))
-            for path in map(self._paths.__getitem__, wanted)
-        }
-        if any(kind is None for kind in types.values()):
-            return None
-        table = read_with_arrow(lines, pa.schema(_nested(types)))
-        if table is None:
-            return None
-        return {name: _at_path(table, self._paths[name]) for name in wanted}
+
+def _texts_by_arrow(lines: pa.Array, paths: Sequence[Path]) -> list[Column] | None:
+    """The values as they are written. Numbers are put in quotes, or Arrow would make 1 of 1.0."""
+    if any(path[:length] in paths for path in paths for length in range(len(path))):
+        return None
+    # Where this matches inside a string, the line is no longer JSON, so nothing is misread.
+    quoted = pc.replace_substring_regex(lines, rf'([^\\]"\s*:\s*)({BARE})', r'\1"\2"')
+    if (table := read_with_arrow(quoted, pa.schema(_nested(paths)))) is None:
+        return None
+    return [pc.struct_field(table[key], rest) if rest else table[key] for key, *rest in paths]
 
 
-def _at_path(table: pa.Table, path: Path) -> Column:
-    first, *rest = path
-    return (pc.struct_field(table[first], rest) if rest else table[first]).cast(pa.string())
-
-
-def _arrow_type(first_values: list[Any]) -> pa.DataType | None:
-    """A type that loses no digit of a column's first values."""
-    values = [value for value in first_values if value is not None]
-    kinds = set(map(type, values))
-    if kinds != {JsonNumber}:
-        return pa.bool_() if kinds == {bool} else pa.string() if kinds <= {str} else None
-    if all(value.lstrip("-").isdigit() for value in values):
-        return pa.int64()
-    short = all(len(value.lstrip("-0.")) <= 18 or "e" in value for value in values)
-    return pa.float64() if short else pa.decimal128(38, 18)
-
-
-def _nested(types: dict[Path, pa.DataType]) -> list[tuple[str, pa.DataType]]:
+def _nested(paths: Sequence[Path]) -> list[tuple[str, pa.DataType]]:
     fields = []
-    for key in dict.fromkeys(path[0] for path in types):
-        below = {path[1:]: kind for path, kind in types.items() if path[0] == key}
-        fields.append((key, below[()] if () in below else pa.struct(_nested(below))))
+    for key in dict.fromkeys(path[0] for path in paths):
+        below = [path[1:] for path in paths if path[0] == key]
+        fields.append((key, pa.string() if () in below else pa.struct(_nested(below))))
     return fields
+
+
+def _unescaped(cells: pa.Array) -> pa.Array:
+    """The strings that these are between their quotes."""
+    if ord("\\") not in text_buffers(cells)[1]:
+        return cells
+    escaped = from_numpy(matches(cells, r"\\"))
+    opening, closing, nothing = map(text_scalar, ('{"v":"', '"}', ""))
+    lines = pc.binary_join_element_wise(opening, cells.filter(escaped), closing, nothing)
+    if (table := read_with_arrow(lines, pa.schema(_nested([("v",)])))) is not None:
+        return pc.replace_with_mask(cells, escaped, as_array(table["v"]))
+    texts = [DECODER.decode(line)["v"] for line in lines.to_pylist()]
+    return pc.replace_with_mask(cells, escaped, as_column(texts))
 
 
 class JsonDocument(Records):
