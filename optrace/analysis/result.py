@@ -51,8 +51,19 @@ _SECTION_KEYS = [entry.name for entry in fields(Section) if entry.name != "obsta
 _SIMPLE = frozenset({float, int, str, bool, type(None)})
 
 
-def _all(result: "Analysis") -> dict[str, Section] | None:
-    return result._groups.all() if result._groups else None
+class _MeasuredWhenRead:
+    """The default of `groups`: unless a value is given, they are measured when first read."""
+
+    def __get__(self, result: "Analysis | None", owner: type) -> Any:
+        if result is None:
+            return self
+        if "groups" not in vars(result):
+            self.__set__(result, result._groups.all() if result._groups else None)
+        return vars(result)["groups"]
+
+    def __set__(self, result: "Analysis", groups: Any) -> None:
+        if groups is not self:
+            vars(result)["groups"] = groups
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,8 +77,8 @@ class Analysis(Section):
     room: Room | None
     slices: tuple[Section, ...] | None  # with `every`
     leaderboard: dict[str, Standing] | None  # over the slices, the best first
-    # With `by`, the bottleneck first. They are measured when this is first read.
-    groups: dict[str, Section] | None = field(init=False, default=cast(Any, cached_property(_all)))
+    # With `by`, the bottleneck first.
+    groups: dict[str, Section] | None = cast(Any, _MeasuredWhenRead())  # noqa: RUF009
     network: "Network | None" = None  # with `stations`, which are also the `groups`
     answers: dict[str, tuple[str, ...]]  # the report's sentences, under its questions
     _findings: dict[str, tuple[Finding, ...]] = field(compare=False)  # `answers`, weighed

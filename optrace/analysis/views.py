@@ -5,6 +5,7 @@ Times are nanoseconds.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from optrace.analysis.findings import Finding
 from optrace.analysis.result import Analysis
 from optrace.analysis.sampling import Sampler
 from optrace.analysis.section import Section
+from optrace.analysis.subsections import gets_formulas
 from optrace.arrays import Ints, is_sorted
 from optrace.measure.envelope import Envelope, envelope
 from optrace.measure.events import Cut
@@ -24,6 +26,7 @@ from optrace.systems.identification import Conflict, Given, Identified
 from optrace.trace import Clock
 
 if TYPE_CHECKING:
+    from optrace.analysis.groups import Groups
     from optrace.analysis.network.laws import Stations
     from optrace.operational.evidence import Curve
 
@@ -106,18 +109,28 @@ def sampler_of(result: Analysis) -> Sampler:
     return result._sampler
 
 
+def _unread_groups(result: Analysis) -> "Groups | None":
+    """None once `groups` has a value, which may also have been given or unpickled."""
+    return None if "groups" in vars(result) else result._groups
+
+
 def group_count(result: Analysis) -> int:
-    return len(result._groups or ())
+    return len(_unread_groups(result) or result.groups or ())
 
 
 def first_groups(result: Analysis, most: int) -> dict[str, Section]:
     """The first so many of `groups`, which spares measuring the others."""
-    return result._groups.first(most) if result._groups else {}
+    if unread := _unread_groups(result):
+        return unread.first(most)
+    return dict(islice((result.groups or {}).items(), most))
 
 
 def groups_with_formulas(result: Analysis) -> dict[str, Section | None]:
     """`groups`, with None for each that is too short among so many to get formulas."""
-    return result._groups.with_formulas() if result._groups else {}
+    if unread := _unread_groups(result):
+        return unread.with_formulas()
+    groups = result.groups or {}
+    return {k: g if gets_formulas(g.quantities.C, len(groups)) else None for k, g in groups.items()}
 
 
 def stations_of(result: Analysis) -> "Stations | None":

@@ -30,6 +30,13 @@ def app_for(arguments: Sequence[str] = ()) -> typer.Typer:
     return app
 
 
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command, and is set up only when it is asked for."""
+    if name != "app":
+        raise AttributeError(name)
+    return app_for()
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"optrace {__version__}")

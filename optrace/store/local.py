@@ -51,6 +51,7 @@ class Store:
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
         working = max(self.threads * _PER_THREAD, _SAMPLES)
         self.memory_budget = max(limit - _LIBRARIES - working, limit / 4)
+        self.replays_at_once = min(THREADS, 2) if limit >= _LIBRARIES + _SAMPLES else 1
         self._trimmer = Trimmer(limit)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None

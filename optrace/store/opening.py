@@ -6,8 +6,10 @@ import socket
 import threading
 import time
 import weakref
+import zlib
 from concurrent.futures import Future
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from optrace.errors import OptionError
@@ -100,19 +102,23 @@ def _workers(client: Any) -> dict[str, int]:
         time.sleep(0.1)
 
     def version() -> str | None:
-        """It is nested, so that it is sent by value to a machine that cannot import it."""
+        """With a checksum of the code. Nested, to be sent by value to a machine that lacks it."""
         try:
-            return str(__import__("optrace").__version__)
+            package = __import__("optrace")
+            sources = sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda p: p.parts)
+            code = b"".join(source.read_bytes() for source in sources).replace(b"\r", b"")
+            return f"{package.__version__} (build {zlib.crc32(code):08x})"
         except (ImportError, AttributeError):
             return None
 
+    own = version()
     versions = {
         "the scheduler": client.run_on_scheduler(version),
         **client.run(version, on_error="ignore"),
     }
-    if others := [f"{place} has {v or 'none'}" for place, v in versions.items() if v != version()]:
+    if others := [f"{place} has {v or 'none'}" for place, v in versions.items() if v != own]:
         raise OptionError(
-            f"--scheduler: this is optrace {version()}, but {listing(others, most=3)}.\n"
+            f"--scheduler: this is optrace {own}, but {listing(others, most=3)}.\n"
             "Install this version, with its dask extra, on every machine of the cluster."
         )
     return workers

@@ -2,6 +2,7 @@
 
 import pickle
 from contextlib import nullcontext
+from dataclasses import fields, replace
 from unittest import mock
 
 import numpy as np
@@ -124,3 +125,16 @@ def test_check_notes_the_short_groups_and_measures_the_others(measuring):
     assert sum("cannot be tested: a verdict takes 300" in note for note in found.notes) == 100
     assert any(said.startswith('Group "0": HQS') for said in (*found.passes, *found.notes))
     assert measuring.call_count < 40
+
+
+def test_groups_that_are_given_or_changed_are_the_ones_that_count():
+    result = optrace.analyze(short_groups(count=40), by="host")
+    three = dict(list(result.groups.items())[5:8])
+    again = optrace.Analysis(**{f.name: getattr(result, f.name) for f in fields(result)})
+    assert again == result
+    assert views.group_count(replace(result, groups=None)) == 0
+    for label in result.groups.keys() - three.keys():
+        del result.groups[label]
+    for narrowed in (result, replace(again, groups=three, _groups=None)):
+        assert views.first_groups(narrowed, 10) == views.groups_with_formulas(narrowed) == three
+        assert len(narrowed.to_dict()["groups"]) == 3

@@ -233,3 +233,11 @@ def test_warnings_and_advice_are_those_of_one_core(client, write):
         assert optrace.read_trace(path, scheduler=client).input.notes == notes
         with pytest.raises(optrace.AmbiguousInputError, match="--arrival time --response"):
             optrace.read_trace(unclear, scheduler=client)
+
+
+def test_a_cluster_with_other_code_under_the_same_version_is_refused(client, write, monkeypatch):
+    path = write("arrival,completion\n0,1\n2,3\n")
+    monkeypatch.setattr(optrace, "__path__", [*optrace.__path__])
+    optrace.__path__.insert(0, str(path.parent))
+    with pytest.raises(optrace.OptionError, match=r"build \w+.*\n.*Install this version"):
+        optrace.analyze(path, scheduler=client)

@@ -17,6 +17,7 @@ from optrace.decisions.whatif.targets import Target
 from optrace.decisions.whatif.traffic import Pattern
 from optrace.errors import OptionError
 from optrace.store import sizes
+from optrace.store.scans import store_of
 from optrace.units import SECOND
 
 _MOST_SLICES = 20_000
@@ -37,16 +38,16 @@ def plan_of(
     if len(cuts) > _MOST_SLICES:
         raise OptionError(f"A plan has at most {_MOST_SLICES:,} slices. Give a longer --every.")
     edges = np.array([cut.time for cut in cuts])
-    fit = views.identified(result).fit
+    fit, at_once = views.identified(result).fit, store_of(events.arrivals).replays_at_once
     if (model.origin is None or (fit and fit.simulated)) and not model.users and model.kind.order:
         model = of_logged_starts(result, most) or model
     if model.users:  # whose traffic is alike throughout, so one count serves for all slices
         length = len(model.workloads[0]) / (result.quantities.Y0 or 1) * SECOND
-        days = Days(model, Reruns(model), np.array([0, length]), asked, target)
+        days = Days(model, Reruns(model), np.array([0, length]), asked, target, at_once)
     else:
         pattern, times = _traffic(result, model, edges, round(most / max(asked.load, 1)))
         pattern = pattern.at_load(asked.load)
-        days = Days(model, Reruns(model, pattern), times * SECOND, asked, target)
+        days = Days(model, Reruns(model, pattern), times * SECOND, asked, target, at_once)
     if (found := fewest_servers(days)) is None:
         return None
     counts, tally = found

@@ -13,7 +13,7 @@ from optrace.decisions.whatif.reruns import Reruns
 from optrace.decisions.whatif.targets import Target
 from optrace.decisions.whatif.workload import ReplayJobs
 from optrace.runtime.progress import counted
-from optrace.runtime.threads import THREADS, in_parallel
+from optrace.runtime.threads import in_parallel
 from optrace.simulation.stream import JobStream, Staffing
 from optrace.systems.kinds import Pool, Priority
 
@@ -52,13 +52,13 @@ class Days:
     edges: Floats  # of the slices, in nanoseconds
     asked: Alteration
     target: Target
+    at_once: int = 1  # how many long days there is memory for
 
     def __len__(self) -> int:
         return min(max(_JOBS_IN_ALL // len(self.reruns), _FEWEST_DAYS), _MOST_DAYS)
 
     def tally(self, counts: Ints) -> SliceCounts:
-        # Long days spend their time in compiled loops. More at once would take too much memory.
-        threads = 1 if self._kept else min(THREADS, 2)
+        threads = 1 if self._kept else self.at_once  # only long days are mostly compiled work
         days = in_parallel(partial(self._tally_of, counts), range(len(self)), threads)
         rows = list(counted(days, "Planning", len(self)))
         return SliceCounts(*np.array(rows, float).transpose(1, 0, 2))

@@ -25,7 +25,7 @@ from optrace.store.local import Source, Store
 Loader: TypeAlias = Callable[[], pa.Table]
 
 _SAMPLED_KEYS = 1024  # of every BLOCK_ROWS
-_CHUNKS_IN_A_BUCKET = 3  # by their bytes, which bounds a bucket of long rows
+_CHUNKS_IN_A_BUCKET = 1.5  # by their bytes, which bounds a bucket of long rows
 _MAPPED_AT_ONCE = 3  # blocks; the pages around the rows that are read count as memory
 
 
@@ -114,9 +114,8 @@ def _sampling_step() -> int:
 
 def _bucket_rows(blocks: Sequence[KeyedBlock]) -> int:
     rows, size = (sum(getattr(b.contents, name) for b in blocks) for name in ("rows", "size"))
-    return max(
-        min(sizes.BLOCK_ROWS, _CHUNKS_IN_A_BUCKET * sizes.CHUNK_BYTES * rows // (size or 1)), 1
-    )
+    fitting = int(_CHUNKS_IN_A_BUCKET * sizes.CHUNK_BYTES * rows / (size or 1))
+    return max(min(sizes.BLOCK_ROWS, fitting), 1)
 
 
 def whole_block(block: KeyedBlock) -> Bucket:
