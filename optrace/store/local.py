@@ -34,8 +34,7 @@ class Source(NamedTuple):
 
 _MIB = 2**20
 _LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
-_PER_THREAD = 128 * _MIB  # the chunk of a log that it works on
-_SAMPLES = 400 * _MIB  # those of a replay or a network, whose size does not follow the limit
+_PER_THREAD = 224 * _MIB  # a chunk of a log, or the sample of a replay or a network
 _FORKED_FROM_TASKS = 4
 _THREADED_FROM_KEYS = 10_000
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -49,9 +48,9 @@ class Store:
     def __init__(self, limit: float = math.inf) -> None:
         """`limit` is the memory that the whole process may take, in bytes."""
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
-        working = max(self.threads * _PER_THREAD, _SAMPLES)
+        working = self.threads * _PER_THREAD
         self.memory_budget = max(limit - _LIBRARIES - working, limit / 4)
-        self.replays_at_once = min(THREADS, 2) if limit >= _LIBRARIES + _SAMPLES else 1
+        self.replays_at_once = min(THREADS, 2) if limit >= _LIBRARIES + 2 * _PER_THREAD else 1
         self._trimmer = Trimmer(limit)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None

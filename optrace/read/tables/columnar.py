@@ -22,6 +22,7 @@ from optrace.store import sizes
 from optrace.wording import printable
 
 _BUFFER_BYTES = 1 << 20
+_MOST_BYTES_AT_ONCE = 32 << 20
 
 
 class TableRecords(Records):
@@ -91,6 +92,12 @@ class _ParquetRecords(TableRecords):
         simple = set(wanted) <= set(self._stored) and len(set(self._stored)) == len(self._stored)
         return list(wanted) if simple else None
 
+    def _bytes_in(self, groups: range, wanted: Sequence[str]) -> int:
+        """The uncompressed size of these columns."""
+        stored = map(self._open().metadata.row_group, groups)
+        columns = (group.column(i) for group in stored for i in range(group.num_columns))
+        return sum(c.total_uncompressed_size for c in columns if c.path_in_schema in wanted)
+
     def read(self, wanted: Sequence[str]) -> Rows:
         with _as_read_error(self.origin.name, "Parquet"):
             return _rows(_validated(self._open().read(self._columns(wanted))), wanted)
@@ -119,7 +126,8 @@ class _ParquetRecords(TableRecords):
                 )
                 return _chunk(_validated(table), wanted, first)
 
-        if file_range and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS:
+        short = file_range and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS
+        if short and self._bytes_in(groups, wanted) <= _MOST_BYTES_AT_ONCE:
             yield read_all
             return
         with _as_read_error(name, "Parquet"):
