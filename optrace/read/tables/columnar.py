@@ -126,13 +126,15 @@ class _ParquetRecords(TableRecords):
                 )
                 return _chunk(_validated(table), wanted, first)
 
-        short = file_range and self._firsts[stop] - first <= 2 * sizes.BLOCK_ROWS
-        if short and self._bytes_in(groups, wanted) <= _MOST_BYTES_AT_ONCE:
+        rows, size = self._firsts[stop] - first, self._bytes_in(groups, wanted)
+        if file_range and rows <= 2 * sizes.BLOCK_ROWS and size <= _MOST_BYTES_AT_ONCE:
             yield read_all
             return
+        # Several of these wait their turn in memory, so long rows come fewer at a time.
+        step = min(sizes.BLOCK_ROWS, 1 + rows * _MOST_BYTES_AT_ONCE // (3 * size + 1))
         with _as_read_error(name, "Parquet"):
-            batches = self._open().iter_batches(sizes.BLOCK_ROWS, groups, self._columns(wanted))
-            yield from _chunks_of(batches, wanted, first)
+            batches = self._open().iter_batches(step, groups, self._columns(wanted))
+            yield from _chunks_of(batches, wanted, first, step)
 
 
 class _ArrowRecords(TableRecords):
@@ -163,21 +165,21 @@ class _ArrowRecords(TableRecords):
         self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
     ) -> Iterator[Callable[[], RowChunk]]:
         with _as_read_error(self.origin.name, "Arrow"):
-            yield from _chunks_of(self._batches(), wanted, 0)
+            yield from _chunks_of(self._batches(), wanted, 0, sizes.BLOCK_ROWS)
 
 
 def _chunks_of(
-    batches: Iterable[pa.RecordBatch], wanted: Sequence[str], first: int
+    batches: Iterable[pa.RecordBatch], wanted: Sequence[str], first: int, size: int
 ) -> Iterator[Callable[[], RowChunk]]:
-    """Chunks of about one block each: short batches are joined, and long ones cut."""
+    """Chunks of about `size` rows each: short batches are joined, and long ones cut."""
     held: list[pa.RecordBatch] = []
     rows = 0
     for batch in chain(batches, [None]):
         if batch is not None:
             held.append(batch)
             rows += batch.num_rows
-        if rows >= (1 if batch is None else sizes.BLOCK_ROWS):
-            table, step = _validated(pa.Table.from_batches(held)), 2 * sizes.BLOCK_ROWS
+        if rows >= (1 if batch is None else size):
+            table, step = _validated(pa.Table.from_batches(held)), 2 * size
             for at in range(0, rows, step):
                 yield partial(_chunk, table.slice(at, step), wanted, first + at)
             held, rows, first = [], 0, first + rows
