@@ -9,6 +9,9 @@ WHOLE_UP_TO_BYTES = 32 * 2**20
 CHUNK_BYTES = 16 * 2**20
 """How much of a file is read and parsed at a time."""
 
+ROW_GROUP_BYTES = 32 * 2**20
+"""Parquet row groups with more than this, uncompressed, are read a part at a time."""
+
 BLOCK_ROWS = 2**19
 """How many jobs are sorted and stored together."""
 

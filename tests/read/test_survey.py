@@ -1,4 +1,4 @@
-"""The survey of a log is the same compiled or not, and whole or merged from chunks."""
+"""The survey of a log is the same whole or merged from chunks."""
 
 from functools import reduce
 
@@ -7,17 +7,15 @@ import pytest
 
 from optrace.arrays import ABSENT
 from optrace.read.survey import EXTREMES, PLACE, Survey
-from optrace.runtime.compiled import COMPILE_FROM_JOBS, Loop
 
-JOBS = COMPILE_FROM_JOBS + 77
+JOBS = 100_077
 
 
 @pytest.mark.parametrize("chunk", [JOBS, 9000, 700])
-def test_a_survey_has_the_extreme_jobs_and_a_sample_by_hash(chunk, monkeypatch):
+def test_a_survey_has_the_extreme_jobs_and_a_sample_by_hash(chunk):
     rng = np.random.default_rng(5)
     arrival = 1_800_000_000 * 10**9 + rng.integers(0, 10**5, JOBS) * 10**6
     completion = np.where(rng.random(JOBS) < 0.01, ABSENT, arrival + rng.integers(0, 10**4, JOBS))
-    monkeypatch.setattr(Loop, "in_use", False)
     rows = (slice(at, min(at + chunk, JOBS)) for at in range(0, JOBS, chunk))
     surveys = (Survey.of(range(r.start, r.stop), arrival[r], completion[r], None) for r in rows)
     survey = reduce(Survey.merged, surveys)

@@ -22,7 +22,6 @@ from optrace.store import sizes
 from optrace.wording import printable
 
 _BUFFER_BYTES = 1 << 20
-_MOST_BYTES_AT_ONCE = 32 << 20
 
 
 class TableRecords(Records):
@@ -127,11 +126,11 @@ class _ParquetRecords(TableRecords):
                 return _chunk(_validated(table), wanted, first)
 
         rows, size = self._firsts[stop] - first, self._bytes_in(groups, wanted)
-        if file_range and rows <= 2 * sizes.BLOCK_ROWS and size <= _MOST_BYTES_AT_ONCE:
+        if file_range and rows <= 2 * sizes.BLOCK_ROWS and size <= sizes.ROW_GROUP_BYTES:
             yield read_all
             return
         # Several of these wait their turn in memory, so long rows come fewer at a time.
-        step = min(sizes.BLOCK_ROWS, 1 + rows * _MOST_BYTES_AT_ONCE // (3 * size + 1))
+        step = min(sizes.BLOCK_ROWS, 1 + rows * sizes.ROW_GROUP_BYTES // (3 * size + 1))
         with _as_read_error(name, "Parquet"):
             batches = self._open().iter_batches(step, groups, self._columns(wanted))
             yield from _chunks_of(batches, wanted, first, step)
