@@ -152,6 +152,11 @@ class Stream(io.RawIOBase):
         taken, self._pending = self._pending[:size], self._pending[size:]
         return taken + self._take(size - len(taken)) if len(taken) < size else taken
 
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
     def _take(self, size: int) -> bytes:
         try:
             data = self._source.read(size)
@@ -242,8 +247,10 @@ def decompressed(stream: Stream) -> Stream:
 
 def _decompressor(stream: Any, compression: str) -> Any:
     if compression == "gzip":
-        import gzip
-
+        try:
+            from isal import igzip as gzip  # three times as fast as Python's own
+        except ImportError:  # it is not built for every processor
+            import gzip
         return gzip.open(stream)
     if compression == "bzip2":
         import bz2

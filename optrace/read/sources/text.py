@@ -182,15 +182,17 @@ class Text:
     def _cut(self, quoted: bool) -> Iterator[TextChunk]:
         line, pending = 1, b""
         for data in chain([self.opening], self._rest):
-            pending += data
-            self.check_line_length(pending, line)
-            end = pending.rfind(b"\n") + 1
-            if quoted and len(pending) < limits.LINE_BYTES // 2 + len(data):
-                end = _outside_quotes(pending, end)
+            self.check_line_length(pending + data[: data.find(b"\n") + 1 or None], line)
+            if quoted and (b'"' in pending or b'"' in data):
+                near, data, pending = len(pending) < limits.LINE_BYTES // 2, pending + data, b""
+                end = data.rfind(b"\n") + 1
+                end = _outside_quotes(data, end) if near else end
+            else:
+                end = data.rfind(b"\n") + 1
             if end:
-                yield (chunk := TextChunk(pending[:end], line))
-                line += chunk.line_count
-                pending = pending[end:]
+                yield (chunk := TextChunk(pending + memoryview(data)[:end], line))  # one copy
+                line, pending = line + chunk.line_count, b""
+            pending += data[end:]
         if pending:
             yield TextChunk.ending(pending, line)
 
