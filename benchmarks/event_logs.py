@@ -33,6 +33,7 @@ LOGS = {
     "jmeter.jtl": ("JMeter, with transactions and sub-results", [], 1),
     "jmeter.xml": ("JMeter XML", [], 4),
     "otlp.jsonl": ("OTLP spans", [], 4),
+    "otlp.json": ("the same, as one document", [], 4),
 }
 
 
@@ -172,6 +173,17 @@ def otlp(rows: int) -> Iterator:
         )
 
 
+def otlp_document(rows: int) -> Iterator:
+    import pyarrow.compute as pc
+
+    yield text(['{"resourceSpans":['])
+    for block in otlp(rows):
+        yield pc.replace_substring(
+            pc.replace_substring(block, '{"resourceSpans":[', ""), "]}\n", ","
+        )
+    yield text(["{}]}"])
+
+
 def json_lines(tables: Iterator[dict]) -> Iterator:
     for table in tables:
         time, *others = table.items()
@@ -186,7 +198,7 @@ def generate(path: Path, rows: int) -> None:
     from pyarrow import csv
 
     makers = {"shuffled": shuffled, "lifecycle": lifecycle, "jmeter": jmeter, "otlp": otlp}
-    make = jmeter_xml if path.suffix == ".xml" else makers.get(path.stem)
+    make = {".xml": jmeter_xml, ".json": otlp_document}.get(path.suffix, makers.get(path.stem))
     blocks = make(rows) if make else events(path.stem, rows)
     unfinished, writer = path.with_suffix(".part"), None
     with unfinished.open("wb") as file, ExitStack() as stack:

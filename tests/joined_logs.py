@@ -44,11 +44,9 @@ def dirty(text, seed, faults=40):
     return "\n".join(lines)[: -int(rng.integers(1, 12))]
 
 
-def span_lines(seed, form, size=300):
-    """JSON Lines of traces: a root, and below it a call of another service. A few are odd."""
-    rng = np.random.default_rng(seed)
+def _batches_of_spans(rng, seed, form, size):
+    """Traces of a root, and below it a call of another service."""
     arrival, _, end = many_servers(rng.integers(1, 9000, size), rng.integers(9, 9000, size), 2)
-    lines = []
     for first in range(0, size, 3):
         spans = []
         for job in range(first, first + 3):
@@ -58,7 +56,21 @@ def span_lines(seed, form, size=300):
                 (f"{job:032x}", "b", "a", "store", 3, since + 2, until - 2),
                 (f"{job:032x}", "a", "", "shop", late_server, since, until),
             ]
-        lines += [json.dumps(line) for line in _SPAN_WRITERS[form](spans)]
+        yield from _SPAN_WRITERS[form](spans)
+
+
+def span_document(seed, form, size=300):
+    """The traces as the one document that an API gives."""
+    batches = list(_batches_of_spans(np.random.default_rng(seed), seed, form, size))
+    if form == "otlp":
+        return {"resourceSpans": [one for batch in batches for one in batch["resourceSpans"]]}
+    return {"data": batches, "total": 0, "errors": None} if form == "jaeger" else batches
+
+
+def span_lines(seed, form, size=300):
+    """The traces as JSON Lines. A few are odd."""
+    rng = np.random.default_rng(seed)
+    lines = list(map(json.dumps, _batches_of_spans(rng, seed, form, size)))
     odd = [
         lambda line: line[: len(line) // 2],
         lambda _: '{"resourceMetrics": []}',

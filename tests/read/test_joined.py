@@ -1,13 +1,15 @@
 """Logs whose rows must meet other rows give the same jobs whole, in chunks and on Dask."""
 
 import gzip
+import json
 
 import pandas as pd
 import pytest
-from joined_logs import dirty, event_log, jmeter_log, lifecycle_log, span_lines
+from joined_logs import dirty, event_log, jmeter_log, lifecycle_log, span_document, span_lines
 from support import assert_same, in_tiny_pieces
 
 import optrace
+from optrace.read import limits
 
 
 def outcome(source, **options):
@@ -105,6 +107,53 @@ def test_spans(form, seed, options, write):
 
 def test_the_report_on_spans(client, write):
     same_report(write(span_lines(1, "otlp")), client, stations="service")
+
+
+def _resource_last(document):
+    return {"batches": [dict(reversed(one.items())) for one in document["resourceSpans"]]}
+
+
+def _archive(spans):
+    entries = [
+        {"startedDateTime": str(pd.Timestamp(span["timestamp"], unit="us", tz="UTC"))}
+        | {"time": span["duration"] / 1000, "request": {"url": "https://shop.example/é"}}
+        for span in spans
+    ]
+    return {"log": {"version": "1.2", "pages": [{"id": "1"}], "entries": entries, "comment": ""}}
+
+
+DOCUMENTS = {
+    "otlp": ("otlp", lambda document: document),
+    "otlp, wrapped": ("otlp", lambda document: {"result": document}),
+    "otlp, resource last": ("otlp", _resource_last),
+    "jaeger": ("jaeger", lambda document: document),
+    "zipkin": ("zipkin", lambda spans: spans),
+    "zipkin, by trace": ("zipkin", lambda spans: [spans[i : i + 2] for i in range(0, 600, 2)]),
+    "har": ("zipkin", _archive),
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+@pytest.mark.parametrize(("seed", "indent"), [(0, 1), (1, None)])
+def test_a_long_document_is_never_held(name, seed, indent, write, monkeypatch):
+    form, reshaped = DOCUMENTS[name]
+    path = write(json.dumps(reshaped(span_document(seed, form)), indent=indent))
+    whole = outcome(path)
+    assert whole[2].rows == 600
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 20_000)
+    assert "larger than the limit" in outcome(path)
+    with in_tiny_pieces():
+        assert outcome(path, memory_limit="1KiB") == whole
+
+
+@pytest.mark.parametrize("form", ["otlp", "jaeger"])
+def test_the_report_on_a_document_of_spans(form, client, write):
+    same_report(write(json.dumps(span_document(1, form))), client, stations="service")
+
+
+def test_a_folder_of_short_documents_is_read_one_at_a_time(write):
+    paths = [write(json.dumps(span_document(1, "jaeger", 30)), f"{n}.json") for n in range(3)]
+    assert same_in_chunks(paths, chunk=10**6).rows == 180
 
 
 @pytest.mark.parametrize("cases", [1, 7, 400])

@@ -8,8 +8,9 @@ from optrace.read.columns.outcomes import USUAL_OUTCOMES, Outcomes
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
 from optrace.read.formats import custom, har, spans, vllm
-from optrace.read.formats.documents import gathered
-from optrace.read.tables.json_records import JsonDocument, JsonLines
+from optrace.read.formats.documents import gathered, streamed
+from optrace.read.sources.text import Text
+from optrace.read.tables.json_records import JsonDocument, json_form
 from optrace.wording import quoted
 
 # Each is a module in this folder with a tuple FORMATS. Add a line here for a new one.
@@ -48,11 +49,16 @@ def outcomes_of(name: str) -> Outcomes:
     return next((fmt.outcomes for fmt in FORMATS if fmt.name == name), USUAL_OUTCOMES)
 
 
-def nested_records(records: Records) -> Records | None:
-    """The jobs of a JSON file that keeps them deeper than one to a record; None for any other."""
-    assert isinstance(records, JsonDocument | JsonLines)
+def json_records(text: Text) -> Records | None:
+    """The records of a JSON file, however deep it keeps its jobs; None if it is not JSON."""
+    if (form := json_form(text)) is None:
+        return None
     layouts = (*spans.LAYOUTS, *har.LAYOUTS, *vllm.LAYOUTS)
-    return next(filter(None, (gathered(records, layout) for layout in layouts)), None)
+    long = (streamed(text, layout) for layout in layouts if form is JsonDocument)
+    if found := next(filter(None, long), None):
+        return found
+    records = form(text)
+    return next(filter(None, (gathered(records, layout) for layout in layouts)), records)
 
 
 @lru_cache(maxsize=16)

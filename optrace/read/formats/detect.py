@@ -16,7 +16,7 @@ from optrace.read.columns.choosing import find_column, flagged_fields, table_for
 from optrace.read.columns.recipes import plan
 from optrace.read.columns.records import Records
 from optrace.read.columns.spec import Format
-from optrace.read.formats import TABLE_KINDS, formats_for, nested_records
+from optrace.read.formats import TABLE_KINDS, formats_for, json_records
 from optrace.read.formats.schedulers import with_slurm_spelling
 from optrace.read.ledger import Origin
 from optrace.read.patterns import CERTAIN_PREFIX, PREFIX, capturing, matches
@@ -28,7 +28,7 @@ from optrace.read.sources.text import OnDisk, Text
 from optrace.read.tables.columnar import arrow_records, parquet_records
 from optrace.read.tables.delimited import DelimitedRecords
 from optrace.read.tables.dialect import or_aligned, sniff
-from optrace.read.tables.json_records import json_records, unwrap_container_lines
+from optrace.read.tables.json_records import unwrap_container_lines
 from optrace.read.tables.lines import PairRecords
 from optrace.wording import listing, printable, quoted
 
@@ -141,7 +141,6 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     any_table = options.format in (None, *TABLE_KINDS)
     may_have_columns = any_table or any(fmt.kinds for fmt in candidates)
     if may_have_columns and (records := json_records(text)):
-        records = nested_records(records) or records
         return records, format_of(records, options)
     dialect = sniff(text.head, flagged)
     clear = dialect is not None and dialect.clear

@@ -1,24 +1,30 @@
 """Gathers a table from JSON documents in which the jobs are nested or spread over lists."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from optrace.arrays import Column, Ints
-from optrace.read.columns.records import Records
+from optrace.errors import ReadError
+from optrace.read.columns.records import Records, RowChunk
 from optrace.read.keys import ORDINAL
 from optrace.read.ledger import Ledger, Origin
 from optrace.read.rows import Rows
-from optrace.read.sources.text import TextChunk
+from optrace.read.sources.text import Text, TextChunk
 from optrace.read.tables.columnar import TableRecords
 from optrace.read.tables.json_records import JsonDocument, JsonLines
+from optrace.read.tables.json_stream import Branch, pieces
 from optrace.read.tables.json_values import as_column
+from optrace.read.tables.streamed import StreamedRecords
 from optrace.read.tables.text_records import TextRecords
 from optrace.runtime.arrow import from_numpy
 from optrace.store import sizes
+
+_FIRST_PIECES = 100
+_ROW_BYTES = 500  # as Python objects
 
 Row = tuple[Any, ...]
 
@@ -37,6 +43,7 @@ class DocumentLayout(NamedTuple):
     names: tuple[str, ...]  # the first is the stamp
     rows_of: Callable[[Any], Iterator[Row]]  # yields nothing for a document of another kind
     flattener: Callable[[Sequence[Any]], Flatten] | None = None  # given the first documents
+    branches: Branch | None = None  # the lists at which a long document can be taken apart
 
 
 def objects(value: Any, *keys: str) -> list[dict[str, Any]]:
@@ -66,7 +73,32 @@ def gathered(records: JsonDocument | JsonLines, layout: DocumentLayout) -> Recor
         return _NestedLines(records, layout)
     table = pa.table(_flattened(records.first_values, layout)[0], layout.names)
     origin = Origin(records.origin.name, layout.noun)
-    return TableRecords(origin, layout.kind, f"{layout.noun}s", table, ledger=Ledger(len(table)))
+    return TableRecords(origin, layout.kind, f"{layout.noun}s", table)
+
+
+def streamed(text: Text, layout: DocumentLayout) -> Records | None:
+    """The rows of a long document, as it is read. None unless its first ones have this layout."""
+    is_long, stamp = len(text.opening) >= sizes.CHUNK_BYTES // 2, f'"{layout.names[0]}"'.encode()
+    if not (layout.branches and is_long and stamp in text.opening):
+        return None
+    first = islice(pieces([text.opening], text.name, layout.branches), _FIRST_PIECES)
+    try:
+        if not any(row[0] for document in first for row in layout.rows_of(document)):
+            return None
+    except ReadError:  # the opening ends in the middle of a value
+        return None
+    chunks = _row_chunks(text, layout, pieces(text.byte_chunks(), text.name, layout.branches))
+    origin, title = Origin(text.name, layout.noun), f"{layout.noun}s"
+    return StreamedRecords(origin, layout.kind, title, list(layout.names), chunks)
+
+
+def _row_chunks(text: Text, layout: DocumentLayout, documents: Iterator[Any]) -> Iterator[RowChunk]:
+    rows, done, consumed = chain.from_iterable(map(layout.rows_of, documents)), 0, 0
+    while some := list(islice(rows, sizes.CHUNK_BYTES // _ROW_BYTES or 1)):
+        columns = dict(zip(layout.names, map(as_column, zip(*some, strict=True)), strict=True))
+        places = range(done + 1, done + len(some) + 1)
+        yield RowChunk(Rows(columns, places, Ledger(len(some))), text.consumed() - consumed)
+        done, consumed = done + len(some), text.consumed()
 
 
 def _flattened(documents: Sequence[Any], layout: DocumentLayout) -> Flattened:

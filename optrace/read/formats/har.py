@@ -13,6 +13,7 @@ from optrace.read.formats import web
 from optrace.read.formats.documents import DocumentLayout, Row, at, objects
 from optrace.read.formats.hooks import blanked, holds, zero_if_blank
 from optrace.read.rows import Rows
+from optrace.read.tables.json_stream import Branch
 
 _KEYS = {
     "startedDateTime": ("startedDateTime",),
@@ -42,7 +43,9 @@ def _read_waits(fmt: Format, rows: Rows, _: Options) -> tuple[Format, Rows]:
     return fmt, blanked(rows, "blocked", holds(rows, "status", "^(?:0|-1)$"))  # never answered
 
 
-LAYOUTS = (DocumentLayout("har", "request", tuple(_KEYS), _entries),)
+_LOG = Branch({"entries": Branch()})
+_BRANCHES = Branch({**_LOG.keys, "log": _LOG})
+LAYOUTS = (DocumentLayout("har", "request", tuple(_KEYS), _entries, branches=_BRANCHES),)
 
 FORMATS = (
     Format(

@@ -1,28 +1,24 @@
 """JMeter results, as CSV or XML."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from xml.parsers import expat
 
 import numpy as np
 
-from optrace.arrays import Column
 from optrace.errors import ReadError
 from optrace.read import limits
-from optrace.read.columns.records import SAMPLE_ROWS, Records, RowChunk
+from optrace.read.columns.records import Records, RowChunk
 from optrace.read.columns.spec import Format, col
 from optrace.read.formats.jmeter_samples import USUAL_TIMES, find_jobs
-from optrace.read.keys import ORDINAL
 from optrace.read.ledger import Ledger, Origin
-from optrace.read.rows import EmptyError, Rows, concat_rows
-from optrace.read.sources.ranges import FileRange
+from optrace.read.rows import Rows
 from optrace.read.sources.text import Text
 from optrace.read.tables.delimited import headerless
 from optrace.read.tables.json_values import too_deep
-from optrace.runtime.arrow import from_numpy, from_texts
+from optrace.read.tables.streamed import StreamedRecords
+from optrace.runtime.arrow import from_texts
 
 _ATTRIBUTES = {
     "ts": "timeStamp",
@@ -40,39 +36,10 @@ _DEFAULT_COLUMNS = (
 _FORBIDDEN = re.compile(rb"&#(?:x0*1?[0-9a-fA-F]|0*[12]?[0-9]|0*3[01]);")
 
 
-class _XmlRecords(Records):
+def _xml_records(text: Text) -> Records:
     """One row for each child of the root. The samples nested in those are no jobs."""
-
-    kind, title = "xml", "JMeter XML"
-
-    def __init__(self, text: Text) -> None:
-        self.origin, self.names = Origin(text.name), list(_ATTRIBUTES.values())
-        self._rest, self._first = _xml_chunks(text), []
-        for chunk in self._rest:
-            self._first.append(chunk)
-            if sum(len(one.rows) for one in self._first) >= SAMPLE_ROWS:
-                break
-        rows = concat_rows([one.rows for one in self._first], self.names)
-        if not len(rows):
-            raise EmptyError(f"{text.name}: there are no rows. Give data that holds some jobs.")
-        self._opening = rows.keep(np.arange(len(rows)) < SAMPLE_ROWS)
-
-    def sample(self, name: str) -> Column:
-        return self._opening.columns[name]
-
-    def opening_rows(self, wanted: Sequence[str]) -> Rows:
-        return concat_rows([self._opening], wanted)
-
-    def read(self, wanted: Sequence[str]) -> Rows:
-        return concat_rows([chunk.rows for chunk in chain(self._first, self._rest)], wanted)
-
-    def chunks(
-        self, wanted: Sequence[str], file_range: FileRange | None, number_columns: Collection[str]
-    ) -> Iterator[Callable[[], RowChunk]]:
-        for chunk in chain(self._first, self._rest):
-            rows = concat_rows([chunk.rows], wanted)
-            ordinals = {ORDINAL: from_numpy(np.arange(len(rows)))}
-            yield partial(chunk._replace, rows=rows.adding(**ordinals))
+    names = list(_ATTRIBUTES.values())
+    return StreamedRecords(Origin(text.name), "xml", "JMeter XML", names, _xml_chunks(text))
 
 
 def _xml_chunks(text: Text) -> Iterator[RowChunk]:
@@ -170,6 +137,6 @@ FORMATS = (
         name="jmeter-xml",
         kinds=(),
         signature=r"^\s*(?:<\?xml[^>]*>\s*)?(?:<!DOCTYPE.*)?<testResults\b",
-        records=_XmlRecords,
+        records=_xml_records,
     ),
 )

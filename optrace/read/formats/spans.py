@@ -13,6 +13,7 @@ from optrace.read.formats.span_columns import otlp_flattener, otlp_kind, zipkin_
 from optrace.read.ledger import Totals
 from optrace.read.patterns import matches
 from optrace.read.rows import Rows
+from optrace.read.tables.json_stream import Branch
 from optrace.wording import count, listing
 
 Span = tuple[Any, ...]  # start, end or duration, and then the _FIELDS
@@ -60,12 +61,17 @@ def _zipkin(document: Any) -> Iterator[Span]:
         yield *times, kind, parent, service, *rest
 
 
+_SCOPES = Branch({"spans": Branch()}, beside="resource")
+_RESOURCES = Branch({"scopeSpans": _SCOPES, "instrumentationLibrarySpans": _SCOPES})
+_EXPORT = Branch({"resourceSpans": _RESOURCES, "batches": _RESOURCES})
+_OTLP_BRANCHES = Branch({**_EXPORT.keys, "result": _EXPORT, "trace": _EXPORT})
+
 LAYOUTS = tuple(
-    DocumentLayout(kind, "span", (start, end, *_FIELDS), spans_of, flattener)
-    for kind, spans_of, flattener, start, end in (
-        ("otlp", _otlp, otlp_flattener, "startTimeUnixNano", "endTimeUnixNano"),
-        ("jaeger", _jaeger, None, "startTime", "duration"),
-        ("zipkin", _zipkin, zipkin_flattener, "timestamp", "duration"),
+    DocumentLayout(kind, "span", (start, end, *_FIELDS), spans_of, flattener, branches)
+    for kind, spans_of, flattener, branches, start, end in (
+        ("otlp", _otlp, otlp_flattener, _OTLP_BRANCHES, "startTimeUnixNano", "endTimeUnixNano"),
+        ("jaeger", _jaeger, None, Branch({"data": Branch()}), "startTime", "duration"),
+        ("zipkin", _zipkin, zipkin_flattener, Branch(), "timestamp", "duration"),
     )
 )
 

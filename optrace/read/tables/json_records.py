@@ -38,18 +38,18 @@ _ARROW_FROM_BYTES = 1 << 19
 _WRAPPED_LINE = ("log", "MESSAGE")  # Docker's and journald's key for the line itself
 
 
-def json_records(text: Text) -> Records | None:
-    """The records of a JSON file; None if it is not JSON."""
+def json_form(text: Text) -> "type[JsonLines | JsonDocument] | None":
+    """Which form of JSON a text is, if any."""
     lines = text.head.filter(pc.match_substring_regex(text.head, r"^\s*[^\s/`]"))
     objects = matches(lines, _OBJECT_LINE)
     first = [line[:1000] + line[1000:][-10:] for line in lines[:2].to_pylist()]
     if not re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', "".join(first)):
-        return JsonLines(text) if objects.sum() > len(lines) / 4 else None
+        return JsonLines if objects.sum() > len(lines) / 4 else None
     # In a document, the first line does not hold a whole record or is the only line.
     opens = first[0].lstrip().startswith("[") or first[0].rstrip().endswith(("[", "{"))
     more = len(lines) > 1 or b"\n{" in text.opening
     flush_left = matches(lines, r"^\{") & objects
-    return JsonLines(text) if more and flush_left.any() and not opens else JsonDocument(text)
+    return JsonLines if more and flush_left.any() and not opens else JsonDocument
 
 
 def unwrap_container_lines(text: Text) -> None:

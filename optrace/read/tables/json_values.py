@@ -26,7 +26,9 @@ DECODER = json.JSONDecoder(
     parse_float=JsonNumber, parse_int=JsonNumber, parse_constant=str, strict=False
 )
 
-_GAP = re.compile(r"(?:[\s,\ufeff]+|//[^\n]*|```\w*)*")
+GAP = re.compile(r"(?:[\s,\ufeff]+|//[^\n]*|```\w*)*")
+"""What may stand between two documents."""
+
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _SCAN_BYTES = 1 << 22
 
@@ -54,31 +56,44 @@ def too_deep(place: str, language: str) -> ReadError:
     )
 
 
+def not_json(name: str, cause: str, line: int, column: int) -> ReadError:
+    return ReadError(
+        f"{name}, line {line}: this is not valid JSON ({cause}, at character {column}). "
+        "If the file was cut off, export it again."
+    )
+
+
+def value_count(data: bytes) -> int:
+    """About how many values a text has, and never far fewer."""
+    return sum(map(data.count, (b",", b"{", b"[")))
+
+
+def check_size(size: int, values: int, name: str) -> None:
+    """Refuse a text that is too large to be held as Python objects."""
+    if size > limits.DOCUMENT_BYTES or values > limits.DOCUMENT_VALUES:
+        raise ReadError(
+            f"{name}: the JSON document is larger than the limit of "
+            f"{limits.DOCUMENT_BYTES // limits.MIB} MiB or {limits.DOCUMENT_VALUES:,} values. "
+            "Write one record on each line, as `jq -c '.[]'` does; that form has no limit."
+        )
+
+
 def documents(text: Text) -> Iterator[Any]:
     """The JSON values of a whole file: one document, or several in a row."""
     check_nesting(text.opening, text.name)
     data, values = bytearray(), 0
     for chunk in text.byte_chunks():
         data += chunk
-        values += sum(map(chunk.count, (b",", b"{", b"[")))
-        if len(data) > limits.DOCUMENT_BYTES or values > limits.DOCUMENT_VALUES:
-            raise ReadError(
-                f"{text.name}: the JSON document is larger than the limit of "
-                f"{limits.DOCUMENT_BYTES // limits.MIB} MiB or {limits.DOCUMENT_VALUES:,} values. "
-                "Write one record on each line, as `jq -c '.[]'` does; that form has no limit."
-            )
+        check_size(len(data), values := values + value_count(chunk), text.name)
     check_nesting(data, text.name)  # type: ignore[arg-type]
     source = data.decode()
     del data
     at = 0
-    while (gap := _GAP.match(source, at)) and gap.end() < len(source):
+    while (gap := GAP.match(source, at)) and gap.end() < len(source):
         try:
             value, at = DECODER.raw_decode(source, gap.end())
         except json.JSONDecodeError as fault:
-            raise ReadError(
-                f"{text.name}, line {fault.lineno}: this is not valid JSON ({fault.msg}, at "
-                f"character {fault.colno}). If the file was cut off, export it again."
-            ) from None
+            raise not_json(text.name, fault.msg, fault.lineno, fault.colno) from None
         yield value
 
 
