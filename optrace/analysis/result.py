@@ -87,6 +87,7 @@ class Analysis(Section):
     _measured: Measured = field(compare=False)
     _sampler: Sampler = field(compare=False)
     _given: Given = field(compare=False)
+    _replays_at_once: int = field(default=1, compare=False)  # that its memory limit has room for
     _groups: "Groups | None" = field(default=None, compare=False)
     _stations: "Stations | None" = field(default=None, compare=False)
 

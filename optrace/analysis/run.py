@@ -230,6 +230,7 @@ def analyze_trace(trace: Trace, options: Options) -> Analysis:
         _measured=measured,
         _sampler=sampler,
         _given=of_whole,
+        _replays_at_once=local_store(options).replays_at_once,
         network=network,
         _stations=stations,
     )

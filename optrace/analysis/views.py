@@ -109,6 +109,11 @@ def sampler_of(result: Analysis) -> Sampler:
     return result._sampler
 
 
+def replays_at_once(result: Analysis) -> int:
+    """How many long replays there is memory for."""
+    return result._replays_at_once
+
+
 def _unread_groups(result: Analysis) -> "Groups | None":
     """None once `groups` has a value, which may also have been given or unpickled."""
     return None if "groups" in vars(result) else result._groups

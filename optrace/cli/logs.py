@@ -20,6 +20,8 @@ from optrace.options import Options, flag
 from optrace.read.jobs.file_rows import Labels
 from optrace.read.sources.files import STDIN, find_files
 from optrace.report.output import replacing
+from optrace.runtime import memory
+from optrace.store.local import LIBRARIES
 from optrace.store.opening import local_store
 from optrace.trace import Trace
 
@@ -35,12 +37,22 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         options = Options(**{option.name: arguments.pop(option.name) for option in fields(Options)})
         command(**arguments, options=options)
+        _note_excess(int(options.memory_limit or 0))
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
     parameters = [*own, *map(_parameter, fields(Options))]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _note_excess(limit: int) -> None:
+    """Say so if the limit was passed, unless it is too low to be meant as more than "use disk"."""
+    if LIBRARIES <= limit < (peak := memory.peak()):
+        note(
+            f"This run took {peak / 2**20:,.0f} MiB, which is more than --memory-limit. The jobs "
+            "keep to that limit, but the program, a forecast's sample and the results come on top."
+        )
 
 
 def _parameter(option: Field[Any]) -> inspect.Parameter:

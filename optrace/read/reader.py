@@ -135,11 +135,13 @@ def _read_whole(
 
 
 def _read_chunked(logs: Logs, options: Options, labels: Labels, store: Store) -> Trace:
-    from optrace.read.chunked.joins import join_deferred
     from optrace.read.chunked.passes import read_chunked
 
     found = read_chunked(logs, options, labels, store)
-    join_deferred(found, replace(options, scheduler=None), store)
+    if any(layout.deferred for layout in found.layouts):
+        from optrace.read.chunked.joins import join_deferred
+
+        join_deferred(found, replace(options, scheduler=None), store)
     size = sum(block.contents.rows for block in found.blocks)
     summary = summarize_input(found.files, found.ledger, size, found.samples, options)
     return StoredTrace.of(found.blocks, summary, found.samples[0].clock, found.samples[0].paired)

@@ -1,4 +1,4 @@
-"""Returns freed memory to the system when the process nears its limit.
+"""Watches the memory of the process, and returns what is freed when that nears its limit.
 
 Each thread's allocator keeps what it freed between arrays that live on. Over a long log that can
 come to as much as the jobs themselves.
@@ -25,6 +25,14 @@ class Trimmer:
             self._next = max(self._near, _resident() + _GROWTH)
         else:
             self._next = max(self._near, min(self._next, resident + _GROWTH))
+
+
+def peak() -> int:
+    """The most bytes that this process has had in memory. 0 except on Linux."""
+    try:  # getrusage would count what the parent had when it started this process
+        return 1024 * int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0])
+    except (OSError, IndexError):
+        return 0
 
 
 def _resident() -> int:

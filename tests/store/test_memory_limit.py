@@ -63,6 +63,13 @@ def test_what_is_no_size(cli, text):
     assert "Write it as 512MiB" in refusal.stderr
 
 
+@pytest.mark.parametrize(("limit", "noted"), [("512MiB", True), ("1GiB", False), ("1MiB", False)])
+def test_a_run_says_when_it_passed_its_limit(cli, limit, noted, monkeypatch):
+    monkeypatch.setattr("optrace.runtime.memory.peak", lambda: 600 * 2**20)
+    run = cli("analyze", SAMPLES / "figure-1.csv", "--json", "--memory-limit", limit)
+    assert ("took 600 MiB" in run.stderr) == noted
+
+
 @on_linux
 def test_the_temporary_file_goes_with_the_result(log, scratch):
     result = optrace.analyze(log, memory_limit="1KiB")

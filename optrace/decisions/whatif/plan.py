@@ -17,7 +17,6 @@ from optrace.decisions.whatif.targets import Target
 from optrace.decisions.whatif.traffic import Pattern
 from optrace.errors import OptionError
 from optrace.store import sizes
-from optrace.store.scans import store_of
 from optrace.units import SECOND
 
 _MOST_SLICES = 20_000
@@ -38,7 +37,7 @@ def plan_of(
     if len(cuts) > _MOST_SLICES:
         raise OptionError(f"A plan has at most {_MOST_SLICES:,} slices. Give a longer --every.")
     edges = np.array([cut.time for cut in cuts])
-    fit, at_once = views.identified(result).fit, store_of(events.arrivals).replays_at_once
+    fit, at_once = views.identified(result).fit, views.replays_at_once(result)
     if (model.origin is None or (fit and fit.simulated)) and not model.users and model.kind.order:
         model = of_logged_starts(result, most) or model
     if model.users:  # whose traffic is alike throughout, so one count serves for all slices
