@@ -45,6 +45,7 @@ LOGS = {
     "5000000c4r80.haproxy": None,
     "5000000c4r80.jsonl": None,
     "5000000c4r80.rotated": None,
+    "5000000c4r80.hourly": None,
 }
 
 

@@ -3,7 +3,7 @@
 The name says what: 1000.csv is an M/M/1 queue at 80% load, 1000c8.parquet an M/M/8 one, 1000x4.csv
 four queues side by side, 1000r80.csv has 80 jobs a second, and 1000s.parquet rows in no order.
 The endings .nginx, .haproxy and .jsonl give a server's log, to the millisecond; and .rotated a
-folder with the nginx log in eight files, all but the newest compressed.
+folder with the nginx log in eight files, all but the newest compressed. .hourly has 500 such files.
 """
 
 import gzip
@@ -19,7 +19,7 @@ EPOCH = 1_800_000_000
 RATE = 400
 LOAD = 0.8
 ROWS = 2**20  # in a row group, as pyarrow has it
-ROTATED_FILES = 8
+ROTATED_FILES = {".rotated": 8, ".hourly": 500}
 
 
 @contextmanager
@@ -76,9 +76,10 @@ def shuffled(blocks: Iterator[dict], jobs: int) -> Iterator[dict]:
 
 def rotate(log: Path, folder: Path) -> None:
     folder.mkdir()
+    files = ROTATED_FILES[folder.suffix]
     with log.open("rb") as lines:
-        for age in reversed(range(ROTATED_FILES)):
-            data = lines.read(log.stat().st_size // ROTATED_FILES + 1) + lines.readline()
+        for age in reversed(range(files)):
+            data = lines.read(log.stat().st_size // files + 1) + lines.readline()
             name = f"access.log.{age}.gz" if age else "access.log"
             (folder / name).write_bytes(gzip.compress(data, 6) if age else data)
     log.unlink()
@@ -106,7 +107,7 @@ def generate(path: Path) -> None:
                 opener = csv.CSVWriter if path.suffix == ".csv" else pq.ParquetWriter
                 writer = stack.enter_context(opener(file, table.schema))
             writer.write_table(table)
-    (rotate if path.suffix == ".rotated" else Path.rename)(unfinished, path)
+    (rotate if path.suffix in ROTATED_FILES else Path.rename)(unfinished, path)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ TABLES = (".csv", ".parquet")
 
 def _files(path):
     """The oldest first."""
-    return sorted(map(str, Path(path).iterdir()), reverse=True) if Path(path).is_dir() else [path]
+    files = map(str, Path(path).iterdir()) if Path(path).is_dir() else [path]
+    return sorted(files, key=lambda name: (len(name), name), reverse=True)
 
 
 def _polars_jobs(pl, path):
@@ -81,6 +82,7 @@ _DUCKDB_JOBS = {
     ".csv": "read_csv(?, header = true, columns = {'arrival': 'DOUBLE', 'completion': 'DOUBLE'})",
     ".nginx": _NGINX,
     ".rotated": _NGINX,
+    ".hourly": _NGINX,
     ".haproxy": f"""(
         SELECT epoch(strptime(column06, '[%d/%b/%Y:%H:%M:%S.%g]')) AS arrival,
             arrival + split_part(column09, '/', 5)::INT / 1000 AS completion
@@ -114,6 +116,7 @@ _COMBINED = ('%h %^[%d:%t %^] "%r" %s %b "%R" "%u" %^ rt=%T', "%d/%b/%Y", "%T")
 _GOACCESS_FORMATS = {  # of the line, the date and the time
     ".nginx": _COMBINED,
     ".rotated": _COMBINED,
+    ".hourly": _COMBINED,
     ".haproxy": ('%^]: %h:%^ [%d:%t.%^] %^ %^ %^/%^/%^/%^/%L %s %b %^"%r"', "%d/%b/%Y", "%T"),
     ".jsonl": (
         '{"msec":"%x.%^","remote_addr":"%h","request":"%r","status":"%s",'

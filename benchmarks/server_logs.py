@@ -13,6 +13,7 @@ _NGINX = (
 LINES = {
     ".nginx": _NGINX,
     ".rotated": _NGINX,
+    ".hourly": _NGINX,
     ".haproxy": "Jan 15 08:00:00 lb haproxy[811]: {client}:41000 [{began}] web app/s1 "
     '0/0/0/{ms}/{ms} 200 {size} - - ---- 4/4/3/3/0 0/0 "GET {path}?id={item} HTTP/1.1"',
     ".jsonl": '{{"msec":{msec},"remote_addr":"{client}","request":"GET {path}?id={item} HTTP/1.1",'

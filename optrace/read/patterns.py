@@ -4,7 +4,9 @@ Arrow runs them with RE2. On a large log an automaton goes first, and RE2 gets w
 """
 
 import re
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Iterator, Sized
+from functools import lru_cache
+from itertools import count
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +14,7 @@ import pyarrow.compute as pc
 
 from optrace.arrays import Column, Mask
 from optrace.read.matching import substrings
-from optrace.read.matching.automaton import Found, automaton_of
+from optrace.read.matching.automaton import KEPT_PATTERNS, Found, automaton_of
 from optrace.read.matching.substrings import Substrings, copied_together
 from optrace.runtime.arrow import chunks_of, from_numpy, text_scalar, to_mask
 from optrace.runtime.compiled import Loop
@@ -35,18 +37,29 @@ CERTAIN_PREFIX = f"(?:(?:{'|'.join(_PREFIXES)}) )"
 PREFIX = rf"(?:{CERTAIN_PREFIX}|[\w.@-]+ +\| |{ISO} )"
 """What a syslog daemon or a container runtime puts before a line."""
 
+_TEXTS_PER_USE = 25
 _TOKENS = re.compile(
     r"\\.|\[\^?\]?(?:\\.|\[:\w+:\]|[^\]\\])*\]|\(\?P?<(\w+)>|(\((?!\?))", re.DOTALL
 )
 
 
-def repays_automaton(texts: Sized) -> bool:
-    return Loop.in_use and len(texts) >= substrings.COMPILED_FROM_TEXTS
+@lru_cache(maxsize=KEPT_PATTERNS)
+def _uses_of(pattern: str) -> Iterator[int]:
+    return count()
+
+
+def _repays_automaton(texts: Sized, pattern: str) -> bool:
+    """On many texts it does, and on a few once the pattern recurs, as over many short files.
+
+    Arrow compiles a pattern anew for every call.
+    """
+    worth = len(texts) + _TEXTS_PER_USE * next(_uses_of(pattern))
+    return Loop.in_use and len(texts) > 0 and worth >= substrings.COMPILED_FROM_TEXTS
 
 
 def by_automaton(texts: Substrings | pa.Array, pattern: str) -> Found | None:
     """What the automaton finds; None where it cannot be used, or would not repay its start."""
-    if not repays_automaton(texts):
+    if not _repays_automaton(texts, pattern):
         return None
     if not isinstance(texts, Substrings):
         if texts.type != pa.string():
@@ -101,7 +114,11 @@ def group_names(pattern: str) -> list[str]:
 
 def capturing(pattern: str, names: Collection[str]) -> str:
     """The pattern with only these groups captured, which is faster, and which Arrow requires."""
+    return _capturing(pattern, frozenset(names))
 
+
+@lru_cache(maxsize=KEPT_PATTERNS)
+def _capturing(pattern: str, names: frozenset[str]) -> str:
     def rewrite(token: re.Match[str]) -> str:
         if token[1] in names:
             return f"(?P<{token[1]}>"

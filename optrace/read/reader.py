@@ -24,6 +24,7 @@ from optrace.read.jobs.file_rows import FileRows, Labels, jobs_from, read_rows, 
 from optrace.read.jobs.logs import LogFiles, Logs, TableInMemory
 from optrace.read.jobs.parsed import ParsedJobs, label_name
 from optrace.read.ledger import Ledger
+from optrace.read.matching.loop import follow
 from optrace.read.refusals import Question, RemediableError, UnfitColumnsError
 from optrace.read.tables.columnar import is_table, memory_records
 from optrace.runtime.arrow import concat_columns, from_times, to_numpy
@@ -36,6 +37,7 @@ from optrace.store.traces import Contents, JobBlock, StoredTrace, block_makers
 from optrace.trace import TIME_COLUMNS, Clock, Input, Trace
 from optrace.units import SECOND
 
+_MANY_FILES = 150  # from which the automaton repays its start, however short they are
 _TRIED_WHOLE_UP_TO = 500_000  # bytes; of a larger log, advice is tried on the first rows
 _MOST_ATTEMPTS = {False: 24, True: 10}  # by whether it is larger
 
@@ -65,6 +67,8 @@ def _read_logs(
     store, local = stores
     remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
     notes: tuple[str, ...] = ()
+    if isinstance(logs, LogFiles) and len(logs.files) >= _MANY_FILES:
+        load_in_background(follow)
     if logs.is_large():
         load_in_background(*() if remote else ahead)
         try:

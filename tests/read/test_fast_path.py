@@ -112,6 +112,24 @@ def damaged(line, other, rng):
     )
 
 
+def outcome(source, fast, **options):
+    with fast_path(fast):
+        try:
+            trace = optrace.read_trace(source, **options)
+        except optrace.InputError as fault:
+            return str(fault)
+    return trace.table, trace.input
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_short_files_are_read_alike_once_their_patterns_recur(name, monkeypatch):
+    expected = outcome(FILES[name], fast=False)
+    monkeypatch.setattr(patterns, "_TEXTS_PER_USE", 10**9)
+    with mock.patch.object(Automaton, "search", autospec=True, side_effect=Automaton.search) as spy:
+        assert outcome(FILES[name], fast=False) == expected
+    assert spy.called
+
+
 @pytest.mark.parametrize("name", [*BY_PATTERN, *KEYED])
 @pytest.mark.parametrize("seed", range(2))
 def test_both_ways_give_the_same_jobs_and_skip_the_same_rows(name, seed, write):
@@ -122,14 +140,7 @@ def test_both_ways_give_the_same_jobs_and_skip_the_same_rows(name, seed, write):
     ]
     # The first lines decide the format, so they are sound.
     path = write("\n".join([*sample * (1000 // len(sample) + 1), *later, ""]))
-    outcomes = []
-    for fast in (False, True):
-        with fast_path(fast):
-            try:
-                trace = optrace.read_trace(path, format=name)
-                outcomes.append((trace.table, trace.input))
-            except optrace.InputError as fault:
-                outcomes.append(str(fault))
+    outcomes = [outcome(path, fast, format=name) for fast in (False, True)]
     assert outcomes[0] == outcomes[1]
     assert isinstance(outcomes[0], str) or outcomes[0][1].skipped + outcomes[0][1].ignored
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from typing import IO
+from functools import cache, partial
+from typing import IO, NamedTuple
 
 import pyarrow.compute as pc
 
@@ -32,6 +32,7 @@ from optrace.read.tables.json_records import unwrap_container_lines
 from optrace.read.tables.lines import PairRecords
 from optrace.wording import listing, printable, quoted
 
+_CLOCK_TIME = rb"\d\d:\d\d:\d\d"
 _COLOR = r"\x1b\[[0-9;]*m"
 
 
@@ -142,13 +143,22 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     may_have_columns = any_table or any(fmt.kinds for fmt in candidates)
     if may_have_columns and (records := json_records(text)):
         return records, format_of(records, options)
-    dialect = sniff(text.head, flagged)
-    clear = dialect is not None and dialect.clear
+    sniffed = cache(partial(sniff, text.head, flagged))
+    signed = cache(partial(_by_signature, text, candidates))
+
+    def is_clear_table() -> bool:
+        # Where every line is a log's, none is a header, and to look for one takes long.
+        if re.search(_CLOCK_TIME, text.opening[:200].partition(b"\n")[0]) and signed().in_all:
+            return False
+        return (dialect := sniffed()) is not None and dialect.clear
+
     numbered = any_table and any(name.isdigit() for name in flagged)
-    surely_a_table = numbered or (clear and may_have_columns)
-    if not surely_a_table and (fmt := _by_signature(text, candidates)) and fmt.records:
+    surely_a_table = numbered or (may_have_columns and is_clear_table())
+    if not surely_a_table and (fmt := signed().fmt) and fmt.records:
         records = fmt.records(text)
         return records, _adapted(fmt, records, options)
+    dialect = sniffed()
+    clear = dialect is not None and dialect.clear
     text.check_line_length(text.opening, 1)
     if not clear and (pairs := PairRecords.sniff(text)):
         return pairs, format_of(pairs, options)
@@ -164,15 +174,21 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
     raise _unrecognized(text, options)
 
 
-def _by_signature(text: Text, candidates: tuple[Format, ...]) -> Format | None:
+class _Signed(NamedTuple):
+    fmt: Format | None = None
+    in_all: bool = False  # of the first lines
+
+
+def _by_signature(text: Text, candidates: tuple[Format, ...]) -> _Signed:
     """The format that most of the first lines have. Of nearly equal ones, the first listed."""
-    counts = [
-        (int(matches(text.head, capturing(fmt.signature, ())).sum()), fmt)
-        for fmt in candidates
-        if fmt.signature
-    ]
+    counts, lines = [], len(text.head)
+    for fmt in candidates:
+        if fmt.signature and (count := int(matches(text.head, capturing(fmt.signature, ())).sum())):
+            counts.append((count, fmt))
+            if count == lines:  # no later one can have more
+                break
     most = max((count for count, _ in counts), default=0)
-    return next((fmt for count, fmt in counts if count and count >= most / 4), None)
+    return next((_Signed(fmt, n == lines) for n, fmt in counts if n >= most / 4), _Signed())
 
 
 def _unrecognized(text: Text, options: Options) -> NoJobsError:

@@ -45,6 +45,10 @@ class DocumentLayout(NamedTuple):
     flattener: Callable[[Sequence[Any]], Flatten] | None = None  # given the first documents
     branches: Branch | None = None  # the lists at which a long document can be taken apart
 
+    def may_be_that_of(self, text: Text) -> bool:
+        """Whether the text's opening has the key of the stamp."""
+        return f'"{self.names[0]}"'.encode() in text.opening
+
 
 def objects(value: Any, *keys: str) -> list[dict[str, Any]]:
     """The objects in the lists under these keys. Anything of another shape is passed over."""
@@ -67,6 +71,8 @@ def at(value: Any, *keys: Any) -> Any:
 
 def gathered(records: JsonDocument | JsonLines, layout: DocumentLayout) -> Records | None:
     """The rows of a JSON file as a table; None if the file has another layout."""
+    if records.text and records.text.as_written and not layout.may_be_that_of(records.text):
+        return None
     if not any(row[0] for document in records.first_values for row in layout.rows_of(document)):
         return None
     if isinstance(records, JsonLines):
@@ -78,8 +84,8 @@ def gathered(records: JsonDocument | JsonLines, layout: DocumentLayout) -> Recor
 
 def streamed(text: Text, layout: DocumentLayout) -> Records | None:
     """The rows of a long document, as it is read. None unless its first ones have this layout."""
-    is_long, stamp = len(text.opening) >= sizes.CHUNK_BYTES // 2, f'"{layout.names[0]}"'.encode()
-    if not (layout.branches and is_long and stamp in text.opening):
+    is_long = len(text.opening) >= sizes.CHUNK_BYTES // 2
+    if not (layout.branches and is_long and layout.may_be_that_of(text)):
         return None
     first = islice(pieces([text.opening], text.name, layout.branches), _FIRST_PIECES)
     try:

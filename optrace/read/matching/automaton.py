@@ -34,6 +34,8 @@ from optrace.read.matching.syntax import (
     UnknownSyntaxError,
 )
 
+KEPT_PATTERNS = 256
+
 _MOST_STATES = 8192
 _ROUNDS = 6
 _TEXTS_LEARNED = 8  # in the first round; each round doubles it
@@ -168,7 +170,7 @@ class Automaton:
         return found
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=KEPT_PATTERNS)
 def automaton_of(pattern: str) -> Automaton | None:
     """None if only RE2 can run the pattern."""
     try:

@@ -58,7 +58,7 @@ def decoded(stream: Stream) -> tuple[str, Iterator[bytes]]:
     chunks = _with_unix_line_ends(_as_utf8(chain([first[len(mark) :]], rest), encoding))
     opening = next(chunks, b"")
     sample = opening[:_SAMPLE_BYTES]
-    if whole and not opening.strip():
+    if whole and (not opening or opening.isspace()):
         raise EmptyError(f"{stream.name}: the file is empty. Name a log that holds some jobs.")
     if len(sample) - len(sample.translate(None, _CONTROLS)) > max(16, len(sample) // 25):
         vegeta = b"Attack" in sample[:200] and b"Latency" in sample[:200]

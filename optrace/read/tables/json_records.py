@@ -15,7 +15,7 @@ from optrace.arrays import Column
 from optrace.read import limits
 from optrace.read.columns.records import SAMPLE_ROWS, Records
 from optrace.read.ledger import Ledger, Origin
-from optrace.read.patterns import PREFIX, QUOTED, matches, repays_automaton
+from optrace.read.patterns import PREFIX, QUOTED, matches
 from optrace.read.rows import EmptyError, Rows, interleaved
 from optrace.read.sources.text import Text, TextChunk, to_bytes
 from optrace.read.tables.json_pattern import BARE, BEFORE_OBJECT, object_pattern, values_by_pattern
@@ -31,6 +31,7 @@ from optrace.read.tables.json_values import (
 )
 from optrace.read.tables.keyed import KeyedRecords
 from optrace.runtime.arrow import as_array, from_numpy, text_buffers, text_scalar, to_numpy
+from optrace.runtime.compiled import Loop
 from optrace.wording import count
 
 _OBJECT_LINE = rf'^\x{{feff}}?{PREFIX}*\s*\{{\s*".*\}},?\s*$'
@@ -171,7 +172,7 @@ class JsonLines(KeyedRecords):
 
     def split(self, chunk: TextChunk, wanted: Sequence[str]) -> Rows:
         lines, rows = chunk.filled_lines()
-        pattern = self._pattern(tuple(wanted)) if repays_automaton(lines) else None
+        pattern = self._pattern(tuple(wanted)) if Loop.in_use else None
         found = values_by_pattern(lines, pattern, len(wanted)) if pattern else None
         if found is None:
             return self._parsed(rows.adding(line=lines.copied()), wanted)
