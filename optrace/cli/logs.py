@@ -21,7 +21,7 @@ from optrace.read.jobs.file_rows import Labels
 from optrace.read.sources.files import STDIN, find_files
 from optrace.report.output import replacing
 from optrace.runtime import memory
-from optrace.store.local import LIBRARIES
+from optrace.store.local import PROGRAM_BYTES
 from optrace.store.opening import local_store
 from optrace.trace import Trace
 
@@ -36,8 +36,12 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         options = Options(**{option.name: arguments.pop(option.name) for option in fields(Options)})
-        command(**arguments, options=options)
-        _note_excess(int(options.memory_limit or 0))
+        try:
+            command(**arguments, options=options)
+        except typer.Exit:  # a verdict
+            _note_excess(options)
+            raise
+        _note_excess(options)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
     parameters = [*own, *map(_parameter, fields(Options))]
@@ -46,12 +50,12 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _note_excess(limit: int) -> None:
-    """Say so if the limit was passed, unless it is too low to be meant as more than "use disk"."""
-    if LIBRARIES <= limit < (peak := memory.peak()):
+def _note_excess(options: Options) -> None:
+    """Say so if the memory limit was passed, unless it is so low that it only means "use disk"."""
+    if PROGRAM_BYTES <= int(options.memory_limit or 0) < (peak := memory.peak()):
         note(
-            f"This run took {peak / 2**20:,.0f} MiB, which is more than --memory-limit. The jobs "
-            "keep to that limit, but the program, a forecast's sample and the results come on top."
+            f"Memory peaked at {peak / 2**20:,.0f} MiB, above --memory-limit. That does not "
+            "bound the program itself, a forecast's sample, the results, or a log read whole."
         )
 
 

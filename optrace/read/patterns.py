@@ -37,7 +37,7 @@ CERTAIN_PREFIX = f"(?:(?:{'|'.join(_PREFIXES)}) )"
 PREFIX = rf"(?:{CERTAIN_PREFIX}|[\w.@-]+ +\| |{ISO} )"
 """What a syslog daemon or a container runtime puts before a line."""
 
-_TEXTS_PER_USE = 25
+_TEXTS_PER_USE = 25  # so that a pattern goes to the automaton by its 80th use
 _TOKENS = re.compile(
     r"\\.|\[\^?\]?(?:\\.|\[:\w+:\]|[^\]\\])*\]|\(\?P?<(\w+)>|(\((?!\?))", re.DOTALL
 )
@@ -45,21 +45,22 @@ _TOKENS = re.compile(
 
 @lru_cache(maxsize=KEPT_PATTERNS)
 def _uses_of(pattern: str) -> Iterator[int]:
+    """Yields how often the pattern was used before."""
     return count()
 
 
-def _repays_automaton(texts: Sized, pattern: str) -> bool:
+def _repays_automaton(texts: Sized, uses: int) -> bool:
     """On many texts it does, and on a few once the pattern recurs, as over many short files.
 
     Arrow compiles a pattern anew for every call.
     """
-    worth = len(texts) + _TEXTS_PER_USE * next(_uses_of(pattern))
+    worth = len(texts) + _TEXTS_PER_USE * uses
     return Loop.in_use and len(texts) > 0 and worth >= substrings.COMPILED_FROM_TEXTS
 
 
 def by_automaton(texts: Substrings | pa.Array, pattern: str) -> Found | None:
     """What the automaton finds; None where it cannot be used, or would not repay its start."""
-    if not _repays_automaton(texts, pattern):
+    if not _repays_automaton(texts, next(_uses_of(pattern))):
         return None
     if not isinstance(texts, Substrings):
         if texts.type != pa.string():

@@ -33,7 +33,7 @@ class Source(NamedTuple):
 
 
 _MIB = 2**20
-LIBRARIES = 300 * _MIB  # Python with NumPy, Arrow and numba
+PROGRAM_BYTES = 300 * _MIB  # Python with NumPy, Arrow and numba
 _PER_THREAD = 224 * _MIB  # a chunk of a log, or the sample of a replay or a network
 _FORKED_FROM_TASKS = 4
 _THREADED_FROM_KEYS = 10_000
@@ -49,8 +49,8 @@ class Store:
         """`limit` is the memory that the whole process may take, in bytes."""
         self.threads = int(min(THREADS, max(2, limit / (2 * _PER_THREAD))))
         working = self.threads * _PER_THREAD
-        self.memory_budget = max(limit - LIBRARIES - working, limit / 4)
-        self.replays_at_once = min(THREADS, 2) if limit >= LIBRARIES + 2 * _PER_THREAD else 1
+        self.memory_budget = max(limit - PROGRAM_BYTES - working, limit / 4)
+        self.replays_at_once = min(THREADS, 2) if limit >= PROGRAM_BYTES + 2 * _PER_THREAD else 1
         self._trimmer = Trimmer(limit)
         self._used, self._lock = 0, threading.RLock()
         self._file: Callable[[], SpillFile | None] = lambda: None

@@ -64,10 +64,13 @@ def test_what_is_no_size(cli, text):
 
 
 @pytest.mark.parametrize(("limit", "noted"), [("512MiB", True), ("1GiB", False), ("1MiB", False)])
-def test_a_run_says_when_it_passed_its_limit(cli, limit, noted, monkeypatch):
+@pytest.mark.parametrize(
+    "words", [["analyze"], ["check", "--estimator=Erlang-C", "--max-error=99%"]]
+)
+def test_a_run_says_when_it_passed_its_limit(cli, log, words, limit, noted, monkeypatch):
     monkeypatch.setattr("optrace.runtime.memory.peak", lambda: 600 * 2**20)
-    run = cli("analyze", SAMPLES / "figure-1.csv", "--json", "--memory-limit", limit)
-    assert ("took 600 MiB" in run.stderr) == noted
+    run = cli(*words, log, "--memory-limit", limit)
+    assert ("peaked at 600 MiB" in run.stderr) == noted
 
 
 @on_linux

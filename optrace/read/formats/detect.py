@@ -148,7 +148,8 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
 
     def is_clear_table() -> bool:
         # Where every line is a log's, none is a header, and to look for one takes long.
-        if re.search(_CLOCK_TIME, text.opening[:200].partition(b"\n")[0]) and signed().in_all:
+        first_line = text.opening[:200].partition(b"\n")[0]
+        if re.search(_CLOCK_TIME, first_line) and signed().on_every_line:
             return False
         return (dialect := sniffed()) is not None and dialect.clear
 
@@ -176,7 +177,7 @@ def _identify_lines(text: Text, options: Options) -> tuple[Records, Format]:
 
 class _Signed(NamedTuple):
     fmt: Format | None = None
-    in_all: bool = False  # of the first lines
+    on_every_line: bool = False  # of the file's head
 
 
 def _by_signature(text: Text, candidates: tuple[Format, ...]) -> _Signed:

@@ -23,7 +23,7 @@ from optrace.read.tables.text_records import TextRecords
 from optrace.runtime.arrow import from_numpy
 from optrace.store import sizes
 
-_FIRST_PIECES = 100
+_FIRST_PIECES = 100  # in which a layout must show a row
 _ROW_BYTES = 500  # as Python objects
 
 Row = tuple[Any, ...]

@@ -61,7 +61,7 @@ def _zipkin(document: Any) -> Iterator[Span]:
         yield *times, kind, parent, service, *rest
 
 
-_SCOPES = Branch({"spans": Branch()}, beside="resource")
+_SCOPES = Branch({"spans": Branch()}, needs="resource")
 _RESOURCES = Branch({"scopeSpans": _SCOPES, "instrumentationLibrarySpans": _SCOPES})
 _EXPORT = Branch({"resourceSpans": _RESOURCES, "batches": _RESOURCES})
 _OTLP_BRANCHES = Branch({**_EXPORT.keys, "result": _EXPORT, "trace": _EXPORT})

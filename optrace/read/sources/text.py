@@ -184,9 +184,10 @@ class Text:
         for data in chain([self.opening], self._rest):
             self.check_line_length(pending + data[: data.find(b"\n") + 1 or None], line)
             if quoted and (b'"' in pending or b'"' in data):
-                near, data, pending = len(pending) < limits.LINE_BYTES // 2, pending + data, b""
+                may_close = len(pending) < limits.LINE_BYTES // 2  # or else the quote is a stray
+                data, pending = pending + data, b""
                 end = data.rfind(b"\n") + 1
-                end = _outside_quotes(data, end) if near else end
+                end = _outside_quotes(data, end) if may_close else end
             else:
                 end = data.rfind(b"\n") + 1
             if end:

@@ -1,4 +1,8 @@
-"""Takes a JSON document of any size apart into small ones, each with a few items of a long list."""
+"""Takes a JSON document of any size apart into small ones, each with a few items of a long list.
+
+With the branch "data", {"data": [a, b, c], "total": 3} may give {"data": [a, b]}, {"data": [c]} and
+{"total": 3}.
+"""
 
 import json
 import re
@@ -26,14 +30,14 @@ class Branch(NamedTuple):
     """A list or an object that may be too long to hold."""
 
     keys: Mapping[str, "Branch"] = {}  # the branches under the object, or under each item
-    beside: str | None = None  # a key of its owner that each piece needs; it must come first
+    needs: str | None = None  # a key of its owner that each piece needs; it must come first
 
 
 def pieces(chunks: Iterable[bytes], name: str, root: Branch) -> Iterator[Any]:
     """Documents of the same shape as those in the text, which between them hold every value."""
     reader = _Reader(iter(chunks), name)
-    while reader.after(GAP):
-        yield from reader.pieces(root, lambda value: value)
+    while reader.skip(GAP):
+        yield from reader.of_branch(root, lambda value: value)
 
 
 class _Reader:
@@ -42,14 +46,15 @@ class _Reader:
         self._text, self._at = "", 0
         self._lines_before = self._columns_before = 0  # of the text at hand
 
-    def pieces(self, branch: Branch, around: Callable[[Any], Any]) -> Iterator[Any]:
-        if self.after(_SPACE) != "[":
-            yield from self._of_item(branch, around)
+    def of_branch(self, branch: Branch, wrap: Callable[[Any], Any]) -> Iterator[Any]:
+        """The pieces of the next value. `wrap` puts one back inside the levels above it."""
+        if self.skip(_SPACE) != "[":
+            yield from self._of_item(branch, wrap)
         elif branch.keys:
             for _ in self._members("]"):
-                yield from self._of_item(branch, lambda item: around([item]))
+                yield from self._of_item(branch, lambda item: wrap([item]))
         else:
-            yield from map(around, self._batches())
+            yield from map(wrap, self._batches())
 
     def _batches(self) -> Iterator[list[Any]]:
         items, size = [], 0
@@ -61,15 +66,15 @@ class _Reader:
                 items, size = [], 0
         yield items
 
-    def _of_item(self, branch: Branch, around: Callable[[Any], Any]) -> Iterator[Any]:
-        if not branch.keys or self.after(_SPACE) != "{":
-            yield around(self._value()[0])
+    def _of_item(self, branch: Branch, wrap: Callable[[Any], Any]) -> Iterator[Any]:
+        if not branch.keys or self.skip(_SPACE) != "{":
+            yield wrap(self._value()[0])
             return
         rest: dict[str, Any] = {}
         size = values = 0
 
-        def owned(key: str, beside: str | None, value: Any) -> Any:
-            return around({key: value} | ({beside: rest[beside]} if beside else {}))
+        def wrap_under(key: str, needs: str | None, value: Any) -> Any:
+            return wrap({key: value} | ({needs: rest[needs]} if needs else {}))
 
         for _ in self._members("}"):
             self._expect('"', "Expecting property name enclosed in double quotes")
@@ -77,18 +82,18 @@ class _Reader:
             self._expect(":", "Expecting ':' delimiter")
             self._at += 1
             inner = branch.keys.get(key)
-            if inner and (inner.beside is None or inner.beside in rest):
-                yield from self.pieces(inner, partial(owned, key, inner.beside))
+            if inner and (inner.needs is None or inner.needs in rest):
+                yield from self.of_branch(inner, partial(wrap_under, key, inner.needs))
             else:
                 rest[key], written = self._value()
                 size, values = size + len(key) + len(written), values + 1 + value_count(written)
                 check_size(size, values, self._name)
-        yield around(rest)
+        yield wrap(rest)
 
     def _members(self, closing: str) -> Iterator[None]:
         """Stop before each member of the list or object that begins here."""
         self._at += 1
-        more = self.after(_SPACE) != closing
+        more = self.skip(_SPACE) != closing
         while more:
             yield
             more = self._expect(f",{closing}", "Expecting ',' delimiter") == ","
@@ -96,13 +101,13 @@ class _Reader:
         self._at += 1
 
     def _expect(self, marks: str, fault: str) -> str:
-        if not (mark := self.after(_SPACE)) or mark not in marks:
+        if not (mark := self.skip(_SPACE)) or mark not in marks:
             raise self._error(json.JSONDecodeError(fault, self._text, self._at))
         return mark
 
     def _value(self) -> tuple[Any, bytes]:
         """The next value, and its text."""
-        self.after(_SPACE)
+        self.skip(_SPACE)
         while True:
             try:
                 value, end = DECODER.raw_decode(self._text, self._at)
@@ -118,7 +123,7 @@ class _Reader:
                     check_nesting(written, self._name)
                     return value, written
 
-    def after(self, gap: re.Pattern[str]) -> str:
+    def skip(self, gap: re.Pattern[str]) -> str:
         """Pass over a gap, and return the next character; "" at the end."""
         while True:
             found = gap.match(self._text, self._at)

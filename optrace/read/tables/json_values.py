@@ -58,7 +58,8 @@ def too_deep(place: str, language: str) -> ReadError:
 
 def not_json(name: str, cause: str, line: int, column: int) -> ReadError:
     return ReadError(
-        f"{name}, line {line}: this is not valid JSON ({cause}, at character {column}). "
+        f"{name}, line {line}: this is not valid JSON ({cause.removesuffix(' at')}, "
+        f"at character {column}). "
         "If the file was cut off, export it again."
     )
 
@@ -74,7 +75,8 @@ def check_size(size: int, values: int, name: str) -> None:
         raise ReadError(
             f"{name}: the JSON document is larger than the limit of "
             f"{limits.DOCUMENT_BYTES // limits.MIB} MiB or {limits.DOCUMENT_VALUES:,} values. "
-            "Write one record on each line, as `jq -c '.[]'` does; that form has no limit."
+            "Export it in several files, or write one record on each line, as `jq -c '.[]'` does "
+            "for a list; that form has no limit."
         )
 
 
