@@ -64,9 +64,7 @@ def test_what_is_no_size(cli, text):
 
 
 @pytest.mark.parametrize(("limit", "noted"), [("512MiB", True), ("1GiB", False), ("1MiB", False)])
-@pytest.mark.parametrize(
-    "words", [["analyze"], ["check", "--estimator=Erlang-C", "--max-error=99%"]]
-)
+@pytest.mark.parametrize("words", [["analyze"], ["check", "--estimator=Erlang-C", "--max-error=9"]])
 def test_a_run_says_when_it_passed_its_limit(cli, log, words, limit, noted, monkeypatch):
     monkeypatch.setattr("optrace.runtime.memory.peak", lambda: 600 * 2**20)
     run = cli(*words, log, "--memory-limit", limit)
