@@ -1,6 +1,6 @@
 """`optrace analyze` on a Dask scheduler with two one-thread workers, against the local run.
 
-python benchmarks/cluster.py [--runs 3] [--keep FOLDER] [LOG...]
+python benchmarks/cluster.py [--runs 3] [--reuse-memory] [--keep FOLDER] [LOG...]
 
 The logs are named as in logs.py. It needs the `dask` extra, and about 5 GB of disk for the default
 logs. The cluster listens on loopback only, and is already running when a command is timed.
@@ -9,6 +9,7 @@ logs. The cluster listens on loopback only, and is already running when a comman
 import argparse
 import json
 import math
+import os
 import resource
 import statistics
 import subprocess
@@ -26,6 +27,7 @@ from timing import OPTRACE, run
 
 LOGS = ("100000000c4.parquet", "100000000c4.csv", "30000000c4s.parquet")
 WORKERS = 2
+REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "33554432", "MALLOC_TOP_PAD_": "67108864"}
 
 
 class Figures(NamedTuple):
@@ -41,7 +43,7 @@ class Figures(NamedTuple):
 
 
 @contextmanager
-def running_cluster() -> Iterator[Client]:
+def running_cluster(environment: dict[str, str]) -> Iterator[Client]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         file = f"{folder}/scheduler.json"
@@ -49,7 +51,9 @@ def running_cluster() -> Iterator[Client]:
         worker = ("worker", "--nthreads", "1", "--local-directory", folder)
         for arguments in (("scheduler", "--port", "0"), *[worker] * WORKERS):
             command = [sys.executable, "-m", "dask", *arguments, *private, "--scheduler-file", file]
-            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(
+                command, cwd=folder, stderr=subprocess.DEVNULL, env=os.environ | environment
+            )
             stack.callback(process.wait)
             stack.callback(process.terminate)
         client = stack.enter_context(Client(scheduler_file=file, timeout=60, set_as_default=False))
@@ -109,8 +113,10 @@ def main() -> None:
     parser.add_argument("logs", nargs="*", default=LOGS)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="keep the generated logs in this folder")
+    parser.add_argument("--reuse-memory", action="store_true", help="on the workers")
     arguments = parser.parse_args()
-    with folder_of_logs(arguments.logs, arguments.keep) as folder, running_cluster() as client:
+    cluster = running_cluster(REUSE_MEMORY if arguments.reuse_memory else {})
+    with folder_of_logs(arguments.logs, arguments.keep) as folder, cluster as client:
         print(
             "| Log | Local | Dask | Dask ÷ local | First run | Tasks "
             "| Processor: local | command | scheduler | workers |"
