@@ -68,7 +68,7 @@ def _read_logs(
     remote = store.remote and isinstance(logs, LogFiles) and logs.on_disk
     notes: tuple[str, ...] = ()
     if isinstance(logs, LogFiles) and len(logs.files) >= _MANY_FILES:
-        load_in_background(follow)
+        follow.load()  # not in the background: a short log may go on to fork before that is done
     if logs.is_large():
         load_in_background(*() if remote else ahead)
         try:
